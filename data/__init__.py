@@ -1,0 +1,1 @@
+"""The database catalogue and the default population model."""

@@ -1,0 +1,1 @@
+"""Reprocess whole ECG databases with subspace methods."""

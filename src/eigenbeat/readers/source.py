@@ -1,0 +1,54 @@
+"""What is known of a record before it is opened, and its reference labels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from eigenbeat.subspace.arrays import Indices
+
+
+@dataclass(frozen=True, slots=True)
+class SourceFile:
+    """`location` is an absolute path or a URL. `stamp` changes whenever the file is written."""
+
+    location: str
+    size: int
+    stamp: str
+
+
+@dataclass(frozen=True, slots=True)
+class SourceRecord:
+    """A record that was found. It is small, so it can be sent to a worker.
+
+    `location` is the header or the only file. `files` are all that the signal depends on, and
+    `label_files` hold its reference labels. `n_values` estimates samples × leads, to size batches.
+    `settings` are the catalogue's for this database, as {"section.key": value}.
+    """
+
+    database: str
+    name: str
+    location: str
+    files: tuple[SourceFile, ...]
+    label_files: tuple[SourceFile, ...]
+    n_values: int
+    settings: Mapping[str, object] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class ReferenceBeats:
+    """Labelled beats, as sample numbers at the ECG's rate, with their WFDB symbols.
+
+    `unscored` has shape (n_spans, 2): the stretches that the labels do not cover.
+    """
+
+    samples: Indices
+    symbols: tuple[str, ...]
+    unscored: Indices
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What a database's authors say of a record. Only scoring sees these."""
+
+    beats: ReferenceBeats | None = None
+    fetal_beats: ReferenceBeats | None = None
+    acceptable: bool | None = None

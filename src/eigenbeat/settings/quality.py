@@ -1,0 +1,7 @@
+"""The `[quality]` settings."""
+
+from eigenbeat.settings.section import Section
+
+
+class QualitySettings(Section):
+    """Signal quality."""

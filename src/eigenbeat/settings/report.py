@@ -1,0 +1,7 @@
+"""The `[report]` settings."""
+
+from eigenbeat.settings.section import Section
+
+
+class ReportSettings(Section):
+    """The HTML report."""

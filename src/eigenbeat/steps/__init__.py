@@ -1,0 +1,1 @@
+"""Each step turns one analysis into result tables."""

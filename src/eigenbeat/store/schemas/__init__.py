@@ -1,0 +1,1 @@
+"""The result tables, one file for each step that writes some."""

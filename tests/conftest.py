@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+threadpool_limits(1)  # tests run side by side, one on each core
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2026)
+
+
+@pytest.fixture(scope="session")
+def ecg_data():
+    """The folder that holds the real databases: mitdb, nstdb, ptbdb and so on."""
+    folder = os.environ.get("EIGENBEAT_DATA")
+    if folder and Path(folder).is_dir():
+        return Path(folder).resolve()
+    reason = "needs real ECG data: set EIGENBEAT_DATA to the folder that holds mitdb, ptbdb, ..."
+    if folder or os.environ.get("EIGENBEAT_REQUIRE_DATA"):
+        pytest.fail(reason)
+    pytest.skip(reason)
