@@ -1,7 +1,18 @@
 """The `[quality]` settings."""
 
+from typing import Literal
+
+from pydantic import Field
+
 from eigenbeat.settings.section import Section
 
 
 class QualitySettings(Section):
     """Signal quality."""
+
+    method: Literal["residual", "annihilator"] = "residual"
+    """`residual` grades each lead by what the subspaces of its beats and of the other leads leave
+    unexplained. `annihilator` is the rule of Nair and Marziliano, as published."""
+
+    window_s: float = Field(10.0, ge=4, le=60)
+    """Longest window that gets one verdict. A record is cut into equal windows."""

@@ -1,0 +1,1 @@
+"""Signal quality: which lead is bad, when, and why."""
