@@ -1,7 +1,29 @@
 """The `[detection]` settings."""
 
+from typing import Literal
+
+from pydantic import Field
+
 from eigenbeat.settings.section import Section
+
+Preset = Literal["human", "fetal", "small_animal"]
 
 
 class DetectionSettings(Section):
     """Beat detection."""
+
+    preset: Preset = "human"
+    """Whose heart it is, which sets every time scale: `human` (up to 300 beats a minute), `fetal`
+    (narrow complexes, once the mother's are removed) or `small_animal` (up to 800 a minute)."""
+
+    temporal_whitening: bool = True
+    """Whiten the noise in time, by C_t. Switch it off only to measure what it is worth."""
+
+    spatial_whitening: bool = True
+    """Whiten the noise across leads, by C_s. Switch it off only to measure what it is worth."""
+
+    temporal_rank: int = Field(5, ge=1, le=16)
+    """p, the number of temporal KLT vectors behind each beat's stored coefficients."""
+
+    spatial_rank: int = Field(3, ge=1, le=16)
+    """q, the number of spatial KLT vectors behind each beat's stored coefficients."""
