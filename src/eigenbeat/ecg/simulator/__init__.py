@@ -1,0 +1,16 @@
+"""A seeded multi-lead ECG with known truth: a heart dipole, seen by leads, in coloured noise."""
+
+from eigenbeat.ecg.simulator.leads import FRANK_LEADS, STANDARD_LEADS
+from eigenbeat.ecg.simulator.noise import NO_NOISE, Noise
+from eigenbeat.ecg.simulator.rhythms import RHYTHMS
+from eigenbeat.ecg.simulator.simulation import Simulation, simulate
+
+__all__ = [
+    "FRANK_LEADS",
+    "NO_NOISE",
+    "RHYTHMS",
+    "STANDARD_LEADS",
+    "Noise",
+    "Simulation",
+    "simulate",
+]

@@ -1,0 +1,102 @@
+"""One heart: from the events of a rhythm to wave boundaries and the dipole's path."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
+
+from eigenbeat.ecg.simulator.rhythms import BREATHING_HZ, RESTING_INTERVAL_S, Event
+from eigenbeat.ecg.simulator.shapes import P_WAVE, PACING_SPIKE, SHAPES
+from eigenbeat.subspace.arrays import Matrix, Vector
+
+SPIKE_S = 0.002
+# A full breath stretches the dipole by 3 % and turns it by about 3 degrees.
+_BREATH = np.array([[0.03, 0.04, 0.0], [-0.04, 0.03, 0.03], [0.0, -0.03, 0.03]])
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Times in seconds, one for each beat, NaN for no P wave; `blocked_p` are further P onsets."""
+
+    symbols: NDArray[np.str_]
+    peak: Vector
+    p_onset: Vector
+    qrs_onset: Vector
+    qrs_offset: Vector
+    t_offset: Vector
+    blocked_p: Vector
+
+
+@dataclass(frozen=True)
+class Heart:
+    """Durations at rest. `pose` turns and scales the dipole, as the body around a heart does."""
+
+    p_s: float
+    pr_s: float
+    qrs_s: float
+    qtc_s: float
+    pose: Matrix
+
+    @classmethod
+    def random(cls, rng: np.random.Generator) -> "Heart":
+        """A healthy adult."""
+        turn = Rotation.from_rotvec(rng.uniform(-15, 15, 3), degrees=True).as_matrix()
+        return cls(
+            p_s=rng.uniform(0.095, 0.11),
+            pr_s=rng.uniform(0.145, 0.18),
+            qrs_s=rng.uniform(0.085, 0.1),
+            qtc_s=rng.uniform(0.385, 0.42),
+            pose=rng.uniform(0.85, 1.15) * turn,
+        )
+
+    def time(self, events: Sequence[Event]) -> Timing:
+        beats = [event for event in events if event.symbol]
+        shapes = [SHAPES[event.symbol] for event in events if event.symbol]
+        onset = np.array([beat.time_s for beat in beats])
+        widening = np.array([shape.widening_s for shape in shapes])
+        qrs = self.qrs_s + widening
+        return Timing(
+            symbols=np.array([beat.symbol for beat in beats], dtype=str),
+            peak=onset + qrs * [shape.qrs.peak for shape in shapes],
+            p_onset=np.where([beat.has_p for beat in beats], onset - self.pr_s, np.nan),
+            qrs_onset=onset,
+            qrs_offset=onset + qrs,
+            t_offset=onset + self._qt_s(onset, widening),
+            blocked_p=np.array([event.time_s - self.pr_s for event in events if not event.symbol]),
+        )
+
+    def dipole(self, timing: Timing, n_samples: int, fs: float, t_wave_gain: float) -> Matrix:
+        """Shape (n_samples, 3), in mV."""
+        p_onset = np.append(timing.p_onset[~np.isnan(timing.p_onset)], timing.blocked_p) * fs
+        dipole = P_WAVE.draw(p_onset, p_onset + self.p_s * fs, n_samples).astype(float)
+        for symbol in np.unique(timing.symbols):
+            onset, junction, end = (
+                times[timing.symbols == symbol] * fs
+                for times in (timing.qrs_onset, timing.qrs_offset, timing.t_offset)
+            )
+            dipole += SHAPES[symbol].qrs.draw(onset, junction, n_samples)
+            dipole += t_wave_gain * SHAPES[symbol].t.draw(junction, end, n_samples)
+            if symbol == "/":  # a recorder's filter spreads a spike over two samples at least
+                dipole += PACING_SPIKE.draw(onset - max(SPIKE_S * fs, 2), onset, n_samples)
+        breath = np.sin(2 * np.pi * BREATHING_HZ / fs * np.arange(n_samples))
+        return np.asarray((dipole + breath[:, np.newaxis] * (dipole @ _BREATH)) @ self.pose.T)
+
+    def _qt_s(self, onset: Vector, widening: Vector) -> Vector:
+        """Fridericia's law on the last two intervals. A T wave ends before the next QRS."""
+        if len(onset) < 2:
+            return self.qtc_s * RESTING_INTERVAL_S ** (1 / 3) + widening
+        intervals = np.pad(np.diff(onset), (2, 1), mode="edge")
+        recent = np.minimum((intervals[:-2] + intervals[1:-1]) / 2, 1.5)  # QT levels off in a pause
+        return np.minimum(self.qtc_s * recent ** (1 / 3) + widening, 0.98 * intervals[2:])
+
+
+def fibrillatory_waves(rng: np.random.Generator, n_samples: int, fs: float) -> Matrix:
+    """The atria's dipole in fibrillation: a sawtooth near 6 Hz that drifts in rate and size."""
+    time_s = np.arange(n_samples) / fs
+    drift = np.sin(2 * np.pi * np.outer(time_s, rng.uniform(0.1, 0.5, 3)))
+    phase = 2 * np.pi * rng.uniform(5, 7) * time_s + 2 * drift.sum(axis=1)
+    phases = phase[:, np.newaxis] + rng.uniform(0, np.pi, 3)
+    sawtooth = np.sin(phases) + np.sin(2 * phases) / 3
+    return np.asarray(sawtooth * (1 + 0.4 * drift) * (0.01, 0.025, 0.03))

@@ -1,0 +1,94 @@
+"""The loops that the dipole draws during each wave.
+
+A wave is a sum of raised-cosine lobes. Unlike Gaussians they end, so its boundaries are exact.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from eigenbeat.subspace.arrays import Matrix, Vector
+
+
+class Lobe(NamedTuple):
+    """Times are shares of the wave's duration. `dipole_mv` is (x, y, z) at the peak."""
+
+    start: float
+    peak: float
+    stop: float
+    dipole_mv: tuple[float, float, float]
+
+
+class Wave:
+    """A P wave, QRS complex or T wave of any duration."""
+
+    def __init__(self, *lobes: Lobe) -> None:
+        self._phases = np.linspace(0, 1, 2001)
+        ramps = [np.interp(self._phases, lobe[:3], (0, 1, 0)) for lobe in lobes]
+        heights = np.sin(np.pi / 2 * np.array(ramps)) ** 2
+        self._loop = np.array([lobe.dipole_mv for lobe in lobes]).T @ heights
+
+    @cached_property
+    def peak(self) -> float:
+        """When the dipole is longest, as a share of the duration."""
+        return float(self._phases[np.linalg.norm(self._loop, axis=0).argmax()])
+
+    def draw(self, onsets: Vector, offsets: Vector, n_samples: int) -> Matrix:
+        """The dipole, shape (n_samples, 3), with the wave between each pair of sample positions."""
+        lengths = (offsets - onsets)[:, np.newaxis]
+        steps = np.arange(math.ceil(lengths.max(initial=0)))
+        rows = np.ceil(onsets).astype(int)[:, np.newaxis] + steps
+        phases = (rows - onsets[:, np.newaxis]) / lengths
+        inside = (rows >= 0) & (rows < n_samples) & (phases < 1)
+        heights = (np.interp(phases[inside], self._phases, axis) for axis in self._loop)
+        return np.column_stack([np.bincount(rows[inside], axis, n_samples) for axis in heights])
+
+
+@dataclass(frozen=True)
+class BeatShape:
+    """`widening_s` is added to the heart's normal QRS duration and QT interval."""
+
+    qrs: Wave
+    t: Wave
+    widening_s: float = 0.0
+
+
+P_WAVE = Wave(
+    Lobe(0.0, 0.38, 0.75, (0.035, 0.09, -0.04)),  # right atrium
+    Lobe(0.25, 0.64, 1.0, (0.06, 0.06, 0.03)),  # left atrium
+)
+PACING_SPIKE = Wave(Lobe(0.0, 0.5, 1.0, (0.5, -1.4, 0.9)))
+
+NORMAL = BeatShape(
+    qrs=Wave(
+        Lobe(0.0, 0.17, 0.38, (-0.12, -0.06, -0.2)),  # septum
+        Lobe(0.18, 0.46, 0.7, (1.25, 0.8, 0.15)),  # free walls
+        Lobe(0.36, 0.62, 0.86, (-0.1, 0.05, 0.8)),
+        Lobe(0.55, 0.78, 1.0, (-0.16, -0.16, 0.15)),  # base
+    ),
+    t=Wave(
+        Lobe(0.0, 0.62, 0.95, (0.08, 0.05, -0.09)),  # the slow rise of the ST segment
+        Lobe(0.35, 0.7, 1.0, (0.2, 0.14, -0.09)),
+    ),
+)
+# Beats that start in a ventricle spread slowly, and their T wave opposes the QRS.
+VENTRICULAR = BeatShape(
+    qrs=Wave(
+        Lobe(0.0, 0.42, 0.8, (-0.7, -1.1, -0.8)),
+        Lobe(0.35, 0.68, 1.0, (-0.45, -0.2, -0.35)),
+    ),
+    t=Wave(Lobe(0.0, 0.55, 1.0, (0.28, 0.35, 0.25))),
+    widening_s=0.06,
+)
+PACED = BeatShape(
+    qrs=Wave(
+        Lobe(0.0, 0.42, 0.75, (0.3, -0.95, 0.85)),
+        Lobe(0.35, 0.68, 1.0, (0.35, -0.45, 0.4)),
+    ),
+    t=Wave(Lobe(0.0, 0.6, 1.0, (-0.12, 0.32, -0.28))),
+    widening_s=0.07,
+)
+SHAPES = {"N": NORMAL, "V": VENTRICULAR, "/": PACED}  # by WFDB symbol

@@ -1,0 +1,114 @@
+"""A simulated recording and the truth about it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import resample_poly
+
+from eigenbeat.ecg.simulator.heart import Heart, fibrillatory_waves
+from eigenbeat.ecg.simulator.leads import STANDARD_LEADS, lead_vectors, noise_covariance
+from eigenbeat.ecg.simulator.noise import Noise
+from eigenbeat.ecg.simulator.rhythms import REFRACTORY_S, RHYTHMS, Event, Pace
+from eigenbeat.errors import UsageError
+from eigenbeat.recording import Recording
+from eigenbeat.subspace.arrays import Indices, Matrix, Vector
+
+MARGIN_S = 0.3  # no QRS starts this close to an end, so each is whole and beyond dispute
+MIN_DRAWING_HZ = 200.0  # a QRS would alias at a lower rate, so it is drawn finer and decimated
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """`recording` is `clean` plus noise, and `clean` is `dipole` (n_samples, 3) seen by the leads.
+
+    The other fields have an entry for each beat: the sample of its main deflection, its WFDB
+    symbol (N, V, or / for paced), and its boundaries as fractional sample numbers. A beat without
+    a P wave has NaN there. The last T wave may end after the record does.
+    """
+
+    recording: Recording
+    clean: Matrix
+    dipole: Matrix
+    samples: Indices
+    symbols: tuple[str, ...]
+    p_onset: Vector
+    p_offset: Vector
+    qrs_onset: Vector
+    qrs_offset: Vector
+    t_offset: Vector
+
+
+def simulate(
+    duration_s: float,
+    fs: float,
+    *,
+    seed: int = 0,
+    leads: Sequence[str] = STANDARD_LEADS,
+    rhythm: str = "sinus",
+    heart_rate_bpm: float | None = None,
+    ectopic_share: float = 0.0,
+    t_wave_gain: float = 1.0,
+    wave_scale: float = 1.0,
+    noise: Noise | None = None,
+) -> Simulation:
+    """Simulate one subject. The same seed gives the same heart whatever the leads, rate and noise.
+
+    `rhythm` is a key of `RHYTHMS`, and runs at its usual rate unless `heart_rate_bpm` is given.
+    `ectopic_share` of the beats in "sinus" and "af" are ventricular. A `t_wave_gain` of 5 makes
+    T taller than R. `wave_scale` multiplies every duration: about 0.5 for a fetus, 0.2 for a rat
+    and 0.12 for a mouse.
+    """
+    if not all(0 < value < math.inf for value in (duration_s, fs, wave_scale)):
+        raise UsageError("duration_s, fs and wave_scale must be above zero")
+    heart_rng, rhythm_rng, atrial_rng, noise_rng = np.random.default_rng(seed).spawn(4)
+    n_samples = round(duration_s * fs)
+    # A small heart is an adult's played fast, so the heart's own clock runs at another rate.
+    heart_fs, heart_duration_s = fs * wave_scale, duration_s / wave_scale
+    adult_bpm = None if heart_rate_bpm is None else heart_rate_bpm * wave_scale
+    heart = Heart.random(heart_rng)
+    timing = heart.time(_events(rhythm_rng, rhythm, heart_duration_s, adult_bpm, ectopic_share))
+
+    fineness = math.ceil(MIN_DRAWING_HZ / heart_fs)
+    dipole = heart.dipole(timing, n_samples * fineness, heart_fs * fineness, t_wave_gain)
+    dipole = resample_poly(dipole, 1, fineness)
+    if rhythm == "af":
+        dipole += fibrillatory_waves(atrial_rng, n_samples, heart_fs)
+    clean = dipole @ lead_vectors(leads).T
+    signal = clean + (noise or Noise()).draw(noise_rng, n_samples, fs, noise_covariance(leads))
+    return Simulation(
+        recording=Recording.from_array(signal, fs, leads),
+        clean=clean,
+        dipole=dipole,
+        samples=np.rint(timing.peak * heart_fs).astype(np.int64),
+        symbols=tuple(timing.symbols.tolist()),
+        p_onset=timing.p_onset * heart_fs,
+        p_offset=(timing.p_onset + heart.p_s) * heart_fs,
+        qrs_onset=timing.qrs_onset * heart_fs,
+        qrs_offset=timing.qrs_offset * heart_fs,
+        t_offset=timing.t_offset * heart_fs,
+    )
+
+
+def _events(
+    rng: np.random.Generator,
+    rhythm: str,
+    duration_s: float,
+    rate_bpm: float | None,
+    ectopic_share: float,
+) -> list[Event]:
+    if rhythm not in RHYTHMS:
+        raise UsageError(f"cannot simulate the rhythm {rhythm!r}; choose from {', '.join(RHYTHMS)}")
+    if not 0 <= ectopic_share <= 0.5:
+        raise UsageError(f"ectopic_share is {ectopic_share}; pass a share from 0 to 0.5")
+    generate, usual_bpm = RHYTHMS[rhythm]
+    rate_bpm = usual_bpm if rate_bpm is None else rate_bpm
+    if not 0 < rate_bpm <= 60 / REFRACTORY_S:
+        raise UsageError(
+            f"heart_rate_bpm × wave_scale is {rate_bpm:g}, not from 0 to {60 // REFRACTORY_S:g}; "
+            "for a small, fast heart pass a lower wave_scale"
+        )
+    start_s, stop_s = MARGIN_S + rng.uniform(0, 0.3), duration_s - MARGIN_S
+    pace = Pace(rng, start_s, stop_s, 60 / rate_bpm, ectopic_share)
+    return [event for event in generate(pace) if event.time_s < stop_s]
