@@ -2,8 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
 
 from eigenbeat.subspace.arrays import Indices
+
+LabelKind: TypeAlias = Literal["beats", "fetal_beats", "waves", "acceptable", "unacceptable"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +25,7 @@ class SourceRecord:
     `location` is the header or the only file. `files` are all that the signal depends on, and
     `label_files` hold its reference labels. `n_values` estimates samples × leads, to size batches.
     `settings` are the catalogue's for this database, as {"section.key": value}.
+    `label_kinds` says what each of the `label_files` holds.
     """
 
     database: str
@@ -31,6 +35,7 @@ class SourceRecord:
     label_files: tuple[SourceFile, ...]
     n_values: int
     settings: Mapping[str, object] = field(default_factory=dict)
+    label_kinds: tuple[LabelKind, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,206 @@
+"""From the sources that a user names to a sorted list of records."""
+
+import logging
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from eigenbeat.errors import ReadError, UsageError
+from eigenbeat.readers import files
+from eigenbeat.readers.folder import INDEX, Survey, abridge
+from eigenbeat.readers.formats import BY_EXTENSION, extension_of
+from eigenbeat.readers.labels import find_label_files
+from eigenbeat.readers.source import SourceRecord
+from eigenbeat.settings.read import ReadSettings
+
+_WILDCARD = re.compile(r"[*?\[]")
+
+logger = logging.getLogger("eigenbeat")
+
+
+@dataclass(frozen=True)
+class _Found:
+    """The records of one source. Their names are their paths below `root`."""
+
+    root: str
+    locations: Sequence[str]
+    database: str = ""
+    settings: Mapping[str, object] = field(default_factory=dict)
+
+
+def discover(
+    sources: Sequence[str], settings: ReadSettings, exclude: str | None = None
+) -> list[SourceRecord]:
+    """Every record in the sources, once, sorted by database and name.
+
+    A source is a folder, a record, a RECORDS file, a glob, `physionet:NAME` or an fsspec URL.
+    The folder `exclude` is not searched. A broken record is returned too, and fails when opened.
+    """
+    search = _Search(exclude and files.absolute(os.fspath(exclude)))
+    found = [search.source(os.fspath(source)) for source in sources]
+    owners: dict[str, _Found] = {}
+    for source in sorted(found, key=lambda source: len(source.root)):  # the outermost names it
+        for location in source.locations:
+            owners.setdefault(location, source)
+    databases = _name_databases({source.root: source.database for source in owners.values()})
+    records = [
+        search.describe(location, source, databases[source.root], settings)
+        for location, source in owners.items()
+    ]
+    return sorted(records, key=lambda record: (record.database, record.name))
+
+
+def find_record(path: str) -> SourceRecord:
+    """The one record that `path` names, without its labels."""
+    survey = Survey()
+    target = files.absolute(path)
+    try:
+        location = survey.record_at(target)
+        if location is None:
+            is_folder = survey.listing.is_folder(target)
+            cause = "a folder; name one record in it" if is_folder else "no such record or file"
+            raise ReadError(f"{path}: {cause}")
+        own_files, n_values = survey.contents(location)
+    except OSError as error:
+        raise ReadError(f"{path}: cannot be reached: {error}") from None
+    folder = files.parent(location)
+    name = _record_name(location, folder, survey)
+    return SourceRecord(files.base_name(folder), name, location, own_files, (), n_values)
+
+
+class _Search:
+    def __init__(self, exclude: str | None) -> None:
+        self._exclude = exclude
+        self._survey = Survey()
+        self._listing = self._survey.listing
+
+    def source(self, source: str) -> _Found:
+        if not source:
+            raise UsageError("a source is empty; name a folder, a record, a glob or a URL")
+        try:
+            found = self._resolve(source)
+        except (OSError, ReadError) as error:
+            raise UsageError(f"{source}: cannot be listed: {error}") from None
+        if not found.locations:
+            raise UsageError(
+                f"{source}: no ECG records here; looked for a {INDEX} file and for "
+                f"signals in files that end in {', '.join(BY_EXTENSION)}"
+            )
+        return found
+
+    def describe(
+        self, location: str, source: _Found, database: str, settings: ReadSettings
+    ) -> SourceRecord:
+        own_files, n_values = self._survey.contents(location)
+        labels = list(find_label_files(location, self._listing, settings))
+        return SourceRecord(
+            database=database,
+            name=_record_name(location, source.root, self._survey),
+            location=location,
+            files=own_files,
+            label_files=tuple(file for _, file in labels),
+            n_values=n_values,
+            settings=source.settings,
+            label_kinds=tuple(kind for kind, _ in labels),
+        )
+
+    def _resolve(self, source: str) -> _Found:
+        location = files.absolute(source)
+        if self._listing.is_folder(location):
+            return _Found(location, self._in_folder(location))
+        if files.base_name(location).startswith(INDEX) and self._listing.file(location):
+            return _Found(files.parent(location), list(self._in_index(location)))
+        if record := self._survey.record_at(location):
+            return _Found(files.parent(record), [record])
+        if _WILDCARD.search(source):
+            return self._in_glob(location)
+        raise UsageError(f"{source}: no such folder, record or file; check the path")
+
+    def _in_folder(self, folder: str) -> list[str]:
+        """All records below the folder, and those that a RECORDS file promises and are absent."""
+        found = self._listing.walk(folder, self._exclude)
+        records = dict.fromkeys(self._survey.records_among(found))
+        indexes = [file for file in found if files.base_name(file.location) == INDEX]
+        entries = [entry for index in indexes for entry in self._survey.listed_in(index)]
+        listed = {self._listed(entry) for entry in entries if not entry.endswith("/")}
+        parts = {file.location for record in records for file in self._survey.contents(record)[0]}
+        covered = tuple(f"{files.parent(index.location)}/" for index in indexes)
+        if extra := sorted(r for r in records if r not in listed and r.startswith(covered)):
+            logger.info("Not listed in %s, and read as well: %s", INDEX, abridge(extra))
+        absent = [r for r in listed - parts if not self._listing.is_folder(r.removesuffix(".hea"))]
+        return [*records, *absent]
+
+    def _in_index(self, location: str) -> Iterator[str]:
+        """Only what a RECORDS file lists."""
+        index = self._listing.file(location)
+        for entry in self._survey.listed_in(index) if index else ():
+            folder = entry.rstrip("/")
+            if not entry.endswith("/") or folder == files.parent(location):
+                yield self._listed(folder)
+            elif self._listing.file(f"{folder}/{INDEX}"):
+                yield from self._in_index(f"{folder}/{INDEX}")
+            else:
+                yield from self._in_folder(folder)
+
+    def _listed(self, entry: str) -> str:
+        if self._listing.file(f"{entry}.hea"):
+            return f"{entry}.hea"
+        absent = entry if extension_of(entry) in BY_EXTENSION else f"{entry}.hea"
+        return self._survey.record_at(entry) or absent
+
+    def _in_glob(self, pattern: str) -> _Found:
+        """The records that match, by file or by name, and those in folders that match."""
+        from fsspec.utils import glob_translate
+
+        root = files.parent(pattern)
+        while _WILDCARD.search(root) and not self._listing.is_folder(root):
+            root = files.parent(root)
+        if not self._listing.is_folder(root or "/"):
+            return _Found(root, [])
+        try:
+            matcher = re.compile(glob_translate(pattern.removeprefix(f"{root}/")))
+        except (ValueError, re.error) as error:
+            raise UsageError(f"{pattern}: not a valid glob: {error}") from None
+
+        def matches(location: str) -> bool:
+            parts = location.removeprefix(f"{root}/").split("/")
+            paths = ["/".join(parts[: k + 1]) for k in range(len(parts))]
+            return any(map(matcher.match, [*paths, paths[-1].rpartition(".")[0]]))
+
+        found = self._listing.walk(root, self._exclude)
+        chosen = {self._survey.record_at(f.location) for f in found if matches(f.location)}
+        return _Found(root, self._survey.records_among([f for f in found if f.location in chosen]))
+
+
+def _record_name(location: str, root: str, survey: Survey) -> str:
+    """The path below the root. The extension stays only if another file has the better claim."""
+    extension = extension_of(location)
+    stem = location[: len(location) - len(extension)]
+    is_plain = extension in BY_EXTENSION and (
+        location == f"{stem}.hea" or survey.record_at(stem) in (location, None)
+    )
+    name = (stem if is_plain else location).removeprefix(f"{root}/")
+    return _printable(name)
+
+
+def _printable(name: str) -> str:
+    """A file name may hold bytes that are not UTF-8, and a table may not."""
+    return name if name.isascii() else os.fsencode(name).decode(errors="backslashreplace")
+
+
+def _name_databases(given: Mapping[str, str]) -> dict[str, str]:
+    """Each root's name, with as many of its parents as tell it from the other roots."""
+    parts = {root: re.findall(r"[^/:]+", given[root] or root) or ["root"] for root in given}
+    depths = dict.fromkeys(given, 1)
+    while True:
+        names = {root: _printable("_".join(parts[root][-depths[root] :])) for root in given}
+        counts = Counter(names.values())
+        clashing = [root for root in given if counts[names[root]] > 1]
+        if not clashing:
+            return names
+        if all(depths[root] >= len(parts[root]) for root in clashing):
+            raise UsageError(f"{' and '.join(clashing)} would share a name; rename one of them")
+        for root in clashing:
+            depths[root] += 1

@@ -1,0 +1,219 @@
+"""Local and remote files behind one face. A location is an absolute path or an fsspec URL."""
+
+import logging
+import os
+import posixpath
+import re
+import stat
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from eigenbeat.errors import ReadError, UsageError
+from eigenbeat.readers import limits
+from eigenbeat.readers.source import SourceFile
+
+RESULT_MARKER = "eigenbeat.json"
+PARALLEL_REQUESTS = 16  # a request to an object store is nearly all waiting
+_STAMP_KEYS = ("ETag", "etag", "md5Hash", "LastModified", "last_modified", "mtime", "created")
+
+logger = logging.getLogger("eigenbeat")
+
+
+def is_remote(location: str) -> bool:
+    return "://" in location
+
+
+def absolute(location: str) -> str:
+    """The location with forward slashes, and none at its end."""
+    location = location.removeprefix("file://")
+    if is_remote(location):
+        return location.rstrip("/")
+    return Path(os.path.normpath(Path(location).expanduser().absolute())).as_posix()
+
+
+def parent(location: str) -> str:
+    return location.rpartition("/")[0]
+
+
+def base_name(location: str) -> str:
+    return location.rpartition("/")[2]
+
+
+def stays_inside(name: str) -> bool:
+    """Whether a name from a header or a listing leads to something below its own folder."""
+    return not re.search(r"^/|^\w:|://|::|\\|\x00|(?:^|/)\.\.(?:/|$)", name)
+
+
+def below(folder: str, name: str) -> str:
+    return f"{folder}/{posixpath.normpath(name)}"
+
+
+def is_hidden(name: str) -> bool:
+    return name.startswith((".", "~$")) or name == "__MACOSX"
+
+
+def filesystem(url: str) -> tuple[Any, str]:
+    """The fsspec file system of a URL, and the path within it."""
+    import fsspec
+
+    try:
+        found: tuple[Any, str] = fsspec.url_to_fs(url)
+    except ImportError as error:
+        way_out = "run: pip install 'eigenbeat[s3]'" if url.startswith("s3") else error
+        raise UsageError(f"{url}: the package for this kind of URL is missing; {way_out}") from None
+    except ValueError as error:
+        raise UsageError(f"{url}: {error}") from None
+    return found
+
+
+@contextmanager
+def remote_errors(url: str) -> Iterator[None]:
+    """Each storage client has exceptions of its own. Make them all OSErrors."""
+    try:
+        yield
+    except (OSError, UsageError):
+        raise
+    except Exception as error:
+        raise OSError(f"{url}: {error}") from error
+
+
+def read_start(location: str, n_bytes: int) -> bytes:
+    """Up to `n_bytes` from the start of a file."""
+    if n_bytes == 0:
+        return b""
+    if is_remote(location):
+        store, path = filesystem(location)
+        with remote_errors(location):
+            return bytes(store.cat_file(path, start=0, end=n_bytes))
+    with open(location, "rb") as file:  # noqa: PTH123 (a Path for each header slows discovery)
+        return file.read(n_bytes)
+
+
+def read_whole(file: SourceFile) -> bytes:
+    limits.check_size(file.size)
+    return read_start(file.location, file.size)
+
+
+def read_starts(files: Sequence[SourceFile], n_bytes: int) -> Iterator[bytes | None]:
+    """The start of each file, or None for one that cannot be read."""
+
+    def attempt(file: SourceFile) -> bytes | None:
+        try:
+            return read_start(file.location, min(n_bytes, file.size))
+        except OSError:
+            return None
+
+    if len(files) > 1 and is_remote(files[0].location):
+        with ThreadPoolExecutor(PARALLEL_REQUESTS) as pool:
+            yield from pool.map(attempt, files)
+    else:
+        yield from map(attempt, files)
+
+
+def read_range(path: Path, offset: int, n_bytes: int) -> bytes:
+    with path.open("rb") as file:
+        file.seek(offset)
+        content = file.read(n_bytes)
+    if len(content) < n_bytes:
+        raise ReadError(f"{path.name} became shorter while it was read; run again")
+    return content
+
+
+class Listing:
+    """Looks files up. A folder that was walked is answered from memory."""
+
+    def __init__(self) -> None:
+        self._files: dict[str, SourceFile | None] = {}
+        self._walked: set[str] = set()
+
+    def file(self, location: str) -> SourceFile | None:
+        if location not in self._files and parent(location) not in self._walked:
+            self._files[location] = _look_up(location)
+        return self._files.get(location)
+
+    def is_folder(self, location: str) -> bool:
+        if not is_remote(location):
+            return os.path.isdir(location)  # noqa: PTH112 (Path.is_dir raises on a long name)
+        store, path = filesystem(location)
+        with remote_errors(location):
+            return location in self._walked or (not self.file(location) and store.isdir(path))
+
+    def walk(self, folder: str, exclude: str | None, depth: int | None = None) -> list[SourceFile]:
+        """The files below a folder, without hidden ones and result folders."""
+        if is_remote(folder):
+            found = _walk_remote(folder, exclude, depth)
+        else:
+            found = list(_walk_local(folder, exclude and os.path.realpath(exclude), depth, ()))
+        self._files.update((file.location, file) for file in found)
+        self._walked.update(parent(file.location) for file in found)
+        return found
+
+
+def _look_up(location: str) -> SourceFile | None:
+    if is_remote(location):
+        store, path = filesystem(location)
+        try:
+            with remote_errors(location):
+                details = store.info(path)
+        except FileNotFoundError:
+            return None
+        return _remote_file(location, details) if details["type"] == "file" else None
+    try:
+        status = os.stat(location)  # noqa: PTH116 (as in read_start)
+    except (OSError, ValueError):
+        return None
+    if not stat.S_ISREG(status.st_mode):
+        return None
+    return SourceFile(location, status.st_size, str(status.st_mtime_ns))
+
+
+def _remote_file(location: str, details: Mapping[str, Any]) -> SourceFile:
+    stamp = next((details[key] for key in _STAMP_KEYS if details.get(key)), "")
+    return SourceFile(location, int(details.get("size") or 0), str(stamp))
+
+
+def _walk_local(
+    folder: str, exclude: str | None, depth: int | None, ancestors: tuple[str, ...]
+) -> Iterator[SourceFile]:
+    real = os.path.realpath(folder)
+    if real in ancestors or depth == 0:  # a link that leads back up
+        return
+    try:
+        entries = [entry for entry in os.scandir(folder) if not is_hidden(entry.name)]
+    except OSError as error:
+        if not ancestors:
+            raise
+        logger.warning("%s: folder left out: %s", folder, error.strerror)
+        return
+    if ancestors and (real == exclude or any(entry.name == RESULT_MARKER for entry in entries)):
+        return
+    for entry in entries:
+        location = f"{folder}/{entry.name}"
+        if file := _look_up(location):
+            yield file
+        elif os.path.isdir(location):  # noqa: PTH112
+            yield from _walk_local(location, exclude, depth and depth - 1, (*ancestors, real))
+        elif entry.is_symlink():  # its target is gone: a record that must fail, not vanish
+            yield SourceFile(location, 0, "")
+
+
+def _walk_remote(folder: str, exclude: str | None, depth: int | None) -> list[SourceFile]:
+    store, path = filesystem(folder)
+    with remote_errors(folder):
+        store.invalidate_cache()
+        listed = store.find(path, maxdepth=depth, detail=True)
+    names = {key.removeprefix(path).lstrip("/"): details for key, details in listed.items()}
+    results = [f"{folder}/{parent(name)}/" for name in names if name.endswith(f"/{RESULT_MARKER}")]
+    if exclude and exclude.startswith(f"{folder}/"):
+        results.append(f"{exclude}/")
+    return [
+        _remote_file(f"{folder}/{name}", details)
+        for name, details in names.items()
+        if details["type"] == "file"
+        and stays_inside(name)
+        and not any(not part or is_hidden(part) for part in name.split("/"))
+        and not f"{folder}/{name}".startswith(tuple(results))
+    ]

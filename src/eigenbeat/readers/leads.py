@@ -1,0 +1,112 @@
+"""Telling ECG leads from other channels by name and unit, and spelling them one way."""
+
+import re
+from enum import Enum, auto
+from functools import lru_cache
+
+_PREFIXES = {"": 1e3, "m": 1.0, "milli": 1.0, "u": 1e-3, "μ": 1e-3, "micro": 1e-3, "n": 1e-6}
+_VOLTS = re.compile(r"(|m|milli|u|μ|micro|n)v(?:olts?)?")
+_OTHER_UNITS = re.compile(r"mmhg|cmh2o|k?pa|%|bpm|ohms?|°c|deg_?c|l/min|ml|g|m/s.*|[uμ]s|ms|s")
+
+_STANDARD = [
+    *("I", "II", "III", "aVR", "aVL", "aVF", "-aVR", "V", "Vx", "Vy", "Vz", "MLI", "MLII", "MLIII"),
+    *(f"V{k}{side}" for k in range(1, 10) for side in ("", "R")),
+    *(f"{name}{k}" for name in ("MCL", "MV", "CM", "CC", "CS") for k in range(1, 7)),
+]
+_SPELLINGS = {name.casefold(): name for name in _STANDARD} | {
+    "di": "I",
+    "dii": "II",
+    "diii": "III",
+    "ml2": "MLII",
+}
+_ORTHOGONAL = {"x": "Vx", "y": "Vy", "z": "Vz"}
+_DECORATION = re.compile(
+    r"^(?:mdc|e[ck]g|lead|ableitung|d[ée]rivation|[\s_.:]|-(?!avr))+|[\s_-]*(?:e[ck]g|ref)$"
+    r"|\s*\((?:einthoven|goldberger|wilson|frank)\)$"
+)
+
+
+def _words(words: str) -> re.Pattern[str]:
+    """Match any of these, unless it is part of a longer word. A closing * allows any ending."""
+    choices = "|".join(word.replace("*", r"\w*") for word in words.split())
+    return re.compile(rf"(?<![^\W\d_])(?:{choices})(?![^\W\d_])")
+
+
+_ECG = re.compile(
+    r"e[ck]g|экг|心电|心電|electrocardio|^(?:lead|ableitung)|^(?:abdomen|thorax|direct)_\d"
+    r"|^(?:mcl|mod\.?v\d|[ae]-?s|a-?i|d3)$"
+)
+_BRAIN = _words("eeg eog emg meg loc roc chin (?:fp|af|f|fc|ft|c|cp|t|tp|p|po|o)(?:z|\\d\\d?)")
+_OTHER = _words(
+    "abp art bp nbp nibp pap cvp icp lap rap uap press* pleth* ppg bvp pulse spo sao co etco "
+    "resp* breath* flow airflow nasal snor* thor chest abdo? effort eda gsr pcg scg temp* "
+    "acc* gyr* mag pos position light sound hr bpm rate rr ibi hrv uc toco fhr battery "
+    "status mark* event* trig* annot* label* class* target quality flag* peaks? beats? symbol "
+    "id age sex gender height weight bmi patient* subject* diagnos* fold"
+)
+_NAMELESS = re.compile(
+    r"(?:|ch|chan|channel|kanal|canal|sig|signal|col|column|value|val|wert|valeur|data|raw|adc"
+    r"|amplitude|volts?|voltage|[mu]v|noise|record .*, signal)[\s_#-]*\d*"
+)
+
+
+class Kind(Enum):
+    ECG = auto()
+    NAMELESS = auto()  # "ch1", "value"
+    UNKNOWN = auto()
+    OTHER = auto()
+
+
+@lru_cache(maxsize=256)
+def millivolts_per(unit: str) -> float | None:
+    """The factor that brings a voltage to mV; None for any other unit."""
+    match = _VOLTS.fullmatch(unit.strip().casefold())
+    return _PREFIXES[match[1]] if match else None
+
+
+@lru_cache(maxsize=4096)
+def spell(name: str) -> str:
+    """One spelling for each lead: "ECG avr" and "Lead AVR" are "aVR". Other names are kept."""
+    name = " ".join(name.split())
+    folded = name.casefold()
+    bare = _DECORATION.sub("", folded)
+    if bare != folded and bare in _ORTHOGONAL:
+        return _ORTHOGONAL[bare]
+    if numbered := re.fullmatch(r"e[ck]g[ _-]?(\d*)", folded):
+        return f"ECG{numbered[1]}"
+    return _SPELLINGS.get(bare.replace(" ", ""), name)
+
+
+@lru_cache(maxsize=4096)
+def kind_of(name: str, unit: str = "") -> Kind:
+    folded = name.strip().casefold()
+    if _OTHER_UNITS.fullmatch(unit.casefold()):
+        return Kind.OTHER
+    if spell(name) in _STANDARD or (folded in _ORTHOGONAL and millivolts_per(unit)):
+        return Kind.ECG
+    if _ECG.search(folded):  # "ECG_rate" is derived from a lead, "ECG chest" is one
+        return Kind.OTHER if _OTHER.search(re.sub("chest|thor|abdo?", "", folded)) else Kind.ECG
+    if _OTHER.search(folded) or _BRAIN.search(folded):
+        return Kind.OTHER
+    return Kind.NAMELESS if _NAMELESS.fullmatch(folded) else Kind.UNKNOWN
+
+
+def find_ecg(kinds: list[Kind]) -> list[int]:
+    """The channels to take for the ECG: those named as leads, or else the likeliest."""
+    # Among other signals, a name that we do not know is more likely one more of those.
+    fallback = {Kind.NAMELESS} if Kind.OTHER in kinds else {Kind.NAMELESS, Kind.UNKNOWN}
+    wanted = {Kind.ECG} if Kind.ECG in kinds else fallback
+    return [k for k, kind in enumerate(kinds) if kind in wanted]
+
+
+def distinct_names(names: list[str]) -> list[str]:
+    """Spell the names, and number the blank and the repeated ones."""
+    distinct: dict[str, None] = {}
+    for position, name in enumerate(names, start=1):
+        first_choice = choice = spell(name) or f"ECG{position}"
+        repeat = 1
+        while choice in distinct:
+            repeat += 1
+            choice = f"{first_choice}_{repeat}"
+        distinct[choice] = None
+    return list(distinct)

@@ -1,0 +1,43 @@
+"""How much a file may claim. Each limit is well above real use and is checked before reading."""
+
+from eigenbeat.errors import ReadError
+
+MAX_CHANNELS = 1024  # body-surface maps have up to 256 leads
+MAX_FS_HZ = 1e6  # pacemaker studies sample at 32 kHz
+MIN_FS_HZ = 10.0  # a slower series is a trend, such as the heart rate
+MAX_DURATION_DAYS = 366  # patch monitors record for 14 to 30 days
+MAX_HEADER_BYTES = 2**24  # a month in intensive care lists some thousand segments: 100 kB
+MAX_WHOLE_FILE_BYTES = 2**28  # for files that are parsed in one piece, as annotations are
+
+
+def check_channel_count(n_channels: int) -> None:
+    if n_channels > MAX_CHANNELS:
+        raise ReadError(f"it claims {n_channels} channels, and the limit is {MAX_CHANNELS}")
+
+
+def check_extent(fs: float, n_samples: int) -> None:
+    if not MIN_FS_HZ <= fs <= MAX_FS_HZ:
+        raise ReadError(
+            f"its sampling rate of {fs:g} Hz is outside the limits, "
+            f"{MIN_FS_HZ:g} Hz to {MAX_FS_HZ / 1000:g} kHz; correct the rate in the file"
+        )
+    if n_samples <= 0:
+        raise ReadError("it holds no samples; copy or export it again")
+    if n_samples > MAX_DURATION_DAYS * 86_400 * fs:
+        raise ReadError(
+            f"it claims {n_samples} samples at {fs:g} Hz, and the limit is "
+            f"{MAX_DURATION_DAYS} days; correct the header or split the record"
+        )
+
+
+def check_size(n_bytes: int, limit: int = MAX_WHOLE_FILE_BYTES) -> None:
+    if n_bytes > limit:
+        raise ReadError(f"it has {n_bytes} bytes, and the limit is {limit // 2**20} MiB")
+
+
+def check_complete(what: str, n_bytes: int, n_claimed: int) -> None:
+    if n_bytes < n_claimed:
+        raise ReadError(
+            f"{what} is cut short: it has {n_bytes} bytes, and the header claims {n_claimed}; "
+            "wait until it is copied, or copy it again"
+        )

@@ -1,0 +1,154 @@
+"""The `.hea` file. Dates and comments are passed over, and no message quotes a line."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from eigenbeat.errors import ReadError
+from eigenbeat.readers import limits
+from eigenbeat.readers.decoding import decode
+from eigenbeat.readers.files import stays_inside
+
+GAP = "~"  # stands for a segment or a signal file that does not exist
+DEFAULT_FS_HZ = 250.0  # the format's own defaults
+DEFAULT_GAIN = 200.0
+DEFAULT_UNIT = "mV"
+
+_STORAGE = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
+_SCALE = re.compile(r"([^(/]+)(?:\((.+?)\))?(?:/(.*))?")
+_INTEGER = re.compile(r"[-+]?\d+(?:\.0*)?")
+_N_INTEGER_FIELDS = 5  # resolution, zero, first value, checksum, block size
+
+
+@dataclass(frozen=True, slots=True)
+class Signal:
+    """One signal line. A sample d stands for (d - baseline) / gain."""
+
+    file_name: str
+    format: int
+    per_frame: int
+    skew: int
+    offset: int
+    gain: float
+    baseline: float
+    unit: str
+    calibrated: bool
+    first_value: int
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Header:
+    """Either `signals`, or `segments` as (record name, frames). `n_frames` is 0 if not stated."""
+
+    frame_rate: float
+    n_frames: int
+    signals: tuple[Signal, ...]
+    segments: tuple[tuple[str, int], ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Outline:
+    """What discovery needs of a header: the files or segments that it names, and its size."""
+
+    names: tuple[str, ...] = ()
+    is_segmented: bool = False
+    n_values: int = 0
+
+
+def outline(content: bytes) -> Outline:
+    """A quick look that never fails; a broken header is reported when its record is opened."""
+    lines = _lines(content)
+    if not lines:
+        return Outline()
+    record = lines[0].split()
+    names = dict.fromkeys([line.split(None, 1)[0] for line in lines[1:]])
+    try:
+        n_values = max(int(record[1]) * int(record[3]), 0)
+    except (ValueError, IndexError):
+        n_values = 0
+    safe = tuple(name for name in names if name != GAP and stays_inside(name))
+    return Outline(safe, _count_segments(record[0], len(lines) - 1) > 0, n_values)
+
+
+def parse_header(content: bytes) -> Header:
+    first, *lines = _lines(content) or [""]
+    try:
+        name, count, *rest = first.split()
+        n_signals = int(count)
+        frame_rate = float(re.split(r"[/(]", rest[0])[0]) if rest else DEFAULT_FS_HZ
+        n_frames = int(rest[1]) if len(rest) > 1 else 0
+        if n_signals < 0 or n_frames < 0 or not 0 < frame_rate < math.inf:
+            raise ValueError
+    except ValueError:
+        raise ReadError(
+            "not a WFDB header: it must begin with the record's name, "
+            "the number of signals, a sampling rate above 0 and the length"
+        ) from None
+    limits.check_channel_count(n_signals)
+    n_segments = _count_segments(name, len(lines))
+    what, n_lines = ("segment", n_segments) if n_segments else ("signal", n_signals)
+    if len(lines) < n_lines:
+        raise ReadError(f"the header announces {n_lines} {what}s and lists {len(lines)}; mend it")
+    signals, segments = [], []
+    for number, line in enumerate(lines[:n_lines], start=1):
+        if not stays_inside(line.split()[0]):
+            raise ReadError(f"{what} {number} names a file outside the header's folder; move it in")
+        try:
+            if n_segments:
+                segments.append(_parse_segment(line))
+            else:
+                signals.append(_parse_signal(line))
+        except (ValueError, OverflowError):
+            raise ReadError(
+                f"the header's line for {what} {number} is malformed; mend it"
+            ) from None
+    return Header(frame_rate, n_frames, tuple(signals), tuple(segments))
+
+
+def _lines(content: bytes) -> list[str]:
+    lines = map(str.strip, decode(content).replace("\r", "\n").split("\n"))
+    return [line for line in lines if line and line[0] not in "#\x1a"]
+
+
+def _count_segments(record_name: str, n_lines: int) -> int:
+    """In "a/12", 12 counts segments. In "data/a" or "data/00017", a folder stands before a name."""
+    _, slash, count = record_name.rpartition("/")
+    if not slash or not re.fullmatch(r"[1-9][0-9]{0,8}", count):
+        return 0
+    return int(count)
+
+
+def _parse_segment(line: str) -> tuple[str, int]:
+    name, length, *_ = line.split()
+    if int(length) < 0:
+        raise ValueError
+    return name, int(length)
+
+
+def _parse_signal(line: str) -> Signal:
+    file_name, storage_field, *rest = line.split()
+    storage = _STORAGE.fullmatch(storage_field)
+    scale = _SCALE.fullmatch(rest.pop(0) if rest else "0")
+    if not storage or not scale:
+        raise ValueError
+    integers: list[int] = []
+    while rest and len(integers) < _N_INTEGER_FIELDS and _INTEGER.fullmatch(rest[0]):
+        integers.append(int(float(rest.pop(0))))
+    zero = integers[1] if len(integers) > 1 else 0
+    gain, baseline = float(scale[1]), float(scale[2] or zero)
+    if not math.isfinite(gain + baseline):
+        raise ValueError
+    return Signal(
+        file_name=file_name,
+        format=int(storage[1]),
+        per_frame=int(storage[2] or 1) or 1,
+        skew=int(storage[3] or 0),
+        offset=int(storage[4] or 0),
+        gain=gain or DEFAULT_GAIN,
+        baseline=baseline,
+        unit=scale[3] or DEFAULT_UNIT,
+        calibrated=gain != 0,
+        first_value=integers[2] if len(integers) > 2 else zero,
+        name=" ".join(rest),
+    )
