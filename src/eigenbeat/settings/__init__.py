@@ -5,6 +5,7 @@ from eigenbeat.settings.quality import QualitySettings
 from eigenbeat.settings.read import ReadSettings
 from eigenbeat.settings.report import ReportSettings
 from eigenbeat.settings.rhythm import RhythmSettings
+from eigenbeat.settings.run import RunSettings
 from eigenbeat.settings.scoring import ScoringSettings
 from eigenbeat.settings.section import Section
 from eigenbeat.settings.separation import SeparationSettings
@@ -14,6 +15,7 @@ from eigenbeat.settings.spectral import SpectralSettings
 class Settings(Section):
     """Every setting of a run."""
 
+    run: RunSettings = RunSettings()
     read: ReadSettings = ReadSettings()
     detection: DetectionSettings = DetectionSettings()
     quality: QualitySettings = QualitySettings()

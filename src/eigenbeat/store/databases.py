@@ -1,0 +1,72 @@
+"""The SQLite files behind the embedded Prefect and MLflow."""
+
+import hashlib
+import os
+import sqlite3
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+
+from eigenbeat.store.files import PRIVATE, Files, replace_file
+
+
+def user_cache() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "eigenbeat"
+
+
+def service_folder(files: Files) -> Path:
+    """Where the databases lie. SQLite needs a disk, so for a remote folder it is a local one."""
+    if files.local_path:
+        return files.local_path
+    state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
+    return state / "eigenbeat" / hashlib.sha256(files.location.encode()).hexdigest()[:16]
+
+
+def prefect_folder(files: Files) -> Path:
+    return service_folder(files) / PRIVATE / "prefect"
+
+
+def ensure_database(path: Path, kind: str, create: Callable[[Path], None]) -> Path | None:
+    """Put an empty database at `path` unless a sound one is there. Returns where a damaged one went.
+
+    `create` takes seconds and must not be cut short. So it runs once for each `kind` (a library and
+    its version) in a scratch folder, and result folders get a finished copy.
+    """
+    damaged = None
+    if path.exists():
+        if not _is_damaged(path):
+            return None
+        damaged = path.replace(path.with_name(f"{path.name}.damaged-{time.time_ns()}"))
+    content = _empty_database(kind, create)
+    if not path.exists():  # another run may have been quicker
+        for journal in ("-wal", "-shm", "-journal"):
+            path.with_name(path.name + journal).unlink(missing_ok=True)
+        replace_file(path, content, path.parent)
+    return damaged
+
+
+def _is_damaged(path: Path) -> bool:
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            return not database.execute("select count(*) from sqlite_master").fetchone()[0]
+    except sqlite3.OperationalError:  # busy or unwritable, which is no damage
+        return False
+    except sqlite3.DatabaseError:
+        return True
+
+
+def _empty_database(kind: str, create: Callable[[Path], None]) -> bytes:
+    template = user_cache() / "templates" / f"{kind}.db"
+    if template.is_file() and not _is_damaged(template):
+        return template.read_bytes()
+    with tempfile.TemporaryDirectory() as scratch:
+        created, compact = Path(scratch, "created.db"), Path(scratch, "compact.db")
+        create(created)
+        with closing(sqlite3.connect(created)) as database:
+            database.execute("vacuum into ?", [str(compact)])
+        content = compact.read_bytes()
+    with suppress(OSError):  # without a cache the next new folder is only slower
+        replace_file(template, content, template.parent)
+    return content

@@ -1,0 +1,115 @@
+"""Files below one root, on a disk or in any fsspec store, written all at once or not at all."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, cast
+
+from fsspec.core import url_to_fs
+from fsspec.implementations.local import LocalFileSystem
+
+from eigenbeat.errors import EigenbeatError, StoreError, UsageError
+
+PRIVATE = ".eigenbeat"  # the lock, logs and other files that are not results
+STAGING = f"{PRIVATE}/staging"  # outside the tables, so that no reader meets a half-written file
+
+
+def absolute_location(location: str | os.PathLike[str]) -> str:
+    """A path or URL that means the same in any working directory."""
+    text = os.fspath(location).removeprefix("file://")
+    return text.rstrip("/") if "://" in text else str(Path(text).expanduser().resolve())
+
+
+class Files:
+    """Names are relative to `location`, with forward slashes."""
+
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        self.location = absolute_location(location)
+        self.local_path = None if "://" in self.location else Path(self.location)
+        if self.local_path:
+            self._store, self._root = LocalFileSystem(), self.location
+            return
+        try:
+            self._store, self._root = url_to_fs(self.location, use_listings_cache=False)
+        except (ImportError, ValueError) as error:
+            hint = "for S3, install the extra: pip install '.[s3]'"
+            raise UsageError(f"{self.location}: {error}; {hint}") from error
+
+    def locate(self, name: str) -> str:
+        return f"{self.location}/{name}"
+
+    def exists(self, name: str) -> bool:
+        with self._explained("reach", name):
+            return bool(self._store.exists(self._path(name)))
+
+    def stamps(self, folder: str) -> dict[str, str]:
+        """Each file below `folder`, with a text that changes whenever the file is written."""
+        with self._explained("list", folder):
+            found = self._store.find(self._path(folder), detail=True)
+        changing = ("size", "mtime", "created", "ETag", "LastModified", "updated")
+        return {
+            path.removeprefix(f"{self._root}/"): str([str(info.get(key)) for key in changing])
+            for path, info in found.items()
+            if info["type"] != "directory"
+        }
+
+    def read(self, name: str) -> bytes | None:
+        """None when there is no such file."""
+        with self._explained("read", name):
+            try:
+                return bytes(self._store.cat_file(self._path(name)))
+            except (FileNotFoundError, NotADirectoryError):
+                return None
+
+    def open(self, name: str) -> IO[bytes]:
+        """For reading a small piece of a large file."""
+        with self._explained("read", name):
+            if self.local_path:
+                return (self.local_path / name).open("rb")
+            return cast(IO[bytes], self._store.open(self._path(name), "rb", cache_type="none"))
+
+    def write(self, name: str, content: bytes) -> None:
+        with self._explained("write", name):
+            if self.local_path:
+                replace_file(self.local_path / name, content, self.local_path / STAGING)
+            else:
+                self._store.makedirs(self._path(name).rpartition("/")[0], exist_ok=True)
+                self._store.pipe_file(self._path(name), content)  # one request, so atomic
+
+    def remove(self, name: str) -> None:
+        with self._explained("remove", name):
+            if self._store.exists(self._path(name)):
+                self._store.rm_file(self._path(name))
+
+    def _path(self, name: str) -> str:
+        return f"{self._root}/{name}"
+
+    @contextmanager
+    def _explained(self, action: str, name: str) -> Iterator[None]:
+        try:
+            yield
+        except EigenbeatError:
+            raise
+        except Exception as error:  # every store has error classes of its own
+            cause = getattr(error, "strerror", None) or error
+            raise StoreError(
+                f"{self.locate(name)}: cannot {action} it ({cause}); "
+                "mend that and run again, what is stored is kept"
+            ) from error
+
+
+def replace_file(path: Path, content: bytes, staging: Path) -> None:
+    """Write `path` by way of a draft in `staging`, which must be on the same disk."""
+    draft = staging / f".{uuid.uuid4().hex}.draft"
+    staging.mkdir(parents=True, exist_ok=True)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,125 @@
+"""Part files: the Parquet files that make up a table.
+
+A record's rows lie in one part, which has the same number in every table. The footer notes what
+each record's rows were computed from. Rows and notes are replaced together, in one atomic write,
+so no crash can leave a row twice, or a note that promises rows which are not there.
+"""
+
+import json
+import re
+import zlib
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from eigenbeat.errors import StoreError
+from eigenbeat.store.files import Files
+from eigenbeat.store.marker import FORMAT_VERSION, refuse_newer_format
+from eigenbeat.store.schema import TableSchema
+
+_PART_NAME = re.compile(r"tables/(\w+)/part-(\d{6})\.parquet")
+_FOOTER_KEY = b"eigenbeat"
+
+
+class RecordId(NamedTuple):
+    database: str
+    record: str
+
+    def __str__(self) -> str:
+        return f"{self.database}/{self.record}"
+
+
+class StoredRows(NamedTuple):
+    """One record's rows in one table, without the identity columns. `note` is any JSON value."""
+
+    rows: pa.Table
+    note: Any
+
+
+class DamagedPartError(StoreError):
+    """A part file that is not as it was written."""
+
+
+def part_name(table: str, part: int) -> str:
+    return f"tables/{table}/part-{part:06d}.parquet"
+
+
+def list_parts(files: Files, folder: str = "tables") -> dict[tuple[str, int], str]:
+    """The stamp of each part file, by table and part. Other people's files are passed over."""
+    return {
+        (match[1], int(match[2])): stamp
+        for name, stamp in sorted(files.stamps(folder).items())
+        if (match := _PART_NAME.fullmatch(name))
+    }
+
+
+def read_notes(files: Files, table: str, part: int) -> dict[RecordId, Any]:
+    """Only the footer is read."""
+    name = part_name(table, part)
+    with files.open(name) as file:
+        try:
+            entries = _footer_entries(pq.read_metadata(file), files.locate(name))
+        except (pa.ArrowException, OSError) as error:
+            raise _damaged(files.locate(name), error) from error
+    return {RecordId(database, record): note for database, record, _, note in entries}
+
+
+def read_part(files: Files, table: str, part: int) -> dict[RecordId, StoredRows]:
+    """Every page is checked against its checksum. A part that does not exist is empty."""
+    name = part_name(table, part)
+    content = files.read(name)
+    if content is None:
+        return {}
+    try:
+        file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+        entries = _footer_entries(file.metadata, files.locate(name))
+        rows = file.read(use_threads=False).drop_columns(list(RecordId._fields))
+    except (pa.ArrowException, OSError, KeyError, UnicodeError) as error:
+        raise _damaged(files.locate(name), error) from error
+    stored, start = {}, 0
+    for database, record, n_rows, note in entries:
+        stored[RecordId(database, record)] = StoredRows(rows.slice(start, n_rows), note)
+        start += n_rows
+    return stored
+
+
+def update_part(
+    files: Files, schema: TableSchema, part: int, changes: Mapping[RecordId, StoredRows | None]
+) -> None:
+    """Replace the rows of some records, or remove them where the change is None."""
+    merged = {**read_part(files, schema.name, part), **changes}
+    kept = [(record, stored) for record in sorted(merged) if (stored := merged[record])]
+    pieces = [schema.identified(stored.rows, *record) for record, stored in kept]
+    entries = [[*record, stored.rows.num_rows, stored.note] for record, stored in kept]
+    footer = {"format_version": FORMAT_VERSION, "crc": _crc(entries), "records": entries}
+    content = pa.BufferOutputStream()
+    with pq.ParquetWriter(
+        content, schema.arrow, compression="zstd", write_page_checksum=True
+    ) as writer:
+        writer.write_table(pa.concat_tables([schema.arrow.empty_table(), *pieces]))
+        writer.add_key_value_metadata({_FOOTER_KEY: json.dumps(footer)})
+    files.write(part_name(schema.name, part), content.getvalue().to_pybytes())
+
+
+def _footer_entries(metadata: pq.FileMetaData, location: str) -> list[list[Any]]:
+    try:
+        footer = json.loads(metadata.metadata[_FOOTER_KEY])
+        version = int(footer["format_version"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise _damaged(location, "its footer has no notes") from error
+    refuse_newer_format(version, location)
+    entries: list[list[Any]] = footer.get("records")
+    if footer.get("crc") != _crc(entries) or sum(e[2] for e in entries) != metadata.num_rows:
+        raise _damaged(location, "its footer does not match its rows")
+    return entries
+
+
+def _crc(entries: object) -> int:
+    return zlib.crc32(json.dumps(entries).encode())
+
+
+def _damaged(location: str, cause: object) -> DamagedPartError:
+    reason = " ".join(str(cause).split())
+    return DamagedPartError(f"{location} is damaged ({reason}); the next run mends it")
