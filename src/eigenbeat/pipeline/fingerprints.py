@@ -1,0 +1,89 @@
+"""Telling whether a record's files have changed: first by their stamps, then by their bytes."""
+
+import hashlib
+import json
+import time
+from collections.abc import Iterable
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import fsspec
+
+from eigenbeat.errors import ReadError
+from eigenbeat.readers.source import SourceFile, SourceRecord
+
+_CHUNK_BYTES = 1 << 22
+
+
+class Fingerprint(NamedTuple):
+    """Hashes of the bytes of a record's signal files and of its label files."""
+
+    signal: str
+    labels: str
+
+
+UNKNOWN = Fingerprint("unknown", "unknown")  # of files that could not be hashed
+
+
+def digest(value: object) -> str:
+    """64 bits of the hash of a JSON value."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def stamp_of(source: SourceRecord) -> str:
+    """While this stays the same, the files need not be read to know that they have not changed."""
+    groups = (source.files, source.label_files)
+    return digest([[(file.location, file.size, file.stamp) for file in files] for files in groups])
+
+
+def fingerprint_of(source: SourceRecord) -> Fingerprint:
+    return Fingerprint(_hash_files(source.files), _hash_files(source.label_files))
+
+
+def still_exists(location: str) -> bool:
+    if "://" not in location:
+        return Path(location).exists()
+    store, path = fsspec.url_to_fs(location)
+    return bool(store.exists(path))
+
+
+def watch_for_writes(source: SourceRecord) -> list[tuple[int, float]]:
+    """Size and time of each local file. A remote object appears whole, so it needs no watch."""
+    paths = [Path(file.location) for file in source.files if "://" not in file.location]
+    return [(stat.st_size, stat.st_mtime) for stat in (p.stat() for p in paths if p.exists())]
+
+
+def wait_until_settled(seen: list[tuple[int, float]], settle_s: float) -> None:
+    age_s = time.time() - max((written for _, written in seen), default=0)
+    if age_s > -settle_s:  # a time far in the future comes from a wrong clock
+        time.sleep(min(max(settle_s - age_s, 0), settle_s))
+
+
+def confirm_unchanged(source: SourceRecord, seen: list[tuple[int, float]]) -> None:
+    if watch_for_writes(source) != seen:
+        raise ReadError(
+            f"{source.location}: it is still being written; the next run will take it up"
+        )
+
+
+def _hash_files(files: Iterable[SourceFile]) -> str:
+    """The extensions count too: they decide how the bytes are read."""
+    return digest([(Path(file.location).suffix, _hash_file(file)) for file in files])
+
+
+@lru_cache(maxsize=16)  # a list of labels is shared by all records of its database
+def _hash_file(file: SourceFile) -> str:
+    hashed = hashlib.sha256()
+    is_remote = "://" in file.location
+    try:
+        with (
+            fsspec.open(file.location, expand=False) if is_remote else Path(file.location).open("rb")
+        ) as stream:
+            while chunk := stream.read(_CHUNK_BYTES):
+                hashed.update(chunk)
+    except FileNotFoundError:
+        return "missing"  # the reader says what that means for the record
+    except OSError as error:
+        raise ReadError(f"{file.location}: cannot read it ({error.strerror or error})") from error
+    return hashed.hexdigest()

@@ -1,0 +1,47 @@
+"""The population model of a run."""
+
+import hashlib
+from functools import lru_cache
+
+from eigenbeat.ecg.population import PopulationModel
+from eigenbeat.errors import StoreError, UsageError
+from eigenbeat.settings import Settings
+from eigenbeat.settings.loading import with_values
+from eigenbeat.store.files import Files, absolute_location
+
+
+def model_bytes(location: str) -> bytes:
+    folder, _, name = absolute_location(location).rpartition("/")
+    try:
+        content = Files(folder or "/").read(name)
+    except StoreError as error:
+        raise UsageError(str(error)) from error
+    if content is None:
+        raise UsageError(f"{location}: no such model file; make one with `eigenbeat fit`")
+    return content
+
+
+def load_model(location: str | None) -> PopulationModel | None:
+    """None stands for the model that is shipped."""
+    return None if location is None else _parse(model_bytes(location), location)
+
+
+def model_hash(location: str | None) -> str:
+    content = default_model_bytes() if location is None else model_bytes(location)
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def keep_model(settings: Settings, files: Files) -> Settings:
+    """Copy the model beside the results, where every worker and any later run can reach it."""
+    if settings.run.model is None:
+        return settings
+    content = model_bytes(settings.run.model)
+    name = f"models/{model_hash(settings.run.model)}.npz"
+    if files.read(name) != content:
+        files.write(name, content)
+    return with_values(settings, {"run.model": files.locate(name)})
+
+
+@lru_cache(maxsize=1)
+def _parse(content: bytes, location: str) -> PopulationModel:
+    return PopulationModel.from_bytes(content, location)

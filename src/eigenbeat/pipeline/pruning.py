@@ -1,0 +1,18 @@
+"""Removing the rows of records whose files are gone. Only ever on the user's word."""
+
+from eigenbeat.pipeline.planning import Plan
+from eigenbeat.steps.registry import SCHEMAS
+from eigenbeat.store.files import Files
+from eigenbeat.store.inventory import Inventory
+from eigenbeat.store.parts import update_part
+
+
+def prune_gone(plan: Plan, files: Files, inventory: Inventory) -> None:
+    for part, records in plan.gone.items():
+        # The records table goes last, so that a run that is cut short finds them again.
+        for schema in reversed(SCHEMAS.values()):
+            if schema.name in inventory.tables_by_part[part]:
+                update_part(files, schema, part, dict.fromkeys(records))
+        for record in records:
+            plan.work.get(part, {}).pop(record, None)
+    plan.work = {part: work for part, work in plan.work.items() if work}

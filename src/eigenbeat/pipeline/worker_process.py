@@ -1,0 +1,35 @@
+"""The program that a worker runs: it answers calls until its parent goes."""
+
+import sys
+import traceback
+import warnings
+from contextlib import suppress
+from importlib import import_module
+from multiprocessing.connection import Connection
+
+from eigenbeat.errors import EigenbeatError
+from eigenbeat.lifeline import follow_parent
+
+
+def serve(connection: Connection) -> None:
+    from eigenbeat.pipeline.heartbeat import HEARTBEAT
+
+    HEARTBEAT.connect(lambda record: connection.send(("busy", record)))
+    import_module("eigenbeat.pipeline.computing")  # now, while the run is still starting
+    while True:
+        function, arguments = connection.recv()
+        try:
+            answer = ("returned", function(*arguments))
+        except EigenbeatError as error:
+            answer = ("raised", error)
+        except Exception:
+            answer = ("raised", RuntimeError(traceback.format_exc()))
+        connection.send(answer)
+
+
+if __name__ == "__main__":
+    follow_parent()
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")
+    with suppress(EOFError, ConnectionError):
+        serve(Connection(int(sys.argv[1])))
