@@ -1,0 +1,59 @@
+"""The annihilating filter that several channels share.
+
+After Nair and Marziliano, "Noisy channel detection using the common annihilator with an
+application to electrocardiograms". The Fourier coefficients of K pulses are a sum of K
+exponentials, which one filter of K + 1 taps turns into zeros. Channels whose pulses have the same
+locations and widths share that filter, whatever their amplitudes.
+
+`coefficients` has shape (..., n_channels, n_coefficients) and holds contiguous Fourier
+coefficients of positive frequency. Leading axes are separate problems.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from eigenbeat.subspace.arrays import ComplexArray, Matrix, Vector
+
+
+def toeplitz_stack(coefficients: ComplexArray, n_taps: int) -> ComplexArray:
+    """The channels' Toeplitz matrices, one above the other: equation (4).
+
+    Row i of a channel is X[i + n_taps − 1], ..., X[i], so its product with a filter is a
+    convolution. The shape is (..., n_channels × n_rows, n_taps).
+    """
+    blocks = sliding_window_view(coefficients, n_taps, axis=-1)[..., ::-1]
+    return blocks.reshape(*coefficients.shape[:-2], -1, n_taps)
+
+
+def common_annihilator(stack: ComplexArray) -> ComplexArray:
+    """The filter of unit norm that leaves least of `stack`: its last right singular vector."""
+    _, vectors = np.linalg.eigh(stack.conj().mT @ stack)
+    return np.asarray(vectors[..., 0])
+
+
+def annihilator_residuals(coefficients: ComplexArray, n_pulses: int) -> ComplexArray:
+    """What the common annihilator leaves of each channel, shape (..., n_channels, n_rows).
+
+    The filter has unit norm, so white noise keeps its power while the pulses vanish.
+    """
+    stack = toeplitz_stack(coefficients, n_pulses + 1)
+    residuals = stack @ common_annihilator(stack)[..., np.newaxis]
+    return residuals.reshape(*coefficients.shape[:-1], -1)
+
+
+def first_column_scores(coefficients: ComplexArray, n_taps: int) -> Matrix:
+    """Each channel's largest entry in the first left singular vector: steps 4 to 6.
+
+    The shape is (..., n_channels).
+    """
+    left, _, _ = np.linalg.svd(toeplitz_stack(coefficients, n_taps), full_matrices=False)
+    return np.asarray(np.abs(left[..., 0]).reshape(*coefficients.shape[:-1], -1).max(axis=-1))
+
+
+def trimmed_threshold(scores: Vector) -> float:
+    """μ − σ of the scores without the largest and the smallest: steps 7 and 8.
+
+    Fewer than four scores have no such σ, and get a threshold of zero.
+    """
+    kept = np.sort(scores)[1:-1]
+    return float(kept.mean() - kept.std(ddof=1)) if len(kept) > 1 else 0.0

@@ -1,0 +1,128 @@
+"""The generalised likelihood ratio test for X = T W Sᵀ + N, of W = 0 against W ≠ 0.
+
+Equation numbers are those of Olmos, Martínez and Sörnmo, "Subspace detectors for multichannel
+signals". X has shape (n_samples, n_leads), or is a stack of such; T is (n_samples, p) and S is
+(n_leads, q). Where C_s is singular, C_s⁻¹ is its inverse within the numerical rank: what lies
+outside is rounding error, and carries no evidence.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import orth, solve_triangular
+
+from eigenbeat.subspace.arrays import Matrix, Stack, Vector
+from eigenbeat.subspace.klt import expand
+from eigenbeat.subspace.noise import NoiseModel
+
+# A basis vector that whitening shrinks by this much against the others is outside the noise's rank.
+BASIS_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Metric:
+    """The geometry in which the noise is white: C_t⁻¹ = H_tᵀ H_t and C_s⁻¹ = H_sᵀ H_s (15).
+
+    `temporal` is H_t, and `spatial` is H_s, of shape (rank, n_leads). `variance` is σ².
+    """
+
+    temporal: Matrix
+    spatial: Matrix
+    variance: float
+
+    @classmethod
+    def of(cls, noise: NoiseModel, *, in_time: bool = True, in_space: bool = True) -> "Metric":
+        """Without `in_time` or `in_space`, the noise is taken to be uncorrelated that way."""
+        temporal, spatial = np.eye(len(noise.lags)), np.eye(len(noise.spatial))
+        if in_time:
+            temporal = solve_triangular(np.linalg.cholesky(noise.temporal), temporal, lower=True)
+        if in_space:
+            powers, directions = np.linalg.eigh(noise.spatial)
+            kept = slice(len(powers) - noise.rank, None)
+            spatial = (directions[:, kept] / np.sqrt(powers[kept])).T
+        return cls(temporal, spatial, noise.variance)
+
+    def whiten(self, x: Stack) -> Stack:
+        """X' = H_t X H_sᵀ (16)."""
+        return self.temporal @ x @ self.spatial.T
+
+    def weigh(self, x: Stack) -> Stack:
+        """C_t⁻¹ X C_s⁻¹."""
+        return self.temporal.T @ self.whiten(x) @ self.spatial
+
+    def inner_product(self, a: Stack, b: Stack) -> Vector:
+        """⟨A, B⟩ = tr(A C_s⁻¹ Bᵀ C_t⁻¹) (13)."""
+        return np.asarray(np.einsum("...ij,...ij->...", self.weigh(a), b))
+
+    def noncentrality(self, signal: Stack) -> Vector:
+        """λ = ⟨D, D⟩ / σ² (19): the signal's energy to noise ratio after whitening."""
+        return _energy(self.whiten(signal)) / self.variance
+
+    def matched_filter(self, x: Stack, signal: Matrix) -> Vector:
+        """The statistic for a known D, scaled to be N(0, 1) in noise and N(√λ, 1) with D added."""
+        scale = self.variance * np.sqrt(self.noncentrality(signal))
+        return np.asarray(self.inner_product(signal, x) / scale)
+
+
+@dataclass(frozen=True)
+class SubspaceDetector:
+    """The test for the bases T (`temporal`) and S (`spatial`), which need not be unitary.
+
+    S = I gives the channel-by-channel detector, and with T = I too the energy detector.
+    """
+
+    temporal: Matrix
+    spatial: Matrix
+    metric: Metric
+
+    def coefficients(self, x: Stack) -> Stack:
+        """The ML estimate Ŵ = (Tᵀ C_t⁻¹ T)⁻¹ Tᵀ C_t⁻¹ X C_s⁻¹ S (Sᵀ C_s⁻¹ S)⁻¹ (12)."""
+        correlations = expand(self.metric.weigh(x), self.temporal, self.spatial)
+        temporal, spatial = (
+            np.linalg.pinv(basis.T @ basis, BASIS_TOLERANCE**2, hermitian=True)
+            for basis in self._whitened_bases
+        )
+        return np.asarray(temporal @ correlations @ spatial)
+
+    def estimate(self, x: Stack) -> Stack:
+        """D̂ = T Ŵ Sᵀ, the projection of X that is orthogonal in the metric."""
+        return self.temporal @ self.coefficients(x) @ self.spatial.T
+
+    def direct_statistic(self, x: Stack) -> Vector:
+        """T(X) = ⟨D̂, X⟩ / σ² (14), the estimator-correlator: the first row of Table 1."""
+        return self.metric.inner_product(self.estimate(x), x) / self.metric.variance
+
+    def statistic(self, x: Stack) -> Vector:
+        """T(X) in its prewhitened form (17): the same value, from p + q filters."""
+        return _energy(expand(x, *self.filters)) / self.metric.variance
+
+    @cached_property
+    def filters(self) -> tuple[Matrix, Matrix]:
+        """Whitening, then projection on orthonormal bases of T' and S', as one matrix each."""
+        temporal, spatial = (orth(basis, BASIS_TOLERANCE) for basis in self._whitened_bases)
+        return self.metric.temporal.T @ temporal, self.metric.spatial.T @ spatial
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """pq, or less where S reaches outside the rank of C_s."""
+        temporal, spatial = self.filters
+        return int(temporal.shape[1] * spatial.shape[1])
+
+    @property
+    def _whitened_bases(self) -> tuple[Matrix, Matrix]:
+        return self.metric.temporal @ self.temporal, self.metric.spatial @ self.spatial
+
+
+def unitary_statistic(x: Stack, temporal: Matrix, spatial: Matrix, variance: float) -> Vector:
+    """tr(T Tᵀ X S Sᵀ Xᵀ) / σ²: Table 1 for uncorrelated noise and orthonormal bases."""
+    return _energy(expand(x, temporal, spatial)) / variance
+
+
+def uncorrelated_statistic(x: Stack, temporal: Matrix, spatial: Matrix, variance: float) -> Vector:
+    """tr(T (TᵀT)⁻¹ Tᵀ X S (SᵀS)⁻¹ Sᵀ Xᵀ) / σ²: Table 1 for uncorrelated noise and any bases."""
+    return unitary_statistic(x, orth(temporal), orth(spatial), variance)
+
+
+def _energy(matrices: Stack) -> Vector:
+    return np.asarray(np.einsum("...ij,...ij->...", matrices, matrices))

@@ -1,0 +1,51 @@
+"""Karhunen-Loève bases of multichannel segments (Olmos, Martínez and Sörnmo, section 5).
+
+Segments D have shape (n_segments, n_samples, n_leads). Their scatter matrices are plain sums, so
+those of two sets of segments merge by addition.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eigenbeat.subspace.arrays import Matrix, Stack, Vector
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Orthonormal columns, by falling eigenvalue."""
+
+    vectors: Matrix
+    eigenvalues: Vector
+
+    def leading(self, rank: int) -> Matrix:
+        """The first `rank` columns, or all if there are fewer."""
+        return self.vectors[:, :rank]
+
+    @property
+    def energy_shares(self) -> Vector:
+        total = self.eigenvalues.sum()
+        return self.eigenvalues / total if total > 0 else self.eigenvalues
+
+
+def temporal_scatter(segments: Stack) -> Matrix:
+    """Σ D Dᵀ, of shape (n_samples, n_samples)."""
+    return spatial_scatter(segments.transpose(0, 2, 1))
+
+
+def spatial_scatter(segments: Stack) -> Matrix:
+    """Σ Dᵀ D, of shape (n_leads, n_leads)."""
+    rows = segments.reshape(-1, segments.shape[2])
+    return rows.T @ rows
+
+
+def klt(covariance: Matrix) -> Basis:
+    """The eigenvectors, each signed so that its largest element is positive."""
+    eigenvalues, vectors = np.linalg.eigh(covariance)
+    largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(len(vectors))]
+    return Basis((vectors * np.sign(largest))[:, ::-1], np.maximum(eigenvalues[::-1], 0))
+
+
+def expand(segments: Stack, temporal: Matrix, spatial: Matrix) -> Stack:
+    """W = Tᵀ D S for each segment, so that D ≈ T W Sᵀ. Shape (n_segments, p, q)."""
+    return temporal.T @ segments @ spatial

@@ -1,0 +1,5 @@
+"""Vandewalle, Vanderschoot and De Moor, "Filtering of vector signals based on the SVD" (1985).
+
+The paper's matrix A has a row for each lead. Here `samples` is its transpose, of shape
+(n_samples, n_leads), so the paper's left singular vectors are the `directions`.
+"""

@@ -1,0 +1,77 @@
+"""Following the directions of a drifting mixture from block to block."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from eigenbeat.subspace.arrays import Matrix
+from eigenbeat.subspace.svd.basis import ZERO_SHARE, Basis, learn_basis
+from eigenbeat.subspace.svd.chebyshev import chebyshev_svd
+from eigenbeat.subspace.svd.iterative import ConvergenceError
+from eigenbeat.subspace.svd.power import power_svd
+
+Solver = Literal["lapack", "power", "chebyshev"]
+
+# Singular values within this ratio fix only their common subspace, not the directions inside it.
+TIE_RATIO = 1.2
+
+
+@dataclass(frozen=True)
+class TrackedBasis(Basis):
+    """Sources in the order of the first block. `solver` is the one that gave the answer."""
+
+    solver: Solver
+
+
+class SourceTracker:
+    """Gives each block's basis, with every source keeping its place and its sign.
+
+    The iterative solvers start from the previous block. `count` limits the sources to follow.
+    """
+
+    def __init__(self, solver: Solver = "lapack", count: int | None = None) -> None:
+        self._solver: Solver = solver
+        self._count = count
+        self._singular_vectors: Matrix | None = None
+        self._directions: Matrix | None = None
+
+    def update(self, samples: Matrix) -> TrackedBasis:
+        """The basis of the next block, of shape (n_samples, n_leads)."""
+        basis, solver = self._decompose(samples)
+        self._singular_vectors = basis.directions
+        if self._directions is not None:
+            directions = _continue_from(self._directions, basis)
+            basis = Basis(np.linalg.norm(samples @ directions, axis=0), directions)
+        self._directions = basis.directions
+        return TrackedBasis(basis.values, basis.directions, solver)
+
+    def _decompose(self, samples: Matrix) -> tuple[Basis, Solver]:
+        count = self._count or samples.shape[1]
+        if self._solver == "lapack":
+            return _strongest(samples, count), "lapack"
+        solve = power_svd if self._solver == "power" else chebyshev_svd
+        try:
+            return solve(samples, count, self._singular_vectors), self._solver
+        except ConvergenceError:
+            return _strongest(samples, count), "lapack"
+
+
+def _strongest(samples: Matrix, count: int) -> Basis:
+    basis = learn_basis(samples)
+    return Basis(basis.values[:count], basis.directions[:, :count])
+
+
+def _continue_from(previous: Matrix, basis: Basis) -> Matrix:
+    """The new directions, ordered, signed and, among ties, turned to lie nearest the previous."""
+    values = np.maximum(basis.values, ZERO_SHARE * basis.values[0])
+    tie = np.cumsum(np.append(False, values[:-1] > TIE_RATIO * values[1:]))
+    cosines = basis.directions.T @ previous
+    share_in_tie = (tie[:, np.newaxis] == tie) @ cosines**2
+    _, place = linear_sum_assignment(share_in_tie, maximize=True)
+    directions = np.empty_like(previous)
+    for members in (tie == k for k in range(tie[-1] + 1)):
+        left, _, right = np.linalg.svd(cosines[members][:, place[members]])  # Procrustes
+        directions[:, place[members]] = basis.directions[:, members] @ left @ right
+    return directions
