@@ -1,8 +1,6 @@
-"""What is learned from many records."""
+"""KLT bases and noise covariances of a population, learned by adding up per-record sums."""
 
-from dataclasses import dataclass
+from eigenbeat.ecg.population.model import LeadSet, PopulationModel, default_model
+from eigenbeat.ecg.population.sums import PopulationSums, sum_record
 
-
-@dataclass(frozen=True)
-class PopulationModel:
-    """KLT bases and noise covariances of a population."""
+__all__ = ["LeadSet", "PopulationModel", "PopulationSums", "default_model", "sum_record"]

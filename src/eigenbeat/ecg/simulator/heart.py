@@ -1,5 +1,6 @@
 """One heart: from the events of a rhythm to wave boundaries and the dipole's path."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -86,10 +87,11 @@ class Heart:
     def _qt_s(self, onset: Vector, widening: Vector) -> Vector:
         """Fridericia's law on the last two intervals. A T wave ends before the next QRS."""
         if len(onset) < 2:
-            return self.qtc_s * RESTING_INTERVAL_S ** (1 / 3) + widening
+            return widening + self.qtc_s * math.cbrt(RESTING_INTERVAL_S)
         intervals = np.pad(np.diff(onset), (2, 1), mode="edge")
         recent = np.minimum((intervals[:-2] + intervals[1:-1]) / 2, 1.5)  # QT levels off in a pause
-        return np.minimum(self.qtc_s * recent ** (1 / 3) + widening, 0.98 * intervals[2:])
+        qt_s = self.qtc_s * np.cbrt(recent) + widening
+        return np.asarray(np.minimum(qt_s, 0.98 * intervals[2:]))
 
 
 def fibrillatory_waves(rng: np.random.Generator, n_samples: int, fs: float) -> Matrix:

@@ -11,7 +11,7 @@ from eigenbeat.errors import UsageError
 from eigenbeat.subspace.arrays import Matrix
 
 STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
-FRANK_LEADS = ("vx", "vy", "vz")
+FRANK_LEADS = ("Vx", "Vy", "Vz")
 
 # The 11 independent channels: I, II and V1 to V6 by Dower's coefficients, then Frank's leads.
 _CHANNEL_VECTORS = np.array(
@@ -36,7 +36,7 @@ NEIGHBOUR_CORRELATION = 0.6
 
 def lead_vectors(leads: Sequence[str]) -> Matrix:
     """Shape (n_leads, 3). The leads show `dipole @ lead_vectors(leads).T`."""
-    return _wiring(leads) @ _CHANNEL_VECTORS
+    return np.asarray(_wiring(leads) @ _CHANNEL_VECTORS)
 
 
 def noise_covariance(leads: Sequence[str]) -> Matrix:

@@ -1,0 +1,166 @@
+"""Training examples: the marked strips, varied in all the ways that other recordings differ."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import wfdb
+from numpy.random import Generator
+
+from benchmarks.ludb import FS_HZ, MarkedStrip
+from eigenbeat.ecg.beats import find_beats
+from eigenbeat.ecg.conditioning import band_pass, resample
+from eigenbeat.ecg.waves.views import STEPS, view_beats
+from eigenbeat.recording import Recording
+from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Stack, Vector
+
+FS = 250
+ABSENT = -1.0  # the target of a wave that is not there; NaN is the target of an unmarked one
+SKIRT = 0.016 * FS  # a wave reaches this far beyond the leads' median marks
+
+
+@dataclass(frozen=True)
+class Strip:
+    """`bounds` is (n_beats, 5), NaN for no wave. Where `marked` is false it is only a guess."""
+
+    signal: Matrix
+    samples: Vector
+    cluster: Indices
+    bounds: Matrix
+    marked: Mask
+
+
+def prepare(strip: MarkedStrip) -> Strip:
+    """Find the beats as the product does, and give each its marks."""
+    beats = find_beats(Recording.from_array(strip.signal, FS_HZ))
+    offsets = np.array([strip.boundaries_of(sample) - sample for sample in beats.samples])
+    marked = np.isfinite(offsets)
+    has_qrs = marked[:, 2].copy()
+    after_first = has_qrs & (has_qrs.cumsum() > 1)  # the marks begin with a QRS
+    marked[after_first, :2] = True
+    usual = np.ma.median(np.ma.masked_invalid(offsets), axis=0).filled(np.nan)
+    bounds = beats.samples[:, np.newaxis] + np.where(marked, offsets, usual)
+    signal, _ = resample(strip.signal, FS_HZ, FS)
+    return Strip(signal, beats.samples * FS / FS_HZ, beats.cluster, bounds * FS / FS_HZ, marked)
+
+
+def read_noise(folder: Path) -> Matrix:
+    """Baseline wander, electrode motion and muscle noise, two columns each, of unit spread."""
+    records = [wfdb.rdrecord(str(folder / name)) for name in ("bw", "em", "ma")]
+    noise = np.hstack([resample(record.p_signal, record.fs, FS)[0] for record in records])
+    return np.asarray((noise - noise.mean(axis=0)) / noise.std(axis=0))
+
+
+def make_example(strip: Strip, noise: Matrix, rng: Generator) -> tuple[Stack, Stack, Matrix]:
+    """Shapes, timing and targets (in steps) of the marked beats of one variation of `strip`."""
+    fibrillating = rng.random() < 0.12
+    if fibrillating or rng.random() < 0.75:
+        strip = _retime(_scale_t_waves(strip, rng), fibrillating, rng)
+        strip = _edit_p_waves(strip, fibrillating, rng)
+    strip = _mislead(_degrade(strip, noise, rng), rng)
+    views = view_beats(strip.signal, FS, strip.samples.round().astype(int), strip.cluster)
+    targets = (strip.bounds - views.origin[:, np.newaxis]) / views.step - STEPS[0]
+    unseen = (targets < 0) | (targets >= len(STEPS) - 1) | ~strip.marked
+    targets = np.where(unseen, np.nan, np.nan_to_num(targets, nan=ABSENT))
+    keep = strip.marked[:, 2]
+    return views.shapes[:, keep], views.timing[:, keep], targets[keep]
+
+
+def _factor(rng: Generator, low: float, high: float, size: int = 1) -> Vector:
+    return np.exp(rng.uniform(np.log(low), np.log(high), size))
+
+
+def _wave(signal: Matrix, onset: float, offset: float) -> tuple[slice, Matrix]:
+    """A stretch of the signal, less the straight line between its ends."""
+    start, stop = np.clip([round(onset), round(offset)], 0, len(signal) - 1)
+    rows = slice(start, stop + 1)
+    return rows, signal[rows] - np.linspace(signal[start], signal[stop], stop + 1 - start)
+
+
+def _scale_t_waves(strip: Strip, rng: Generator) -> Strip:
+    signal, gain = strip.signal.copy(), _factor(rng, 0.5, 2.0)
+    for qrs_offset, t_offset in strip.bounds[strip.bounds[:, 4] > strip.bounds[:, 3], 3:]:
+        rows, wave = _wave(signal, qrs_offset + 2 * SKIRT, t_offset + 3 * SKIRT)
+        signal[rows] += (gain - 1) * wave
+    return replace(strip, signal=signal)
+
+
+def _retime(strip: Strip, irregular: bool, rng: Generator) -> Strip:
+    """Stretch the PR interval, the QRS, the ST-T and the diastole, each by its own factor."""
+    n_beats, n_samples = len(strip.samples), len(strip.signal)
+    knots = strip.bounds[:, [0, 2, 3, 4]] + [-SKIRT, -SKIRT, SKIRT, SKIRT]
+    knots[:, 0] = np.where(np.isnan(knots[:, 0]), knots[:, 1] - 0.1 * FS, knots[:, 0])
+    old = np.fmax.accumulate(np.r_[0, knots.ravel().clip(0, n_samples), n_samples])
+    fast = rng.random() < 0.3
+    diastole = _factor(rng, 0.05, 0.5) if fast else _factor(rng, 0.6, 1.6)
+    spread = 3.0 if irregular or rng.random() < 0.2 else 1.1
+    factors = np.empty((n_beats, 4))
+    factors[:, 0] = _factor(rng, 0.75, 1.2)
+    factors[:, 1] = _factor(rng, 0.75, 1.4)
+    factors[:, 2] = _factor(rng, 0.5, 1.0) if fast else _factor(rng, 0.8, 1.45)
+    factors[:, 2] *= _factor(rng, 0.97, 1.03, n_beats)
+    factors[:, 3] = diastole * _factor(rng, 1 / spread, spread, n_beats)
+    new = np.r_[0, np.cumsum(np.diff(old) * np.r_[1, factors.ravel()])]
+    source = np.interp(np.arange(new[-1]), new, old)
+    signal = np.column_stack([np.interp(source, np.arange(n_samples), x) for x in strip.signal.T])
+    samples, bounds = np.interp(strip.samples, old, new), np.interp(strip.bounds, old, new)
+    return replace(strip, signal=signal, samples=samples, bounds=bounds)
+
+
+def _edit_p_waves(strip: Strip, fibrillating: bool, rng: Generator) -> Strip:
+    """Scale the P waves, move them (onto the T wave, at fast rates), or take some or all away."""
+    signal, bounds = strip.signal.copy(), strip.bounds.copy()
+    share_lost = 1.0 if fibrillating else rng.choice([0.0, 0.2, 1.0], p=[0.86, 0.1, 0.04])
+    gain = _factor(rng, 0.6, 1.7)
+    shift = round(rng.uniform(-0.17, 0.02) * FS) if rng.random() < 0.25 else 0
+    wander = 0.04 * FS if rng.random() < 0.1 else 0
+    for beat in np.flatnonzero(np.isfinite(bounds[:, :2]).all(axis=1)):
+        onset, offset, qrs_onset = bounds[beat, :3]
+        rows, wave = _wave(signal, onset - SKIRT, min(offset + SKIRT, qrs_onset))
+        signal[rows] -= wave
+        moved = max(shift - round(rng.random() * wander), -rows.start)
+        if rng.random() < share_lost or rows.stop + moved > len(signal):
+            bounds[beat, :2] = np.nan
+        else:
+            signal[rows.start + moved : rows.stop + moved] += gain * wave
+            bounds[beat, :2] += moved
+    if fibrillating:
+        signal += _fibrillatory_waves(len(signal), signal.shape[1], rng)
+    return replace(strip, signal=signal, bounds=bounds)
+
+
+def _fibrillatory_waves(n_samples: int, n_leads: int, rng: Generator) -> Matrix:
+    """A saw-tooth of wandering rate and size, after Stridh and Sörnmo."""
+    drift = band_pass(rng.standard_normal((n_samples, 5)), FS, None, 2.0)
+    drift *= rng.uniform(0.05, 0.4) / drift.std()
+    phase = 2 * np.pi * np.cumsum(rng.uniform(4, 8) * (1 + drift[:, :1]), axis=0) / FS
+    harmonics = np.hstack([np.sin(phase), np.cos(phase), np.sin(2 * phase), np.cos(2 * phase)])
+    sources = harmonics * [1, 1, 0.4, 0.4] * (1 + 2 * drift[:, 1:])
+    return np.asarray(sources @ rng.standard_normal((4, n_leads)) * _factor(rng, 0.005, 0.04))
+
+
+def _degrade(strip: Strip, noise: Matrix, rng: Generator) -> Strip:
+    """Other electrode sites, noise, lost leads and a narrow band. Leads have a range near one."""
+    signal = strip.signal.copy()
+    n_samples, n_leads = signal.shape
+    if rng.random() < 0.2:
+        signal += rng.uniform(-0.7, 0.7, n_leads) * signal[:, rng.permutation(n_leads)]
+    if rng.random() < 0.6:
+        level = _factor(rng, 0.01, 0.15) * _factor(rng, 0.4, 2.5, n_leads)
+        mixture = rng.dirichlet(np.full(noise.shape[1], 0.4), n_leads) ** 0.5
+        for lead, start in enumerate(rng.integers(len(noise) - n_samples, size=n_leads)):
+            added = level[lead] * noise[start : start + n_samples] @ mixture[lead]
+            signal[:, lead] = added + signal[:, lead] * (rng.random() > 0.04)
+        signal += _factor(rng, 0.001, 0.03) * rng.standard_normal(signal.shape)
+    if rng.random() < 0.1:
+        signal = band_pass(signal, FS, None, float(rng.integers(20, 35)), order=4)
+    return replace(strip, signal=signal)
+
+
+def _mislead(strip: Strip, rng: Generator) -> Strip:
+    """Marks that sit elsewhere in the QRS, and beats that are left out of their cluster."""
+    n_beats = len(strip.samples)
+    shift = rng.normal(0, 0.012 * FS) + rng.normal(0, rng.choice([0.001, 0.004]) * FS, n_beats)
+    alone = rng.random(n_beats) < rng.choice([0.0, 0.15, 1.0], p=[0.6, 0.35, 0.05])
+    cluster = np.where(alone, -1 - np.arange(n_beats), strip.cluster)
+    return replace(strip, samples=np.sort(strip.samples + shift), cluster=cluster)

@@ -1,0 +1,1 @@
+"""The sources that a recording mixes, and the removal of mains interference."""

@@ -1,0 +1,102 @@
+"""What the network sees of each beat: free of unit, gain, sampling rate and body size."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import signal as dsp
+
+from eigenbeat.ecg.conditioning import bridge_gaps, butterworth, cut_segments, resample
+from eigenbeat.subspace.arrays import Indices, Matrix, Stack, Vector
+
+# Rates and times are a human's. Below this RR interval all waves shorten with the cycle, so time
+# is stretched until the interval has this length: a mouse then looks like a running human.
+SHORTEST_RR_S = 0.5
+VIEW_HZ = 125
+BAND_HZ = (0.5, 45.0)
+MAINS_HZ = (50.0, 60.0)
+NOTCH_QUALITY = 8.0  # wide enough to settle within a beat, and to allow for drifting mains
+LOWEST_NOTCH_HZ = 35.0  # a notch further down would cut into the QRS, and ring
+
+# Boundaries are sought at these steps from the beat's mark: -480 to 664 ms, which holds a PR
+# interval of 400 ms and a QT interval of 680 ms.
+STEPS = np.arange(-60, 84)
+STEPS_PER_FRAME = 2
+MARGIN = 5  # further steps on each side, for the network's first filters
+NEIGHBOURS = 4  # beats averaged on each side: a third of the noise, yet it follows a change
+MAX_LEADS = 12  # as many as the network was trained on
+
+
+@dataclass(frozen=True)
+class BeatViews:
+    """`shapes` is (n_steps, n_beats, n_leads, 2): each beat, and the average of its neighbours.
+
+    `timing` is (n_frames, n_beats, 6). Step k of a beat lies at sample `origin + k * step`.
+    """
+
+    shapes: Stack
+    timing: Stack
+    origin: Vector
+    step: float
+
+
+def view_beats(signal: Matrix, fs: float, samples: Indices, cluster: Indices) -> BeatViews:
+    """Views of the beats at `samples`, in rising order. No lead of `signal` may be flat."""
+    rr = float(np.median(np.diff(samples))) if len(samples) > 1 else fs
+    stretch = max(1.0, SHORTEST_RR_S * fs / max(rr, 1.0))
+    stretch = 2 ** (round(8 * np.log2(stretch)) / 8)  # few values, so few filter designs
+    # Twice the rate of the views, so that the beats of an average line up within 2 ms.
+    fine, fine_hz = resample(bridge_gaps(signal), fs / stretch, 2 * VIEW_HZ)
+    padding = min(2 * VIEW_HZ, len(fine) - 1)
+    fine = dsp.sosfiltfilt(_filter(fine_hz, stretch), fine, axis=0, padtype="even", padlen=padding)
+    fine_step = fs / stretch / fine_hz
+    marks = np.round(samples / fine_step).astype(int)
+    before, after = 2 * (MARGIN - STEPS[0]), 2 * (MARGIN + STEPS[-1] + 1)
+    beats = cut_segments(fine.astype(np.float32), marks, before, after)[:, ::2]
+    averages, n_averaged = _average_neighbours(beats, cluster)
+    timing = _timing(marks / fine_hz, rr * stretch / fs, n_averaged)
+    return BeatViews(_scaled(beats, averages), timing, marks * fine_step, 2 * fine_step)
+
+
+@lru_cache(maxsize=32)
+def _filter(fs: float, stretch: float) -> Matrix:
+    notches = [
+        np.concatenate(dsp.iirnotch(mains / stretch, NOTCH_QUALITY, fs))
+        for mains in MAINS_HZ
+        if mains / stretch >= LOWEST_NOTCH_HZ
+    ]
+    return np.vstack([butterworth(fs, *BAND_HZ, 2), *notches])
+
+
+def _average_neighbours(beats: Stack, cluster: Indices) -> tuple[Stack, Vector]:
+    """The mean of each beat and the nearest ones of its cluster, and how many those are."""
+    alike = cluster[:, np.newaxis] == cluster
+    rank = np.tril(alike).sum(axis=1)
+    near = (alike & (np.abs(rank[:, np.newaxis] - rank) <= NEIGHBOURS)).astype(np.float32)
+    counts = near.sum(axis=1)
+    return np.tensordot(near / counts[:, np.newaxis], beats, axes=1), counts
+
+
+def _scaled(beats: Stack, averages: Stack) -> Stack:
+    """Scale each lead to a range of one, and keep the leads that repeat best from beat to beat."""
+    pair = np.array([beats.transpose(1, 0, 2), averages.transpose(1, 0, 2)])
+    pair /= np.maximum(np.ptp(pair, axis=1).max(axis=0), np.finfo(np.float32).tiny)
+    if pair.shape[-1] > MAX_LEADS:
+        scatter = np.abs(pair[0] - pair[1]).mean(axis=(0, 1))
+        pair = pair[..., np.argsort(scatter, kind="stable")[:MAX_LEADS]]
+    return np.moveaxis(pair, 0, -1)
+
+
+def _timing(marks_s: Vector, usual_rr_s: float, n_averaged: Vector) -> Stack:
+    """Where each frame lies between this beat and those around it, and how sure the average is."""
+    time = STEPS[::STEPS_PER_FRAME, np.newaxis] / VIEW_HZ
+    rr = np.r_[usual_rr_s, np.diff(marks_s), usual_rr_s]
+    features = (
+        2 * time,
+        np.tanh(time / 0.1),
+        np.exp(-np.abs(time) / 0.1),
+        1 - np.tanh((time + rr[:-1]) / 0.4),
+        1 - np.tanh((rr[1:] - time) / 0.4),
+        1 / n_averaged,
+    )
+    return np.stack(np.broadcast_arrays(*features), axis=-1, dtype=np.float32)
