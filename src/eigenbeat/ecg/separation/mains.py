@@ -64,6 +64,16 @@ def find_mains(signal: Matrix, fs: float) -> Mains | None:
     return Mains(nominal_hz, tuple(hz for hz, _ in found), float(np.sqrt(power.max())))
 
 
+def mains_share(signal: Matrix, fs: float, mains: Mains | None) -> Vector:
+    """The share of each column's energy that lies at the lines of `mains`."""
+    if mains is None:
+        return np.zeros(signal.shape[1])
+    power = np.abs(fft.rfft(signal.T * _taper(len(signal)))) ** 2
+    distance_hz = np.abs(fft.rfftfreq(len(signal), 1 / fs)[:, np.newaxis] - mains.lines_hz)
+    at_a_line = distance_hz.min(axis=1) <= max(DEVIATION_HZ, 2 * fs / len(signal))
+    return np.asarray(power[:, at_a_line].sum(axis=1) / (power.sum(axis=1) + np.finfo(float).tiny))
+
+
 def estimate_hum(signal: Matrix, fs: float, mains: Mains) -> Hum:
     """By projection where that is as good as fitting sinusoids and spares the ECG."""
     fitted = fit_sinusoids(signal, fs, mains)

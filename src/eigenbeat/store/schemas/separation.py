@@ -14,7 +14,9 @@ SEPARATION = TableSchema(
         Column("reason", pa.string(), "Why the record has no sources, or null."),
         Column("mains_hz", _NUMBER, "50 or 60; null when no mains interference was found."),
         Column("mains_share", _NUMBER, "Share of the record, 0 to 1, in which mains was found."),
-        Column("mains_rms_mv", _NUMBER, "RMS of the mains in the lead and block where it is worst."),
+        Column(
+            "mains_rms_mv", _NUMBER, "RMS of the mains in the lead and block where it is worst."
+        ),
         Column("mains_method", pa.string(), "How it is removed there: `projection` or `sinusoid`."),
     ),
 )
@@ -48,9 +50,6 @@ FETAL = TableSchema(
         Column("coverage", _NUMBER, "Share of the record, 0 to 1, in which the fetus is followed."),
         Column("rate_bpm", _NUMBER, "Median fetal heart rate."),
         Column("maternal_rate_bpm", _NUMBER, "Median heart rate of the mother."),
-        Column("excerpt_start_s", _NUMBER, "Start of `excerpt_mv` in the record."),
-        Column("excerpt_fs_hz", _NUMBER, "Sampling rate of `excerpt_mv`."),
-        Column("excerpt_mv", _NUMBERS, "Up to 10 s of the fetal source, from the first beat on."),
     ),
 )
 

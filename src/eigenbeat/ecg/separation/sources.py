@@ -1,0 +1,76 @@
+"""The directions of a recording's sources, and what each source is."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from eigenbeat.ecg.conditioning import band_pass, bridge_gaps, cut_segments
+from eigenbeat.ecg.separation.mains import find_mains, mains_share
+from eigenbeat.recording import Recording
+from eigenbeat.settings.separation import SeparationSettings
+from eigenbeat.subspace.arrays import Indices, Matrix, Vector
+from eigenbeat.subspace.svd.basis import ZERO_SHARE
+from eigenbeat.subspace.svd.tracker import SourceTracker, TrackedBasis
+
+BASELINE_HZ = 0.7  # wander below this would be the strongest source of most records
+LABEL_SHARE = 0.25  # of a source's energy, that a heart or the mains must explain to name it
+MIN_BEATS = 3  # fewer cannot show that a wave repeats
+
+
+@dataclass(frozen=True)
+class Block:
+    """Samples `start` to `stop` without their baseline, and the basis learned on them."""
+
+    start: int
+    stop: int
+    signal: Matrix
+    basis: TrackedBasis
+
+
+def without_baseline(signal: Matrix, fs: float) -> Matrix:
+    """What the SVD is given. A constant lead becomes exactly zero."""
+    bridged = bridge_gaps(signal)
+    return band_pass(bridged - bridged[0], fs, min(BASELINE_HZ, fs / 4), None)
+
+
+def learn_blocks(recording: Recording, settings: SeparationSettings) -> Iterator[Block]:
+    """Every block that holds a signal if `settings.track`, and otherwise one typical block."""
+    spans, levels = [], []
+    for window in recording.windows(settings.block_s):
+        level = np.abs(np.diff(bridge_gaps(window.signal), axis=0)).sum()
+        if level > 0 and len(window.signal) > recording.n_leads:
+            spans.append((window.start, window.stop))
+            levels.append(level)
+    if spans and not settings.track:
+        spans = [spans[np.argsort(levels, kind="stable")[(len(spans) - 1) // 2]]]
+    tracker = SourceTracker(settings.solver)
+    for start, stop in spans:
+        signal = without_baseline(recording.window(start, stop), recording.fs)
+        yield Block(start, stop, signal, tracker.update(signal))
+
+
+def label_sources(block: Block, fs: float, beats: Indices, fetal_beats: Indices) -> list[str]:
+    """Name each source for what explains most of its energy."""
+    sources = block.basis.project(block.signal)
+    shares = {
+        "noise": np.full(sources.shape[1], LABEL_SHARE),
+        "cardiac": _share_locked_to(beats - block.start, sources),
+        "fetal": _share_locked_to(fetal_beats - block.start, sources),
+        "mains": mains_share(sources, fs, find_mains(sources, fs)),
+    }
+    is_signal = block.basis.values > ZERO_SHARE * block.basis.values.max()
+    names = list(shares)
+    return [names[k] for k in np.argmax(list(shares.values()), axis=0) * is_signal]
+
+
+def _share_locked_to(beats: Indices, sources: Matrix) -> Vector:
+    """The share of each source's energy that one cycle has in common with the others."""
+    beats = beats[(beats >= 0) & (beats < len(sources))]
+    if len(beats) < MIN_BEATS:
+        return np.zeros(sources.shape[1])
+    cycle = int(np.median(np.diff(beats)))
+    cycles = cut_segments(sources, beats, cycle // 3, cycle - cycle // 3)
+    energy = np.einsum("btl,btl->l", cycles, cycles)
+    between_cycles = np.sum(cycles.sum(axis=0) ** 2, axis=0) - energy
+    return np.asarray(between_cycles / (len(beats) - 1) / np.where(energy > 0, energy, 1))
