@@ -41,10 +41,14 @@ def lead_vectors(leads: Sequence[str]) -> Matrix:
 
 def noise_covariance(leads: Sequence[str]) -> Matrix:
     """Shape (n_leads, n_leads), near 1 on the diagonal; singular with three limb leads or more."""
-    channels = np.arange(len(_CHANNEL_VECTORS))
-    between_channels = NEIGHBOUR_CORRELATION ** np.abs(channels[:, np.newaxis] - channels)
     wiring = _wiring(leads)
-    return np.asarray(wiring @ between_channels @ wiring.T)
+    return np.asarray(wiring @ neighbour_covariance(len(_CHANNEL_VECTORS)) @ wiring.T)
+
+
+def neighbour_covariance(n_channels: int) -> Matrix:
+    """The correlation of the noise in a row of channels."""
+    channels = np.arange(n_channels)
+    return np.asarray(NEIGHBOUR_CORRELATION ** np.abs(channels[:, np.newaxis] - channels))
 
 
 def _wiring(leads: Sequence[str]) -> Matrix:

@@ -43,6 +43,7 @@ class Noise:
         return sources @ _square_root(covariance)
 
 
+RESTING_NOISE = Noise()
 NO_NOISE = Noise(muscle_mv=0.0, wander_mv=0.0)
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from eigenbeat.ecg.simulator.heart import Heart, fibrillatory_waves
+from eigenbeat.ecg.simulator.late_potentials import Burst
 from eigenbeat.ecg.simulator.leads import STANDARD_LEADS, lead_vectors, noise_covariance
-from eigenbeat.ecg.simulator.noise import Noise
+from eigenbeat.ecg.simulator.noise import RESTING_NOISE, Noise
 from eigenbeat.ecg.simulator.rhythms import REFRACTORY_S, RHYTHMS, Event, Pace
 from eigenbeat.errors import UsageError
 from eigenbeat.recording import Recording
@@ -25,7 +26,8 @@ class Simulation:
 
     The other fields have an entry for each beat: the sample of its main deflection, its WFDB
     symbol (N, V, or / for paced), and its boundaries as fractional sample numbers. A beat without
-    a P wave has NaN there. The last T wave may end after the record does.
+    a P wave has NaN there. The last T wave may end after the record does. In a pregnancy,
+    `fetus` is the truth about the second heart, whose `clean` is in the recording too.
     """
 
     recording: Recording
@@ -38,6 +40,7 @@ class Simulation:
     qrs_onset: Vector
     qrs_offset: Vector
     t_offset: Vector
+    fetus: "Simulation | None" = None
 
 
 def simulate(
@@ -51,14 +54,17 @@ def simulate(
     ectopic_share: float = 0.0,
     t_wave_gain: float = 1.0,
     wave_scale: float = 1.0,
-    noise: Noise | None = None,
+    atrial_burst: Burst | None = None,
+    ventricular_burst: Burst | None = None,
+    noise: Noise = RESTING_NOISE,
 ) -> Simulation:
     """Simulate one subject. The same seed gives the same heart whatever the leads, rate and noise.
 
     `rhythm` is a key of `RHYTHMS`, and runs at its usual rate unless `heart_rate_bpm` is given.
     `ectopic_share` of the beats in "sinus" and "af" are ventricular. A `t_wave_gain` of 5 makes
     T taller than R. `wave_scale` multiplies every duration: about 0.5 for a fetus, 0.2 for a rat
-    and 0.12 for a mouse.
+    and 0.12 for a mouse. The bursts are late potentials after each P wave or QRS complex; the true
+    boundaries stay those of the waves without them.
     """
     if not all(0 < value < math.inf for value in (duration_s, fs, wave_scale)):
         raise UsageError("duration_s, fs and wave_scale must be above zero")
@@ -75,8 +81,12 @@ def simulate(
     dipole = resample_poly(dipole, 1, fineness)
     if rhythm == "af":
         dipole += fibrillatory_waves(atrial_rng, n_samples, heart_fs)
+    p_offset, qrs_offset = (timing.p_onset + heart.p_s) * heart_fs, timing.qrs_offset * heart_fs
+    for burst, wave_ends in ((atrial_burst, p_offset), (ventricular_burst, qrs_offset)):
+        if burst:
+            dipole += burst.draw(wave_ends, n_samples, fs)
     clean = dipole @ lead_vectors(leads).T
-    signal = clean + (noise or Noise()).draw(noise_rng, n_samples, fs, noise_covariance(leads))
+    signal = clean + noise.draw(noise_rng, n_samples, fs, noise_covariance(leads))
     return Simulation(
         recording=Recording.from_array(signal, fs, leads),
         clean=clean,
@@ -84,9 +94,9 @@ def simulate(
         samples=np.rint(timing.peak * heart_fs).astype(np.int64),
         symbols=tuple(timing.symbols.tolist()),
         p_onset=timing.p_onset * heart_fs,
-        p_offset=(timing.p_onset + heart.p_s) * heart_fs,
+        p_offset=p_offset,
         qrs_onset=timing.qrs_onset * heart_fs,
-        qrs_offset=timing.qrs_offset * heart_fs,
+        qrs_offset=qrs_offset,
         t_offset=timing.t_offset * heart_fs,
     )
 
