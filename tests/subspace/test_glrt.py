@@ -136,21 +136,48 @@ def test_matched_filter_is_gaussian(problem):
     assert np.mean(present > stats.norm.isf(0.1)) == pytest.approx(predicted, abs=0.03)
 
 
-def test_the_general_distances_reduce_to_the_papers(problem):
-    signal, noise = problem.signal, problem.noise
-    noncentrality = problem.metric.noncentrality(signal)
-    absent, present = (laws.moments(problem.detector, d, noise) for d in (0 * signal, signal))
-    assert absent == pytest.approx((P * Q, 2 * P * Q))
-    assert laws.distance(absent, present) == pytest.approx(
+def test_the_general_laws_reduce_to_the_papers(problem):
+    signal, noise, metric = problem.signal[np.newaxis], problem.noise, problem.metric
+    noncentrality, false_alarm = metric.noncentrality(problem.signal), [0.001, 0.01, 0.1, 0.9]
+
+    absent, present = (laws.QuadraticLaw.of(problem.detector, k * signal, noise) for k in (0, 1))
+    assert absent.moments == pytest.approx((P * Q, 2 * P * Q))
+    assert laws.distance(absent.moments, present.moments) == pytest.approx(
         laws.chi_squared_distance(P * Q, noncentrality)
     )
-    assert laws.matched_distance(problem.metric, signal, noise) ** 2 == pytest.approx(noncentrality)
+    assert present.tail.above(absent.tail.threshold(false_alarm)) == pytest.approx(
+        laws.detection_probability(false_alarm, P * Q, noncentrality), abs=1e-4
+    )
+
+    absent, present = (laws.GaussianLaw.of(metric, signal, k * signal, noise) for k in (0, 1))
+    assert laws.distance(absent.moments, present.moments) ** 2 == pytest.approx(noncentrality)
+    assert present.tail.above(absent.tail.threshold(false_alarm)) == pytest.approx(
+        laws.matched_detection_probability(false_alarm, noncentrality), abs=1e-4
+    )
 
 
-def test_moments_hold_when_the_noise_model_is_wrong(problem):
+@pytest.mark.parametrize("degrees", [1, 2, 10, 1500])
+@pytest.mark.parametrize("energy", [0.0, 3.0])
+def test_the_inverted_characteristic_function_is_chi_squared(degrees, energy):
+    tail = laws.QuadraticLaw(np.ones(degrees), np.full((1, degrees), energy)).tail
+    probabilities = np.array([0.001, 0.01, 0.1, 0.5])
+    levels = stats.ncx2.isf(probabilities, degrees, degrees * energy)
+    assert tail.above(levels) == pytest.approx(probabilities, abs=3e-4)
+
+
+@pytest.mark.parametrize("matched", [False, True])
+def test_the_laws_hold_for_several_signals_and_a_wrong_noise_model(problem, matched):
     wrong = Metric.of(NoiseModel(2.0, 0.3 ** np.arange(N), np.eye(L)))
-    detector = SubspaceDetector(problem.t, problem.s, wrong)
-    simulated = laws.Moments.of(detector.statistic(3 * problem.signal + problem.draw(20_000)))
-    exact = laws.moments(detector, 3 * problem.signal, problem.noise)
+    signals = np.array([3 * problem.signal, problem.rng.normal(size=(N, L))])
+    x = signals + problem.draw(20_000).reshape(-1, 2, N, L)
+    if matched:
+        law = laws.GaussianLaw.of(wrong, signals, signals, problem.noise)
+        statistics = wrong.matched_filter(x, signals).ravel()
+    else:
+        detector = SubspaceDetector(problem.t, problem.s, wrong)
+        law = laws.QuadraticLaw.of(detector, signals, problem.noise)
+        statistics = detector.statistic(x).ravel()
+    simulated, exact = laws.Moments.of(statistics), law.moments
     assert simulated.mean == pytest.approx(exact.mean, abs=4 * np.sqrt(exact.variance / 20_000))
     assert simulated.variance == pytest.approx(exact.variance, rel=0.08)
+    assert stats.kstest(law.tail.above(statistics), "uniform").pvalue > 0.001

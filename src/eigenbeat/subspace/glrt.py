@@ -59,7 +59,7 @@ class Metric:
         """λ = ⟨D, D⟩ / σ² (19): the signal's energy to noise ratio after whitening."""
         return _energy(self.whiten(signal)) / self.variance
 
-    def matched_filter(self, x: Stack, signal: Matrix) -> Vector:
+    def matched_filter(self, x: Stack, signal: Stack) -> Vector:
         """The statistic for a known D, scaled to be N(0, 1) in noise and N(√λ, 1) with D added."""
         scale = self.variance * np.sqrt(self.noncentrality(signal))
         return np.asarray(self.inner_product(signal, x) / scale)
