@@ -54,9 +54,17 @@ def read_noise(folder: Path) -> Matrix:
 def make_example(strip: Strip, noise: Matrix, rng: Generator) -> tuple[Stack, Stack, Matrix]:
     """Shapes, timing and targets (in steps) of the marked beats of one variation of `strip`."""
     fibrillating = rng.random() < 0.12
-    if fibrillating or rng.random() < 0.75:
-        strip = _retime(_scale_t_waves(strip, rng), fibrillating, rng)
-        strip = _edit_p_waves(strip, fibrillating, rng)
+    ventricular = rng.random() < 0.1
+    if fibrillating or ventricular or rng.random() < 0.75:
+        t_gain = _factor(rng, 1.0, 4.0) if ventricular else _factor(rng, 0.5, 2.0)
+        qrs_stretch = _factor(rng, 1.2, 2.0) if ventricular else _factor(rng, 0.75, 1.35)
+        strip = _retime(_scale_t_waves(strip, t_gain), qrs_stretch, fibrillating, rng)
+        share_lost = rng.choice([0.0, 0.2, 1.0], p=[0.86, 0.1, 0.04])
+        if fibrillating or (ventricular and rng.random() < 0.6):
+            share_lost = 1.0
+        strip = _edit_p_waves(strip, share_lost, rng)
+    if fibrillating:
+        strip = replace(strip, signal=strip.signal + _fibrillatory_waves(*strip.signal.shape, rng))
     strip = _mislead(_degrade(strip, noise, rng), rng)
     views = view_beats(strip.signal, FS, strip.samples.round().astype(int), strip.cluster)
     targets = (strip.bounds - views.origin[:, np.newaxis]) / views.step - STEPS[0]
@@ -77,15 +85,15 @@ def _wave(signal: Matrix, onset: float, offset: float) -> tuple[slice, Matrix]:
     return rows, signal[rows] - np.linspace(signal[start], signal[stop], stop + 1 - start)
 
 
-def _scale_t_waves(strip: Strip, rng: Generator) -> Strip:
-    signal, gain = strip.signal.copy(), _factor(rng, 0.5, 2.0)
+def _scale_t_waves(strip: Strip, gain: Vector) -> Strip:
+    signal = strip.signal.copy()
     for qrs_offset, t_offset in strip.bounds[strip.bounds[:, 4] > strip.bounds[:, 3], 3:]:
         rows, wave = _wave(signal, qrs_offset + 2 * SKIRT, t_offset + 3 * SKIRT)
         signal[rows] += (gain - 1) * wave
     return replace(strip, signal=signal)
 
 
-def _retime(strip: Strip, irregular: bool, rng: Generator) -> Strip:
+def _retime(strip: Strip, qrs_stretch: Vector, irregular: bool, rng: Generator) -> Strip:
     """Stretch the PR interval, the QRS, the ST-T and the diastole, each by its own factor."""
     n_beats, n_samples = len(strip.samples), len(strip.signal)
     knots = strip.bounds[:, [0, 2, 3, 4]] + [-SKIRT, -SKIRT, SKIRT, SKIRT]
@@ -96,7 +104,7 @@ def _retime(strip: Strip, irregular: bool, rng: Generator) -> Strip:
     spread = 3.0 if irregular or rng.random() < 0.2 else 1.1
     factors = np.empty((n_beats, 4))
     factors[:, 0] = _factor(rng, 0.75, 1.2)
-    factors[:, 1] = _factor(rng, 0.75, 1.4)
+    factors[:, 1] = qrs_stretch
     factors[:, 2] = _factor(rng, 0.5, 1.0) if fast else _factor(rng, 0.8, 1.45)
     factors[:, 2] *= _factor(rng, 0.97, 1.03, n_beats)
     factors[:, 3] = diastole * _factor(rng, 1 / spread, spread, n_beats)
@@ -107,10 +115,9 @@ def _retime(strip: Strip, irregular: bool, rng: Generator) -> Strip:
     return replace(strip, signal=signal, samples=samples, bounds=bounds)
 
 
-def _edit_p_waves(strip: Strip, fibrillating: bool, rng: Generator) -> Strip:
+def _edit_p_waves(strip: Strip, share_lost: float, rng: Generator) -> Strip:
     """Scale the P waves, move them (onto the T wave, at fast rates), or take some or all away."""
     signal, bounds = strip.signal.copy(), strip.bounds.copy()
-    share_lost = 1.0 if fibrillating else rng.choice([0.0, 0.2, 1.0], p=[0.86, 0.1, 0.04])
     gain = _factor(rng, 0.6, 1.7)
     shift = round(rng.uniform(-0.17, 0.02) * FS) if rng.random() < 0.25 else 0
     wander = 0.04 * FS if rng.random() < 0.1 else 0
@@ -124,8 +131,6 @@ def _edit_p_waves(strip: Strip, fibrillating: bool, rng: Generator) -> Strip:
         else:
             signal[rows.start + moved : rows.stop + moved] += gain * wave
             bounds[beat, :2] += moved
-    if fibrillating:
-        signal += _fibrillatory_waves(len(signal), signal.shape[1], rng)
     return replace(strip, signal=signal, bounds=bounds)
 
 
@@ -152,6 +157,7 @@ def _degrade(strip: Strip, noise: Matrix, rng: Generator) -> Strip:
             added = level[lead] * noise[start : start + n_samples] @ mixture[lead]
             signal[:, lead] = added + signal[:, lead] * (rng.random() > 0.04)
         signal += _factor(rng, 0.001, 0.03) * rng.standard_normal(signal.shape)
+    signal *= rng.random(n_leads) > 0.01
     if rng.random() < 0.1:
         signal = band_pass(signal, FS, None, float(rng.integers(20, 35)), order=4)
     return replace(strip, signal=signal)

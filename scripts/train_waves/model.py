@@ -26,7 +26,11 @@ class Network(nn.Module):
     def __init__(self, n_timing: int) -> None:
         super().__init__()
         # The first filters are sums of cosines: blind to the baseline, and smooth to begin with.
-        cosines = dct(np.eye(N_TAPS), axis=0, norm="ortho")[1:] * 12 / np.arange(1, N_TAPS)[:, None] ** 0.5
+        cosines = (
+            dct(np.eye(N_TAPS), axis=0, norm="ortho")[1:]
+            * 12
+            / np.arange(1, N_TAPS)[:, None] ** 0.5
+        )
         self.cosines = torch.block_diag(*[torch.tensor(cosines, dtype=torch.float32)] * 2)
         self.filters = nn.Linear(len(self.cosines), LEAD_WIDTH)
         self.lead = nn.ModuleList(nn.Linear(3 * LEAD_WIDTH, LEAD_WIDTH) for _ in LEAD_DILATIONS)

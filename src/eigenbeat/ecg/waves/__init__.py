@@ -4,9 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenbeat.ecg.conditioning import band_pass, bridge_gaps, cut_segments
+from eigenbeat.ecg.waves.decoding import decode
+from eigenbeat.ecg.waves.network import Weights, score_steps, shipped_weights
+from eigenbeat.ecg.waves.views import view_beats
 from eigenbeat.recording import Recording
-from eigenbeat.subspace.arrays import Indices, Vector
+from eigenbeat.subspace.arrays import Indices, Matrix, Vector
+
+WINDOW_S = 120.0
+MARGIN_S = 3.0  # holds a beat's view and its next neighbours, and lets the filters settle
 
 
 @dataclass(frozen=True)
@@ -20,34 +25,26 @@ class Waves:
     t_offset: Vector
 
 
-def find_waves(recording: Recording, samples: Indices, cluster: Indices) -> Waves:
-    """Delineate the beats at `samples`, whose shapes are numbered by `cluster`."""
+def find_waves(
+    recording: Recording, samples: Indices, cluster: Indices, weights: Weights | None = None
+) -> Waves:
+    """Delineate the beats at `samples`, in rising order, whose shapes are numbered by `cluster`."""
     bounds = np.full((len(samples), 5), np.nan)
-    fs = recording.fs
-    for window in recording.windows(120, 1) if len(samples) > 1 else ():
-        rr = min(float(np.median(np.diff(samples))), 1.2 * fs)
-        before, after = round(0.35 * rr), round(0.62 * rr)
-        if before < 8:
-            break
-        signal = band_pass(bridge_gaps(window.signal), fs, 0.5, 30 * fs / rr)
-        own = (samples >= window.start) & (samples < window.stop)
-        for shape in np.unique(cluster[own]):
-            beats = own & (cluster == shape)
-            mean = cut_segments(signal, samples[beats] - window.offset, before, after).mean(axis=0)
-            speed = np.linalg.norm(np.gradient(mean, axis=0), axis=1)
-            bounds[beats] = samples[beats, None] - before + _boundaries(speed, before)
-    bounds[(bounds < 0) | (bounds >= recording.n_samples)] = np.nan
+    for window in recording.windows(WINDOW_S, MARGIN_S):
+        edges = [window.offset, window.start, window.stop, window.offset + len(window.signal)]
+        first, start, stop, last = np.searchsorted(samples, edges)
+        if start < stop:
+            marks = samples[first:last] - window.offset
+            views = view_beats(window.signal, recording.fs, marks, cluster[first:last])
+            found = decode(score_steps(views, weights or shipped_weights()), views).round()
+            bounds[start:stop] = _visible(found, window.signal)[start - first : stop - first]
+            bounds[start:stop] += window.offset
     return Waves(*bounds.T)
 
 
-def _boundaries(speed: Vector, mark: int) -> Vector:
-    def active(start: int, stop: int, share: float) -> tuple[float, float]:
-        part = speed[start : max(stop, start)]
-        moving = np.flatnonzero(part > share * part.max(initial=0))
-        return (start + moving[0], start + moving[-1]) if len(moving) else (np.nan, np.nan)
-
-    qrs = active(round(0.65 * mark), round(1.4 * mark), 0.1)
-    if np.isnan(qrs[0]):
-        return np.full(5, np.nan)
-    p = active(0, int(qrs[0]) - mark // 15, 0.35)
-    return np.array([*p, *qrs, active(int(qrs[1]) + mark // 5, len(speed), 0.3)[1]])
+def _visible(bounds: Matrix, signal: Matrix) -> Matrix:
+    """Drop the boundaries that fall outside the signal or into a gap, and the rest of such a P."""
+    inside = (bounds >= 0) & (bounds < len(signal))
+    seen = inside & np.isfinite(signal[np.where(inside, bounds, 0).astype(int)]).any(axis=-1)
+    seen[:, :2] = seen[:, :2].all(axis=1, keepdims=True)
+    return np.where(seen, bounds, np.nan)

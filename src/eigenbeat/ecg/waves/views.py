@@ -25,6 +25,7 @@ STEPS_PER_FRAME = 2
 MARGIN = 5  # further steps on each side, for the network's first filters
 NEIGHBOURS = 4  # beats averaged on each side: a third of the noise, yet it follows a change
 MAX_LEADS = 12  # as many as the network was trained on
+NEGLIGIBLE = 0.003  # of a lead's largest value: where it is dead, its ripples are not magnified
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,10 @@ def view_beats(signal: Matrix, fs: float, samples: Indices, cluster: Indices) ->
     marks = np.round(samples / fine_step).astype(int)
     before, after = 2 * (MARGIN - STEPS[0]), 2 * (MARGIN + STEPS[-1] + 1)
     beats = cut_segments(fine.astype(np.float32), marks, before, after)[:, ::2]
-    averages, n_averaged = _average_neighbours(beats, cluster)
-    timing = _timing(marks / fine_hz, rr * stretch / fs, n_averaged)
-    return BeatViews(_scaled(beats, averages), timing, marks * fine_step, 2 * fine_step)
+    near = _neighbours(cluster)
+    shapes = _shapes(np.ascontiguousarray(beats.transpose(2, 0, 1)), near)
+    timing = _timing(marks / fine_hz, rr * stretch / fs, near.sum(axis=1))
+    return BeatViews(shapes, timing, marks * fine_step, 2 * fine_step)
 
 
 @lru_cache(maxsize=32)
@@ -68,23 +70,31 @@ def _filter(fs: float, stretch: float) -> Matrix:
     return np.vstack([butterworth(fs, *BAND_HZ, 2), *notches])
 
 
-def _average_neighbours(beats: Stack, cluster: Indices) -> tuple[Stack, Vector]:
-    """The mean of each beat and the nearest ones of its cluster, and how many those are."""
+def _neighbours(cluster: Indices) -> Matrix:
+    """Row k has a one for beat k and for the nearest beats of its cluster."""
     alike = cluster[:, np.newaxis] == cluster
     rank = np.tril(alike).sum(axis=1)
-    near = (alike & (np.abs(rank[:, np.newaxis] - rank) <= NEIGHBOURS)).astype(np.float32)
-    counts = near.sum(axis=1)
-    return np.tensordot(near / counts[:, np.newaxis], beats, axes=1), counts
+    return np.asarray(alike & (np.abs(rank[:, np.newaxis] - rank) <= NEIGHBOURS), np.float32)
 
 
-def _scaled(beats: Stack, averages: Stack) -> Stack:
-    """Scale each lead to a range of one, and keep the leads that repeat best from beat to beat."""
-    pair = np.array([beats.transpose(1, 0, 2), averages.transpose(1, 0, 2)])
-    pair /= np.maximum(np.ptp(pair, axis=1).max(axis=0), np.finfo(np.float32).tiny)
-    if pair.shape[-1] > MAX_LEADS:
-        scatter = np.abs(pair[0] - pair[1]).mean(axis=(0, 1))
-        pair = pair[..., np.argsort(scatter, kind="stable")[:MAX_LEADS]]
-    return np.moveaxis(pair, 0, -1)
+def _average(beats: Stack, near: Matrix) -> Stack:
+    """Average each beat's neighbours, lead by lead, with little weight for the disturbed ones."""
+    scatter = np.square(beats - (near / near.sum(axis=1, keepdims=True)) @ beats).mean(axis=2)
+    weight = 1 / (scatter + np.median(scatter, axis=1, keepdims=True) + NEGLIGIBLE**2)
+    weights = near * weight[:, np.newaxis]
+    return np.asarray(weights / weights.sum(axis=2, keepdims=True) @ beats)
+
+
+def _shapes(beats: Stack, near: Matrix) -> Stack:
+    """From (n_leads, n_beats, n_steps) to the pairs of `BeatViews`, each with a range of one."""
+    beats = beats / np.maximum(np.abs(beats).max(axis=(1, 2), keepdims=True), np.finfo("f").tiny)
+    pairs = np.ascontiguousarray(np.array([beats, _average(beats, near)]).T)
+    ranges = np.ptp(pairs, axis=0).max(axis=-1, keepdims=True)
+    pairs /= np.maximum(ranges, NEGLIGIBLE)
+    if len(beats) > MAX_LEADS:  # keep those that repeat best from beat to beat
+        scatter = np.abs(pairs[..., 0] - pairs[..., 1]).mean(axis=(0, 1))
+        pairs = pairs[:, :, np.argsort(scatter, kind="stable")[:MAX_LEADS]]
+    return pairs
 
 
 def _timing(marks_s: Vector, usual_rr_s: float, n_averaged: Vector) -> Stack:
