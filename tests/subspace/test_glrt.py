@@ -149,7 +149,8 @@ def test_the_general_laws_reduce_to_the_papers(problem):
         laws.detection_probability(false_alarm, P * Q, noncentrality), abs=1e-4
     )
 
-    absent, present = (laws.GaussianLaw.of(metric, signal, k * signal, noise) for k in (0, 1))
+    present = laws.GaussianLaw.of(metric, signal, noise)
+    absent = present.amplified(-np.inf)
     assert laws.distance(absent.moments, present.moments) ** 2 == pytest.approx(noncentrality)
     assert present.tail.above(absent.tail.threshold(false_alarm)) == pytest.approx(
         laws.matched_detection_probability(false_alarm, noncentrality), abs=1e-4
@@ -171,7 +172,7 @@ def test_the_laws_hold_for_several_signals_and_a_wrong_noise_model(problem, matc
     signals = np.array([3 * problem.signal, problem.rng.normal(size=(N, L))])
     x = signals + problem.draw(20_000).reshape(-1, 2, N, L)
     if matched:
-        law = laws.GaussianLaw.of(wrong, signals, signals, problem.noise)
+        law = laws.GaussianLaw.of(wrong, signals, problem.noise)
         statistics = wrong.matched_filter(x, signals).ravel()
     else:
         detector = SubspaceDetector(problem.t, problem.s, wrong)

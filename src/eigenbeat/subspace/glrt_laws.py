@@ -5,7 +5,7 @@ with a signal. Its noncentrality λ is T(D), which is (19) when D lies in the su
 stops there. `QuadraticLaw` and `GaussianLaw` also hold when the noise model is wrong.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -81,15 +81,16 @@ class GaussianLaw:
     variances: Vector
 
     @classmethod
-    def of(cls, metric: Metric, expected: Stack, signals: Stack, noise: NoiseModel) -> Self:
-        """The filter for each `expected` signal, given its `signals` entry in `noise`.
-
-        `noise` need not be the model behind `metric`.
-        """
-        weights = metric.weigh(expected)
+    def of(cls, metric: Metric, signals: Stack, noise: NoiseModel) -> Self:
+        """Each signal in `noise`, which need not be the model behind `metric`."""
+        weights, noncentralities = metric.weigh(signals), metric.noncentrality(signals)
         spread = np.sum(weights * (noise.temporal @ weights @ noise.spatial), axis=(1, 2))
-        assumed = metric.variance**2 * metric.noncentrality(expected)
-        return cls(metric.matched_filter(signals, expected), noise.variance * spread / assumed)
+        variances = noise.variance * spread / (metric.variance**2 * noncentralities)
+        return cls(np.sqrt(noncentralities), variances)
+
+    def amplified(self, gain_db: float) -> Self:
+        """With the signals that much stronger. A gain of −∞ leaves the noise alone."""
+        return replace(self, means=self.means * 10 ** (gain_db / 20))
 
     @property
     def moments(self) -> Moments:
@@ -126,6 +127,10 @@ class QuadraticLaw:
         assumed = detector.metric.variance
         return cls(weights / assumed, means.reshape(len(signals), -1) ** 2 / assumed)
 
+    def amplified(self, gain_db: float) -> Self:
+        """As for `GaussianLaw`."""
+        return replace(self, energies=self.energies * 10 ** (gain_db / 10))
+
     @property
     def moments(self) -> Moments:
         return _mixed(*self._each)
@@ -137,7 +142,7 @@ class QuadraticLaw:
         order = np.arange(TAIL_POINTS) + 0.5
         frequencies = 2 * np.pi * order / (TAIL_POINTS * (levels[1] - levels[0]))
         terms = np.zeros(TAIL_POINTS, dtype=complex)
-        for block in np.split(np.arange(TAIL_POINTS), TAIL_POINTS // 64):
+        for block in np.split(np.arange(TAIL_POINTS), TAIL_POINTS // 128):
             terms[block] = self._characteristic(frequencies[block])
             if np.abs(terms[block]).max() < NEGLIGIBLE:
                 break

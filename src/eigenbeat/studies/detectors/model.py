@@ -1,0 +1,117 @@
+"""The paper's simulation (its section 5): bases, a noise model, and what is drawn from them."""
+
+import operator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from eigenbeat.ecg.record_model import MEMORY_S
+from eigenbeat.errors import UsageError
+from eigenbeat.studies.detectors.subjects import Subject
+from eigenbeat.subspace.arrays import Matrix, Stack
+from eigenbeat.subspace.glrt import Metric, SubspaceDetector
+from eigenbeat.subspace.klt import Basis, klt, spatial_scatter, temporal_scatter
+from eigenbeat.subspace.noise import NoiseModel, NoiseSums
+
+P, Q = 5, 2  # the paper's ranks
+N_FOLDS = 20
+
+
+@dataclass(frozen=True)
+class Model:
+    """Learned from subjects who each have an equal say, whatever their amplitudes."""
+
+    subjects: Sequence[Subject]
+
+    @cached_property
+    def bases(self) -> tuple[Basis, Basis]:
+        return fit_bases([subject.beats for subject in self.subjects])
+
+    @cached_property
+    def subspace(self) -> tuple[Matrix, Matrix]:
+        """T and S."""
+        return self.bases[0].leading(P), self.bases[1].leading(Q)
+
+    @cached_property
+    def noise(self) -> NoiseModel:
+        return fit_noise([unit_energy(s.noise) for s in self.subjects], self.rate_hz)
+
+    @property
+    def rate_hz(self) -> float:
+        return self.subjects[0].rate_hz
+
+    def folds(self) -> Iterator[tuple["Model", Sequence[Subject]]]:
+        """Some subjects, with what the others know. A lone subject has to stand in for others."""
+        for fold in range(min(len(self.subjects), N_FOLDS)):
+            others = [s for k, s in enumerate(self.subjects) if k % N_FOLDS != fold]
+            yield Model(others or self.subjects), self.subjects[fold::N_FOLDS]
+
+    def draw_shapes(self, rng: np.random.Generator, count: int) -> Stack:
+        """D = T W Sᵀ, for independent Gaussian w_ij of variance λ_i π_j."""
+        (temporal, spatial), (in_time, in_space) = self.subspace, self.bases
+        variances = np.outer(in_time.eigenvalues[:P], in_space.eigenvalues[:Q])
+        coefficients = np.sqrt(variances) * rng.standard_normal((count, *variances.shape))
+        return np.asarray(temporal @ coefficients @ spatial.T)
+
+    def detectors(self, metric: Metric) -> dict[str, SubspaceDetector]:
+        temporal, spatial = self.subspace
+        every_sample, every_lead = np.eye(len(temporal)), np.eye(len(spatial))
+        return {
+            "spatio_temporal": SubspaceDetector(temporal, spatial, metric),
+            "channel_by_channel": SubspaceDetector(temporal, every_lead, metric),
+            "energy": SubspaceDetector(every_sample, every_lead, metric),
+        }
+
+
+def fit_bases(beats_by_subject: Sequence[Stack]) -> tuple[Basis, Basis]:
+    """The temporal and the spatial KLT."""
+    beats = np.concatenate([unit_energy(beats) for beats in beats_by_subject])
+    return klt(temporal_scatter(beats)), klt(spatial_scatter(beats))
+
+
+def fit_noise(window_sets: Sequence[Stack], rate_hz: float) -> NoiseModel:
+    """An autoregressive C_t and the sample C_s, as in the detection step's `noise` table."""
+    sums = reduce(operator.add, (_sum_windows(windows, rate_hz) for windows in window_sets))
+    model = sums.model(window_sets[0].shape[1])
+    if model is None:
+        raise UsageError("the records have no noise between their beats; pass real recordings")
+    return model
+
+
+def refit_spatial(noise: NoiseModel, windows: Stack) -> NoiseModel:
+    """The likeliest σ² C_s given C_t: that of the windows once they are whitened in time.
+
+    Unwhitened, it rests on the slowest noise, of which there are few independent samples.
+    """
+    covariance = spatial_scatter(Metric.of(noise).temporal @ windows) / windows[..., 0].size
+    variance = float(np.trace(covariance)) / len(covariance)
+    return NoiseModel(variance, noise.lags, covariance / variance)
+
+
+def draw_noise(rng: np.random.Generator, noise: NoiseModel, count: int) -> Stack:
+    """N = σ H_t⁻¹ V H_s⁻ᵀ, for white V."""
+    metric = Metric.of(noise)
+    temporal, spatial = np.linalg.inv(metric.temporal), np.linalg.pinv(metric.spatial)
+    white = rng.standard_normal((count, len(temporal), spatial.shape[1]))
+    return np.asarray(np.sqrt(noise.variance) * temporal @ white @ spatial.T)
+
+
+def at_snr(signals: Stack, snr_db: float, noise_variance: float) -> Stack:
+    """Each scaled so that its mean square, over all samples and leads, is `snr_db` above σ²."""
+    power = np.mean(signals**2, axis=(-2, -1), keepdims=True)
+    return np.asarray(signals * np.sqrt(10 ** (snr_db / 10) * noise_variance / power))
+
+
+def unit_energy(windows: Stack) -> Stack:
+    return np.asarray(windows / (np.linalg.norm(windows) or 1))
+
+
+def _sum_windows(windows: Stack, rate_hz: float) -> NoiseSums:
+    """Unlike `sum_noise`, this keeps each window's mean: the detectors meet that offset too."""
+    order = round(MEMORY_S * rate_hz)
+    products = np.array([lead.T @ lead for lead in np.moveaxis(windows, 2, 0).copy()])
+    starts = range(windows.shape[1] - order)
+    lagged = np.sum([products[:, k : k + order + 1, k : k + order + 1] for k in starts], axis=0)
+    return NoiseSums(lagged, spatial_scatter(windows), windows[..., 0].size)

@@ -1,0 +1,152 @@
+"""What the study takes from each record: QRS complexes, and isoelectric windows of that size."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from eigenbeat.ecg.beats import find_beats
+from eigenbeat.ecg.conditioning import band_pass, bridge_gaps, cut_segments, resample
+from eigenbeat.ecg.record_model import isoelectric_spans
+from eigenbeat.ecg.simulator import Noise, simulate
+from eigenbeat.ecg.waves import Waves, find_waves
+from eigenbeat.errors import ReadError, UsageError
+from eigenbeat.readers.opening import open_record
+from eigenbeat.readers.source import SourceRecord
+from eigenbeat.recording import Recording
+from eigenbeat.settings import Settings
+from eigenbeat.settings.loading import with_fallbacks
+from eigenbeat.subspace.arrays import Indices, Stack
+
+MAX_RATE_HZ = 1000.0  # the paper's
+MAX_LEADS = 9  # the paper's
+WINDOW_S = 0.128  # holds a QRS complex, and fits between T and P at a resting rate
+BASELINE_HZ = 0.5  # slower wander is no noise to a detector, since any front end removes it
+EXCERPT_S = 120.0  # from the start of each record
+MAX_BEATS = 60  # of each record
+MIN_WINDOWS = 4  # of noise: half of them to learn from and half to test on
+SUMS_OF_I_AND_II = {"III", "aVR", "aVL", "aVF"}
+SIMULATED_LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6", "Vx")
+SIMULATED_S = 60.0
+RECORDS = pa.schema(
+    [(name, pa.string()) for name in ("database", "record", "reason")]
+    + [(name, pa.int64()) for name in ("n_beats", "n_noise_windows")]
+)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """`beats` and `noise` have shape (n_windows, n_samples, n_leads), in order of time."""
+
+    rate_hz: float
+    leads: tuple[str, ...]
+    beats: Stack
+    noise: Stack
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Subjects with the same leads and rate. `records` are rows of `RECORDS`, used or not."""
+
+    subjects: list[Subject]
+    records: list[dict[str, object]]
+
+
+def read_cohort(records: Sequence[SourceRecord], settings: Settings) -> Cohort:
+    """The records that have the commonest leads and rate. The others are listed with a reason."""
+    found = [_read_subject(record, settings) for record in records]
+    layouts = Counter((s.leads, s.rate_hz) for s in found if isinstance(s, Subject))
+    if not layouts:
+        raise UsageError(
+            f"none of the {len(records)} records suits the study "
+            f"({records[0].name}: {found[0]}); pass resting ECGs, such as those of ptbdb"
+        )
+    cohort, layout = Cohort([], []), layouts.most_common(1)[0][0]
+    for record, subject in zip(records, found, strict=True):
+        if isinstance(subject, str):
+            outcome = _outcome(None, subject)
+        elif (subject.leads, subject.rate_hz) != layout:
+            outcome = _outcome(None, "its leads or rate are not those of most records")
+        else:
+            outcome = _outcome(subject)
+            cohort.subjects.append(subject)
+        cohort.records.append({"database": record.database, "record": record.name, **outcome})
+    return cohort
+
+
+def simulate_cohort(rng: np.random.Generator, n_subjects: int, fs: float = MAX_RATE_HZ) -> Cohort:
+    """Each subject has its own heart and its own blend of noises."""
+    cohort = Cohort([], [])
+    for number in range(1, n_subjects + 1):
+        truth = simulate(
+            SIMULATED_S,
+            fs,
+            seed=int(rng.integers(2**32)),
+            leads=SIMULATED_LEADS,
+            heart_rate_bpm=rng.uniform(50, 70),
+            ectopic_share=0.1,
+            noise=Noise(motion_mv=rng.uniform(0, 0.03), mains_mv=rng.uniform(0, 0.01)),
+        )
+        waves = Waves(
+            truth.p_onset, truth.p_offset, truth.qrs_onset, truth.qrs_offset, truth.t_offset
+        )
+        subject = cut_subject(truth.recording, truth.samples, waves)
+        cohort.subjects.append(subject)
+        cohort.records.append({"database": "simulated", "record": str(number), **_outcome(subject)})
+    return cohort
+
+
+def cut_subject(recording: Recording, samples: Indices, waves: Waves) -> Subject:
+    """A window that is flat or lacks a sample is left out."""
+    signal, rate_hz = resample(
+        bridge_gaps(recording.signal), recording.fs, min(recording.fs, MAX_RATE_HZ)
+    )
+    signal = band_pass(signal, rate_hz, BASELINE_HZ, None)
+    signal -= np.median(signal, axis=0)  # most of an ECG lies near its isoelectric line
+    scale, width = rate_hz / recording.fs, round(WINDOW_S * rate_hz)
+
+    def windows(middles: Indices) -> Stack:
+        reach = round(width / scale / 2)
+        spread = np.ptp(cut_segments(recording.signal, middles, reach, reach), axis=1).sum(axis=1)
+        starts = np.rint(middles[spread > 0] * scale).astype(np.int64) - width // 2
+        return cut_segments(signal, starts, 0, width)
+
+    spans = isoelectric_spans(waves, recording.fs)
+    noise = windows(spans[np.diff(spans)[:, 0] >= width / scale].sum(axis=1) // 2)
+    beats = windows(samples[:: max(len(samples) // MAX_BEATS, 1)][:MAX_BEATS])
+    if len(noise) > 1:  # what comes back after every beat, such as a U wave, is not noise
+        noise = (noise - noise.mean(axis=0)) * np.sqrt(len(noise) / (len(noise) - 1))
+    return Subject(rate_hz, recording.leads, beats, noise)
+
+
+def _read_subject(record: SourceRecord, settings: Settings) -> Subject | str:
+    """The subject, or why the record gives none."""
+    settings = with_fallbacks(settings, record.settings)
+    try:
+        excerpt = _excerpt(open_record(record, settings.read))
+    except ReadError as error:
+        return str(error)
+    beats = find_beats(excerpt, settings.detection)
+    if not len(beats.samples):
+        return "no beats"
+    waves = find_waves(excerpt, beats.samples, beats.cluster)
+    subject = cut_subject(excerpt, beats.samples, waves)
+    if min(len(subject.noise), len(subject.beats)) < MIN_WINDOWS:
+        return f"fewer than {MIN_WINDOWS} beats with {1000 * WINDOW_S:g} ms between T and P"
+    return subject
+
+
+def _excerpt(recording: Recording) -> Recording:
+    derived = SUMS_OF_I_AND_II if {"I", "II"} <= set(recording.leads) else set()
+    columns = [k for k, lead in enumerate(recording.leads) if lead not in derived][:MAX_LEADS]
+    signal = recording.window(0, round(EXCERPT_S * recording.fs))[:, columns]
+    if len(signal) < max(WINDOW_S * recording.fs, MAX_LEADS):
+        raise ReadError("shorter than one QRS complex")
+    return Recording.from_array(signal, recording.fs, [recording.leads[k] for k in columns])
+
+
+def _outcome(subject: Subject | None, reason: str | None = None) -> dict[str, object]:
+    n_beats, n_windows = (len(subject.beats), len(subject.noise)) if subject else (0, 0)
+    return {"n_beats": n_beats, "n_noise_windows": n_windows, "reason": reason}
