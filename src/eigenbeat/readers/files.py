@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple
 
 from eigenbeat.errors import ReadError, UsageError
 from eigenbeat.readers import limits
@@ -20,6 +20,17 @@ PARALLEL_REQUESTS = 16  # a request to an object store is nearly all waiting
 _STAMP_KEYS = ("ETag", "etag", "md5Hash", "LastModified", "last_modified", "mtime", "created")
 
 logger = logging.getLogger("eigenbeat")
+
+
+class Peek(NamedTuple):
+    """A file and its first bytes."""
+
+    file: SourceFile
+    start: bytes
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.start) >= self.file.size
 
 
 def is_remote(location: str) -> bool:
@@ -55,6 +66,10 @@ def is_hidden(name: str) -> bool:
     return name.startswith((".", "~$")) or name == "__MACOSX"
 
 
+def install_hint(extra: str) -> str:
+    return f"in Eigenbeat's source folder, run: pip install '.[{extra}]'"
+
+
 def filesystem(url: str) -> tuple[Any, str]:
     """The fsspec file system of a URL, and the path within it."""
     import fsspec
@@ -62,7 +77,7 @@ def filesystem(url: str) -> tuple[Any, str]:
     try:
         found: tuple[Any, str] = fsspec.url_to_fs(url)
     except ImportError as error:
-        way_out = "run: pip install 'eigenbeat[s3]'" if url.startswith("s3") else error
+        way_out = install_hint("s3") if url.startswith("s3") else error
         raise UsageError(f"{url}: the package for this kind of URL is missing; {way_out}") from None
     except ValueError as error:
         raise UsageError(f"{url}: {error}") from None
@@ -90,6 +105,14 @@ def read_start(location: str, n_bytes: int) -> bytes:
             return bytes(store.cat_file(path, start=0, end=n_bytes))
     with open(location, "rb") as file:  # noqa: PTH123 (a Path for each header slows discovery)
         return file.read(n_bytes)
+
+
+def open_binary(location: str) -> BinaryIO:
+    if not is_remote(location):
+        return Path(location).open("rb")
+    store, path = filesystem(location)
+    file: BinaryIO = store.open(path, "rb")
+    return file
 
 
 def read_whole(file: SourceFile) -> bytes:
@@ -167,7 +190,8 @@ def _look_up(location: str) -> SourceFile | None:
         return None
     if not stat.S_ISREG(status.st_mode):
         return None
-    return SourceFile(location, status.st_size, str(status.st_mtime_ns))
+    # A copy can set the time of modification back, but not the time of change.
+    return SourceFile(location, status.st_size, f"{status.st_mtime_ns}:{status.st_ctime_ns}")
 
 
 def _remote_file(location: str, details: Mapping[str, Any]) -> SourceFile:

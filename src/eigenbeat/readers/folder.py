@@ -91,6 +91,7 @@ class Survey:
 
     @staticmethod
     def _without_signal(candidates: Sequence[SourceFile]) -> set[str]:
+        """A file that cannot be read is kept, so that it fails with its cause."""
         tests = {
             file: BY_EXTENSION[extension_of(file.location)].holds_signal for file in candidates
         }
@@ -99,5 +100,5 @@ class Survey:
         return {
             file.location
             for (file, holds_signal), start in zip(doubtful.items(), starts, strict=True)
-            if start is not None and not holds_signal(start)  # an unreadable file fails later
+            if start is not None and not holds_signal(files.Peek(file, start))
         }

@@ -5,6 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eigenbeat.readers.channels import Signals
+from eigenbeat.readers.edf import open_edf
+from eigenbeat.readers.files import Peek
+from eigenbeat.readers.npy import npy_holds_signal, open_npy
+from eigenbeat.readers.parquet import open_parquet, parquet_holds_signal
+from eigenbeat.readers.text.file import csv_holds_signal, open_text, text_holds_signal
 from eigenbeat.readers.wfdb.record import open_wfdb
 
 SNIFF_BYTES = 2**15  # enough for the title rows and some samples of 256 leads
@@ -17,13 +22,20 @@ class Format:
     extensions: tuple[str, ...]
     open: Callable[[Path], Signals]
     bytes_per_value: int
-    holds_signal: Callable[[bytes], bool] | None = None
+    holds_signal: Callable[[Peek], bool] | None = None
 
 
 WFDB = Format((".hea",), open_wfdb, 2)
 
 # Of several files with one name, the format that stands first here gives the record that name.
-FORMATS = (WFDB,)
+FORMATS = (
+    WFDB,
+    Format((".edf", ".bdf", ".rec"), open_edf, 2),
+    Format((".parquet",), open_parquet, 2, parquet_holds_signal),
+    Format((".npy",), open_npy, 4, npy_holds_signal),
+    Format((".csv", ".tsv"), open_text, 6, csv_holds_signal),
+    Format((".txt", ".dat", ".asc"), open_text, 6, text_holds_signal),
+)
 BY_EXTENSION = {extension: format for format in FORMATS for extension in format.extensions}
 
 

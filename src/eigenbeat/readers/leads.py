@@ -4,8 +4,15 @@ import re
 from enum import Enum, auto
 from functools import lru_cache
 
-_PREFIXES = {"": 1e3, "m": 1.0, "milli": 1.0, "u": 1e-3, "μ": 1e-3, "micro": 1e-3, "n": 1e-6}
-_VOLTS = re.compile(r"(|m|milli|u|μ|micro|n)v(?:olts?)?")
+_PREFIXES = {
+    "": 1e3,
+    **dict.fromkeys(["m", "milli", "м"], 1.0),
+    **dict.fromkeys(["u", "μ", "micro", "mikro", "mc", "мк"], 1e-3),
+    # The µ of DOS, of Shift JIS, of GBK and of UTF-8, each read as Windows-1252.
+    **dict.fromkeys(["æ", "ƒê", "¦ì", "âμ"], 1e-3),
+    **dict.fromkeys(["n", "nano"], 1e-6),
+}
+_VOLTS = re.compile(rf"({'|'.join(_PREFIXES)})(?:v|volts?|в)")
 _OTHER_UNITS = re.compile(r"mmhg|cmh2o|k?pa|%|bpm|ohms?|°c|deg_?c|l/min|ml|g|m/s.*|[uμ]s|ms|s")
 
 _STANDARD = [
@@ -34,7 +41,7 @@ def _words(words: str) -> re.Pattern[str]:
 
 _ECG = re.compile(
     r"e[ck]g|экг|心电|心電|electrocardio|^(?:lead|ableitung)|^(?:abdomen|thorax|direct)_\d"
-    r"|^(?:mcl|mod\.?v\d|[ae]-?s|a-?i|d3)$"
+    r"|^(?:mcl|ml\d|mod\.?v\d|v\d-v\d|[ae]-?s|a-?i|d[123])$"
 )
 _BRAIN = _words("eeg eog emg meg loc roc chin (?:fp|af|f|fc|ft|c|cp|t|tp|p|po|o)(?:z|\\d\\d?)")
 _OTHER = _words(
@@ -42,11 +49,11 @@ _OTHER = _words(
     "resp* breath* flow airflow nasal snor* thor chest abdo? effort eda gsr pcg scg temp* "
     "acc* gyr* mag pos position light sound hr bpm rate rr ibi hrv uc toco fhr battery "
     "status mark* event* trig* annot* label* class* target quality flag* peaks? beats? symbol "
-    "id age sex gender height weight bmi patient* subject* diagnos* fold"
+    "id age sex gender height weight bmi patient* subject* diagnos* fold fs sampling"
 )
 _NAMELESS = re.compile(
     r"(?:|ch|chan|channel|kanal|canal|sig|signal|col|column|value|val|wert|valeur|data|raw|adc"
-    r"|amplitude|volts?|voltage|[mu]v|noise|record .*, signal)[\s_#-]*\d*"
+    r"|amplitude|volts?|voltage|samples?|[mu]v|noise|record .*, signal)[\s_#-]*\d*"
 )
 
 
@@ -62,6 +69,14 @@ def millivolts_per(unit: str) -> float | None:
     """The factor that brings a voltage to mV; None for any other unit."""
     match = _VOLTS.fullmatch(unit.strip().casefold())
     return _PREFIXES[match[1]] if match else None
+
+
+def is_unit(text: str) -> bool:
+    return bool(millivolts_per(text) or _OTHER_UNITS.fullmatch(text.casefold()))
+
+
+def is_standard(name: str) -> bool:
+    return spell(name) in _STANDARD
 
 
 @lru_cache(maxsize=4096)
@@ -82,7 +97,7 @@ def kind_of(name: str, unit: str = "") -> Kind:
     folded = name.strip().casefold()
     if _OTHER_UNITS.fullmatch(unit.casefold()):
         return Kind.OTHER
-    if spell(name) in _STANDARD or (folded in _ORTHOGONAL and millivolts_per(unit)):
+    if is_standard(name) or (folded in _ORTHOGONAL and millivolts_per(unit)):
         return Kind.ECG
     if _ECG.search(folded):  # "ECG_rate" is derived from a lead, "ECG chest" is one
         return Kind.OTHER if _OTHER.search(re.sub("chest|thor|abdo?", "", folded)) else Kind.ECG

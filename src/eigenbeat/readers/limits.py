@@ -8,6 +8,7 @@ MIN_FS_HZ = 10.0  # a slower series is a trend, such as the heart rate
 MAX_DURATION_DAYS = 366  # patch monitors record for 14 to 30 days
 MAX_HEADER_BYTES = 2**24  # a month in intensive care lists some thousand segments: 100 kB
 MAX_WHOLE_FILE_BYTES = 2**28  # for files that are parsed in one piece, as annotations are
+MAX_UNPACKED_VALUES = 2**33  # for compressed tables: 14 days of 12 leads at 500 Hz are 7.3e9
 
 
 def check_channel_count(n_channels: int) -> None:
@@ -27,6 +28,13 @@ def check_extent(fs: float, n_samples: int) -> None:
         raise ReadError(
             f"it claims {n_samples} samples at {fs:g} Hz, and the limit is "
             f"{MAX_DURATION_DAYS} days; correct the header or split the record"
+        )
+
+
+def check_unpacked(n_values: int) -> None:
+    if n_values > MAX_UNPACKED_VALUES:
+        raise ReadError(
+            f"it claims {n_values} values, and the limit is {MAX_UNPACKED_VALUES}; split the record"
         )
 
 

@@ -1,0 +1,102 @@
+"""Parquet files with one row for each sample."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eigenbeat.errors import ReadError
+from eigenbeat.readers import files, limits
+from eigenbeat.readers.channels import Signals
+from eigenbeat.readers.leads import millivolts_per
+from eigenbeat.readers.tables.columns import HEAD_ROWS, Table
+from eigenbeat.readers.tables.headings import RATE_NAME, Column, seconds_per
+from eigenbeat.readers.tables.spool import Spool
+from eigenbeat.readers.text.cells import parse_clock
+from eigenbeat.subspace.arrays import Matrix, Vector
+
+_BATCH_VALUES = 2**20
+_BUFFER_BYTES = 2**16  # for each column; without it, a whole row group is read at once
+_NUMERIC_TYPES = ("int", "uint", "halffloat", "float", "double", "decimal")
+_CLOCK_TYPES = ("timestamp", "duration", "time32", "time64")
+
+
+def open_parquet(path: Path) -> Signals:
+    with path.open("rb") as file:
+        parquet = _ParquetFile(file)
+        if not parquet.columns:
+            raise ReadError("no columns of numbers in it; save one column for each lead")
+        return parquet.table().signals()
+
+
+def parquet_holds_signal(peek: files.Peek) -> bool:
+    try:
+        with files.open_binary(peek.file.location) as file:
+            parquet = _ParquetFile(file)
+            if any(column.is_lead for column in parquet.columns.values()):
+                return True
+            return bool(parquet.columns) and parquet.table(head_only=True).looks_sampled()
+    except Exception:  # it fails with its cause when it is opened
+        return True
+
+
+class _ParquetFile:
+    def __init__(self, file: Any) -> None:
+        import pyarrow.parquet as pq
+
+        self._file = pq.ParquetFile(file, buffer_size=_BUFFER_BYTES, pre_buffer=False)
+        self._schema = self._file.schema_arrow
+        self.columns: dict[str, Column] = {}
+        for field in self._schema:
+            kind, unit = str(field.type), (field.metadata or {}).get(b"unit", b"")
+            column = Column.from_heading(field.name, unit.decode(errors="replace"))
+            if kind.startswith(_CLOCK_TYPES) or ("string" in kind and column.says_time):
+                self.columns[field.name] = Column(field.name, is_clock=True)
+            elif kind.startswith(_NUMERIC_TYPES):
+                self.columns[field.name] = column
+
+    def table(self, head_only: bool = False) -> Table:
+        limits.check_channel_count(len(self.columns))
+        limits.check_unpacked(self._file.metadata.num_rows * len(self.columns))
+        spool = Spool(self._blocks(head_only), len(self.columns))
+        notes = self._notes()
+        rates = [value for key, value in notes.items() if RATE_NAME.fullmatch(key)]
+        units = [notes[key] for key in ("unit", "units") if millivolts_per(notes.get(key, ""))]
+        try:
+            fs = float(rates[0].casefold().removesuffix("hz")) if rates else None
+        except ValueError:
+            raise ReadError("the rate in its metadata is not a number; correct it") from None
+        return Table(list(self.columns.values()), spool.n_rows, spool.rows, fs, "".join(units[:1]))
+
+    def _blocks(self, head_only: bool) -> Iterator[Matrix]:
+        n_rows = HEAD_ROWS if head_only else _BATCH_VALUES // len(self.columns)
+        for batch in self._file.iter_batches(n_rows, columns=list(self.columns), use_threads=False):
+            if batch.num_columns != len(self.columns):
+                raise ReadError("two of its columns have one name; rename one")
+            yield np.column_stack([_as_floats(batch[name]) for name in self.columns])
+            if head_only:
+                return
+
+    def _notes(self) -> dict[str, str]:
+        """The file's metadata, with the `attrs` of a pandas frame."""
+        raw = self._schema.metadata or {}
+        notes = {k.decode(errors="replace"): v.decode(errors="replace") for k, v in raw.items()}
+        notes |= json.loads(notes.get("PANDAS_ATTRS", "{}"))
+        notes |= json.loads(notes.get("pandas", "{}")).get("attributes", {})
+        return {key.casefold(): str(value) for key, value in notes.items()}
+
+
+def _as_floats(array: Any) -> Vector:
+    kind, scale = str(array.type), 1.0
+    if "string" in kind:
+        try:
+            return np.array([parse_clock(cell or "") for cell in array.to_pylist()])
+        except ValueError:
+            raise ReadError("its time column is text, and not clock times; save numbers") from None
+    if kind.startswith(_CLOCK_TYPES):
+        scale = seconds_per(array.type.unit) or 1.0
+        array = array.view(f"int{array.type.bit_width}")
+    values: Vector = array.cast("float64", safe=False).to_numpy(zero_copy_only=False)
+    return values * scale

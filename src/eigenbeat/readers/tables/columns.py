@@ -1,0 +1,171 @@
+"""From a table to channels: which columns count time or rows, and what rate they give."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eigenbeat.errors import ReadError
+from eigenbeat.readers import limits
+from eigenbeat.readers.channels import Channel, Signals
+from eigenbeat.readers.gaps import with_gaps
+from eigenbeat.readers.leads import Kind, kind_of, millivolts_per
+from eigenbeat.readers.tables.headings import RATE_NAME, Column
+from eigenbeat.readers.tables.timeline import Timeline, fit_timeline
+from eigenbeat.subspace.arrays import Matrix, Vector
+
+HEAD_ROWS = 4096  # these rows decide what each column is
+MIN_SIGNAL_ROWS = 100  # a table without names or times that is shorter is taken for a list
+# Less than a factor of 1,000 wide, so that at most one of s, ms, µs and ns can give such a rate.
+ECG_RATES_HZ = (49.0, 33_000.0)
+RATE_TOLERANCE = 0.02  # between a stated rate and the time column's
+_TIME_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
+_UNIX_TIMES_S = (6e8, 4e9)  # the years 1989 to 2096
+_MIN_RAMP_ROWS = 50  # no ECG rises for this long without falling once
+_MIN_SMOOTHNESS = 0.5  # correlation of neighbouring rows; it is about 0 in a list of patients
+
+
+@dataclass(frozen=True)
+class Table:
+    """`rows(start, stop)` gives all columns. The file states `fs` and `unit` for all of them."""
+
+    columns: Sequence[Column]
+    n_rows: int
+    rows: Callable[[int, int], Matrix]
+    fs: float | None = None
+    unit: str = ""
+
+    def signals(self) -> Signals:
+        limits.check_channel_count(len(self.columns))
+        if not self.n_rows:
+            raise ReadError("it holds no samples; copy or export it again")
+        head = self._head()
+        axes = self._axes(head)
+        fs, timeline = self._timing(axes, head)
+        kept = [k for k in range(len(self.columns)) if k not in axes]
+        chosen = [self.columns[k] for k in kept]
+        signals = Signals(
+            [Channel(c.name, c.unit or self.unit, fs, self.n_rows, c.kind) for c in chosen],
+            lambda indices, start, stop: self.rows(start, stop)[:, [kept[k] for k in indices]],
+        )
+        if timeline is None:
+            return signals
+        return with_gaps(signals, timeline.gap_rows / (fs or 1), timeline.gap_lengths / (fs or 1))
+
+    def looks_sampled(self) -> bool:
+        """Whether this is a signal, as opposed to a list of records, patients or beats."""
+        if self.fs or any(column.is_lead for column in self.columns):
+            return True
+        if self.n_rows < min(MIN_SIGNAL_ROWS, 1000 // len(self.columns)):
+            return False
+        head = self._head()
+        axes = self._axes(head)
+        others = [k for k in range(len(self.columns)) if k not in axes and not _rises(head[:, k])]
+        try:
+            fs, _ = self._timing(axes, head)
+        except ReadError:
+            fs = None
+        if fs:
+            return bool(others) and fs >= limits.MIN_FS_HZ
+        kinds = {k: kind_of(self.columns[k].name, self.columns[k].unit) for k in others}
+        if Kind.OTHER in kinds.values() or any(_is_uneven(head[:, k]) for k in axes):
+            return any(_is_smooth(head[:, k]) for k in others if kinds[k] is Kind.NAMELESS)
+        return any(kinds[k] is Kind.NAMELESS or _is_smooth(head[:, k]) for k in others)
+
+    def _head(self) -> Matrix:
+        return self.rows(0, min(self.n_rows, HEAD_ROWS))
+
+    def _axes(self, head: Matrix) -> list[int]:
+        """The columns that count time or rows, the most telling first."""
+
+        def is_axis(column: Column, values: Vector) -> bool:
+            if column.is_lead or millivolts_per(column.unit) or len(self.columns) == 1:
+                return column.says_time and not column.is_lead
+            if column.says_time or (column.seconds_per_unit and not column.name):
+                return True
+            if column.says_counter:  # "sample" may also head the samples themselves
+                return bool(np.mean(np.diff(values) >= 0) > 0.9) or len(values) < 2
+            return _rises(values) or _counts_round(values)
+
+        def rank(k: int) -> tuple[bool, ...]:
+            column, steps = self.columns[k], np.diff(head[:, k])
+            is_timed = bool(column.seconds_per_unit) or (column.says_time and (steps != 1).any())
+            is_still, is_counting = not steps.any(), bool(np.mean(steps == 1) > 0.5)
+            is_coarse = bool((steps <= 0).any())
+            return is_still, not is_timed, is_coarse, not column.seconds_per_unit, is_counting
+
+        found = [k for k, column in enumerate(self.columns) if is_axis(column, head[:, k])]
+        return sorted(found, key=rank) if len(head) > 1 else found
+
+    def _timing(self, axes: list[int], head: Matrix) -> tuple[float | None, Timeline | None]:
+        stated = self.fs or self._rate_in_a_column(head)
+        if not axes or self.n_rows < 2:
+            return stated, None
+        column, values = self.columns[axes[0]], head[:, axes[0]]
+        tells_time = column.says_time or column.seconds_per_unit
+        if (stated and not np.ptp(values)) or (_counts_round(values) and not tells_time):
+            return stated, None
+        try:
+            timeline = fit_timeline(
+                lambda start, stop: self.rows(start, stop)[:, axes[0]], self.n_rows, column.is_clock
+            )
+        except ReadError:
+            if tells_time or np.median(np.diff(values)) != 1:
+                raise
+            return stated, None  # a counter that starts again
+        unit_s = column.seconds_per_unit or self._implied_unit(column, values[0], timeline.period)
+        timed = timeline.rate_hz(unit_s) if unit_s else None
+        if stated and timed and abs(timed / stated - 1) > RATE_TOLERANCE + timeline.uncertainty:
+            raise ReadError(
+                f"it states {stated:g} Hz, and its time column gives {timed:g} Hz; correct one"
+            )
+        return stated or timed, timeline
+
+    def _rate_in_a_column(self, head: Matrix) -> float | None:
+        for column, values in zip(self.columns, head.T, strict=True):
+            stated = np.unique(values[np.isfinite(values)])
+            if RATE_NAME.fullmatch(column.name.casefold()) and len(stated) == 1:
+                return float(stated[0])
+        return None
+
+    def _implied_unit(self, column: Column, first: float, period: float) -> float | None:
+        """The unit of times that state none, where the numbers leave only one.
+
+        Steps of 1 may count rows, and without names, any whole steps may.
+        """
+        if column.says_counter:
+            return None
+        for unit_s in _TIME_UNITS_S:
+            if ECG_RATES_HZ[0] <= 1 / (period * unit_s) <= ECG_RATES_HZ[1]:
+                is_unix_time = _UNIX_TIMES_S[0] < first * unit_s < _UNIX_TIMES_S[1]
+                is_named = column.says_time and any(c.is_lead for c in self.columns)
+                if unit_s == 1 or is_unix_time or (is_named and not np.isclose(period, 1)):
+                    return unit_s
+        return None
+
+
+def _rises(values: Vector) -> bool:
+    """Whether the values climb as times do: all the way, and evenly if they are few."""
+    steps = np.diff(values[np.isfinite(values)])
+    if len(steps) < _MIN_RAMP_ROWS:
+        return len(steps) > 1 and steps.min() > 0 and steps.max() < 2.01 * steps.min()
+    n_rises, n_falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    return bool(n_rises >= _MIN_RAMP_ROWS * max(n_falls, 0.2))
+
+
+def _counts_round(values: Vector) -> bool:
+    """Whether the values count up by one and start again, as a device's packet numbers do."""
+    steps = np.diff(values)
+    return bool((steps < 0).any() and np.mean(steps == 1) > 0.9)
+
+
+def _is_uneven(times: Vector) -> bool:
+    steps = np.diff(times)
+    return bool(np.mean(np.isclose(steps, np.median(steps), rtol=1e-3)) < 0.5)
+
+
+def _is_smooth(values: Vector) -> bool:
+    known = values[np.isfinite(values)]
+    if len(known) < 2:
+        return False
+    return bool(np.mean(np.diff(known) ** 2) < 2 * (1 - _MIN_SMOOTHNESS) * np.var(known))

@@ -1,0 +1,1 @@
+"""Tables in text files, as people, spreadsheets and devices save them."""

@@ -1,0 +1,104 @@
+"""How a text file parts its cells, and which mark it uses for decimals."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from eigenbeat.errors import ReadError
+from eigenbeat.readers.text.cells import PADDING, Cell, classify
+
+SPACES = " "
+_DELIMITERS = (";", "\t", "|", ",", SPACES)  # of those that fit equally, the first is taken
+_PROBE_LINES = 24
+_PROBE_CELLS = 16
+_WORD = re.compile(r"""\d{4}-\d\d-\d\d \d\d:\S+|"[^"]*"|'[^']*'|\[[^\]]*\]|\S+""")
+_TWO_INTEGERS = re.compile(r"\s*([-+]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?\s*")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str
+    decimal: str = "."
+
+    def split(self, line: str) -> list[str]:
+        if self.delimiter == SPACES:
+            return _WORD.findall(line)
+        if '"' not in line:
+            return line.split(self.delimiter)
+        try:
+            return next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+        except csv.Error:
+            return [line]
+
+    def kinds(self, line: str) -> list[Cell]:
+        return [classify(cell, self.decimal) for cell in self.split(line)]
+
+
+def find_dialect(lines: Sequence[str]) -> Dialect:
+    """The dialect in which most cells of the later lines are numbers. No line is blank."""
+    body = lines[len(lines) // 2 :]
+    probe = body[:: len(body) // _PROBE_LINES + 1]
+    text = "".join(probe)
+    delimiters = [delimiter for delimiter in _DELIMITERS if delimiter in text] or [";"]
+    if delimiters == [","] and _has_decimal_commas(lines, body):
+        return Dialect(";", ",")
+    if ";" not in delimiters:  # a single column, with spaces in its times or numbers
+        delimiters.append(";")
+    marks = ".," if "," in text else "."
+    candidates = [Dialect(delimiter, mark) for delimiter in delimiters for mark in marks]
+    best = max(candidates, key=lambda dialect: _fit(dialect, probe))
+    if best.delimiter == "," and '"' not in text:
+        return Dialect(",")
+    return Dialect(best.delimiter, _decimal_mark([best.split(line) for line in body]))
+
+
+def _fit(dialect: Dialect, lines: Sequence[str]) -> tuple[float, bool]:
+    """The share of the characters that stand in numbers, and whether all rows are equally long."""
+    rows = [dialect.split(line) for line in lines]
+    cells = [cell.strip(PADDING) for row in rows for cell in row[:_PROBE_CELLS]]
+    n_text = sum(len(cell) for cell in cells if classify(cell, dialect.decimal) is Cell.TEXT)
+    return -n_text / max(sum(map(len, cells)), 1), len(set(map(len, rows))) == 1
+
+
+def _has_decimal_commas(lines: Sequence[str], body: Sequence[str]) -> bool:
+    """Whether "12,5" is one number or two."""
+    pairs = [pair for pair in map(_TWO_INTEGERS.fullmatch, body) if pair]
+    n_other = sum(line.strip(PADDING).casefold() not in ("", "-", "nan") for line in body)
+    if len(pairs) < n_other - 2 or not pairs or any(re.search(r",[-+]|\d\.", s) for s in body[:-2]):
+        return False
+    if any(p[1] == "-0" or re.match(r"0\d|\d+[eE]", p[2] or "") for p in pairs):
+        return True
+    if sum(p[2] is None for p in pairs) > 1:
+        return True
+    titles = [line for line in lines[: -len(body)] if re.search(r"[^\W\d_]", line)]
+    titles = [line for line in titles if classify(line, ",") is Cell.TEXT]
+    if titles and re.search(r",\s*[^\W\d_]V\s*$", titles[-1]) and len(titles) > 2:
+        return True  # "Unit,µV", as an Apple Watch ends its header
+    if len({int(b[1]) - int(a[1]) for a, b in pairwise(pairs)} - {0}) == 1:
+        return False  # a column that counts
+    if titles:
+        return "," not in titles[-1]
+    raise ReadError(
+        "its lines may be two whole numbers, or one with a decimal comma; "
+        "add a first line with a name for each column"
+    )
+
+
+def _decimal_mark(rows: Sequence[Sequence[str]]) -> str:
+    """The mark that comes last in the numbers, unless it may also be grouping thousands."""
+    for column in zip(*rows[: 2**14 // len(rows[0]) + 2], strict=False):
+        cells = [cell.strip(PADDING) for cell in column]
+        marked = [cell for cell in cells if re.fullmatch(r"[-+−]?[\d.,]*[.,]\d+(?:[eE].*)?", cell)]
+        if telling := next((c for c in marked if not _THOUSANDS.fullmatch(c)), None):
+            if len(re.findall(r"[.,]", telling)) == len(set(re.findall(r"[.,]", telling))):
+                return max(".,", key=telling.rfind)
+        elif marked and any(re.fullmatch(r"[-+]?\d{3}", cell) for cell in cells):
+            raise ReadError(
+                f"a number such as {marked[0]} may have decimals or thousands; "
+                "save the numbers without a thousands separator"
+            )
+    text = "".join(cell for row in rows for cell in row if ":" not in cell)
+    return "," if len(re.findall(r"\d,\d", text)) > len(re.findall(r"\d\.\d", text)) else "."
