@@ -6,11 +6,13 @@ from pydantic import Field
 
 from eigenbeat.settings.section import Section
 
+Method = Literal["residual", "annihilator"]
+
 
 class QualitySettings(Section):
     """Signal quality."""
 
-    method: Literal["residual", "annihilator"] = "residual"
+    method: Method = "residual"
     """`residual` grades each lead by what the subspaces of its beats and of the other leads leave
     unexplained. `annihilator` is the rule of Nair and Marziliano, as published."""
 

@@ -6,29 +6,36 @@ import numpy as np
 import pyarrow as pa
 
 from eigenbeat.ecg.conditioning import true_spans
+from eigenbeat.ecg.quality import assess
+from eigenbeat.ecg.quality.grading import REASONS
 from eigenbeat.settings import QualitySettings
 from eigenbeat.steps.step import Step, StepInput, Tables
+from eigenbeat.store.schemas.detection import BEATS
 from eigenbeat.store.schemas.quality import QUALITY, RECORD_QUALITY
 from eigenbeat.subspace.arrays import Indices, Mask
 
 
 def run(given: StepInput[QualitySettings]) -> Tables:
-    recording = given.recording
-    rows = []
-    for window in recording.windows(given.settings.window_s):
-        missing = ~np.isfinite(window.signal).all(axis=0)
-        bad = missing | (window.signal == window.signal[0]).all(axis=0)
-        for k, lead in enumerate(recording.leads):
-            reason = "missing" if missing[k] else "flat" if bad[k] else None
-            span = {"start_s": window.start / recording.fs, "end_s": window.stop / recording.fs}
-            verdict = {"score": float(not bad[k]), "noisy": bad[k], "usable": not bad.all()}
-            rows.append({"lead": lead, "reason": reason, **span, **verdict})
-    clean = float(np.mean([row["score"] for row in rows] or [0]))
-    usable = float(np.mean([row["usable"] for row in rows] or [0]))
+    beats = given.tables[BEATS.name]["sample"].to_numpy()
+    found = assess(given.recording, beats, given.settings)
+    n_windows, n_leads = found.score.shape
+    causes = pa.array(found.grades.cause.ravel(), mask=~found.noisy.ravel())
     return {
-        QUALITY.name: QUALITY.from_rows(rows),
+        QUALITY.name: QUALITY.from_columns(
+            lead=found.leads * n_windows,
+            start_s=np.repeat(found.edges_s[:-1], n_leads),
+            end_s=np.repeat(found.edges_s[1:], n_leads),
+            score=found.score.ravel(),
+            noisy=found.noisy.ravel(),
+            reason=pa.array(REASONS).take(causes),
+            usable=np.repeat(found.usable, n_leads),
+        ),
         RECORD_QUALITY.name: RECORD_QUALITY.from_columns(
-            acceptable=[clean == 1], usable_share=[usable], score=[clean]
+            acceptable=[found.objection is None],
+            reason=[found.objection],
+            usable_share=[found.usable_share],
+            score=[found.lead_scores.mean()],
+            n_noisy_leads=[found.noisy_leads.sum()],
         ),
     }
 
@@ -57,4 +64,4 @@ def _spans(quality: pa.Table, rows: Mask, fs: float) -> Indices:
     return np.round(edges[runs] * fs).astype(np.int64)
 
 
-STEP = Step("quality", 1, run, writes=(QUALITY, RECORD_QUALITY), reads=("detection",))
+STEP = Step("quality", 2, run, writes=(QUALITY, RECORD_QUALITY), reads=("detection",))

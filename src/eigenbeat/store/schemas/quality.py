@@ -11,7 +11,11 @@ QUALITY = TableSchema(
         Column("lead", pa.string(), "Name of the lead."),
         Column("start_s", pa.float64(), "Start of the window."),
         Column("end_s", pa.float64(), "End of the window."),
-        Column("score", pa.float64(), "From 0 to 1, where 1 is clean. Below 0.5 is noisy."),
+        Column(
+            "score",
+            pa.float64(),
+            "From 0 to 1, where 1 is clean. Below 0.5 is noisy. Null if too short to judge.",
+        ),
         Column("noisy", pa.bool_(), "Whether the lead is flagged in this window."),
         Column(
             "reason",
@@ -34,7 +38,9 @@ RECORD_QUALITY = TableSchema(
         Column("acceptable", pa.bool_(), "Whether the record as a whole is fit to be read."),
         Column("reason", pa.string(), "Why it is not acceptable. Null when it is."),
         Column("usable_share", pa.float64(), "Share of the time that is usable, from 0 to 1."),
-        Column("score", pa.float64(), "Mean score over leads and windows."),
+        Column(
+            "score", pa.float64(), "Mean score over leads and windows; null if too short to judge."
+        ),
         Column("n_noisy_leads", pa.int32(), "Leads that are flagged at least half of the time."),
     ),
 )

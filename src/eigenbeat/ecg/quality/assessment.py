@@ -1,0 +1,114 @@
+"""The grades of a whole recording, and the verdict on it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from eigenbeat.ecg.quality.grading import REASONS, Grades, grade
+from eigenbeat.recording import Recording
+from eigenbeat.settings.quality import QualitySettings
+from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Vector
+
+DEFAULTS = QualitySettings()
+NOISY_BELOW = 0.5
+VALUES_AT_ONCE = 100_000  # windows are graded in stacks that stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Window k runs from `edges_s[k]` to `edges_s[k + 1]`."""
+
+    leads: tuple[str, ...]
+    edges_s: Vector
+    grades: Grades
+
+    @property
+    def score(self) -> Matrix:
+        """Shape (n_windows, n_leads), as for `noisy`."""
+        return self.grades.score
+
+    @property
+    def noisy(self) -> Mask:
+        return self.score < NOISY_BELOW
+
+    @property
+    def usable(self) -> Mask:
+        """The windows whose beats can be trusted. One legible lead is enough to find them."""
+        return np.asarray(self.grades.legible.any(axis=1))
+
+    @property
+    def usable_share(self) -> float:
+        return float(self.usable.mean()) if len(self.usable) else 0.0
+
+    @property
+    def lead_scores(self) -> Vector:
+        """Each lead's mean score; NaN if the record is too short to judge."""
+        return self.score.mean(axis=0) if len(self.score) else np.full(len(self.leads), np.nan)
+
+    @property
+    def noisy_leads(self) -> Mask:
+        """The leads that are flagged at least half of the time."""
+        return _mostly(self.noisy)
+
+    @property
+    def lead_reasons(self) -> tuple[str | None, ...]:
+        """The commonest reason of each lead in `noisy_leads`, and None for the others."""
+        return tuple(
+            self._commonest_reason(lead, self.noisy) if noisy else None
+            for lead, noisy in enumerate(self.noisy_leads)
+        )
+
+    @property
+    def objection(self) -> str | None:
+        """Why the record is not acceptable, or None if it is."""
+        if np.isnan(self.score).any() or not len(self.score):
+            return "too short to judge"
+        if lost := [
+            f"{self.leads[lead]} ({self._commonest_reason(lead, self.grades.lost)})"
+            for lead in np.flatnonzero(_mostly(self.grades.lost))
+        ]:
+            return f"no ECG to be read in {', '.join(lost)}"
+        if _mostly(~self.usable):
+            return "no lead shows the beats for half of the time or more"
+        return None
+
+    def _commonest_reason(self, lead: int, where: Mask) -> str:
+        return REASONS[np.bincount(self.grades.cause[where[:, lead], lead]).argmax()]
+
+
+def assess(
+    recording: Recording, beats: Indices, settings: QualitySettings = DEFAULTS
+) -> Assessment:
+    """Grade every lead in equal windows. `beats` are the recording's, as ascending samples."""
+    n_windows = min(math.ceil(recording.duration_s / settings.window_s), recording.n_samples)
+    edges = np.linspace(0, recording.n_samples, n_windows + 1).round().astype(int)
+    none = np.empty((0, recording.n_leads))
+    parts = list(_grade_in_stacks(recording, beats, edges, settings)) or [
+        Grades(none, none.astype(int), none.astype(bool), none.astype(bool))
+    ]
+    fields = zip(*(vars(part).values() for part in parts), strict=True)
+    return Assessment(recording.leads, edges / recording.fs, Grades(*map(np.concatenate, fields)))
+
+
+def _grade_in_stacks(
+    recording: Recording, beats: Indices, edges: Indices, settings: QualitySettings
+) -> Iterator[Grades]:
+    n_windows = len(edges) - 1
+    length = max(recording.n_samples // max(n_windows, 1), 1)  # some windows have one sample more
+    n_stacked = max(VALUES_AT_ONCE // (length * recording.n_leads), 1)
+    for first in range(0, n_windows, n_stacked):
+        starts = edges[:-1][first : first + n_stacked]
+        leads = recording.window(int(starts[0]), int(starts[-1]) + length).T
+        windows = np.array([leads[:, start : start + length] for start in starts - starts[0]])
+        marks = [
+            beats[slice(*np.searchsorted(beats, [start, start + length]))] - start
+            for start in starts
+        ]
+        yield grade(windows, recording.fs, marks, settings.method, recording.calibrated)
+
+
+def _mostly(flags: Mask) -> Mask:
+    """True along the first axis at least half of the time, and at least once."""
+    return np.asarray(2 * flags.sum(axis=0) >= max(len(flags), 1))
