@@ -7,6 +7,8 @@ from pydantic import Field
 from eigenbeat.settings.section import Section
 
 Preset = Literal["human", "fetal", "small_animal"]
+# A fetal QRS lasts about half as long as an adult's, and a rodent's a fifth or less.
+SPEEDS: dict[Preset, float] = {"human": 1.0, "fetal": 1.6, "small_animal": 5.0}
 
 
 class DetectionSettings(Section):
@@ -27,3 +29,8 @@ class DetectionSettings(Section):
 
     spatial_rank: int = Field(3, ge=1, le=16)
     """q, the number of spatial KLT vectors behind each beat's stored coefficients."""
+
+    @property
+    def speed(self) -> float:
+        """How much faster than an adult human's this heart's waves are."""
+        return SPEEDS[self.preset]
