@@ -1,1 +1,54 @@
-"""Reprocess whole ECG databases with subspace methods."""
+"""Eigenbeat: subspace methods for whole ECG databases.
+
+The names here, the flows in `eigenbeat.flows` and the command line are the public interface.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from eigenbeat.errors import EigenbeatError, NoEcgError, ReadError, UsageError
+
+if TYPE_CHECKING:
+    from eigenbeat.api.analysis import analyze
+    from eigenbeat.api.detection import detect_beats
+    from eigenbeat.api.fetal import extract_fetal
+    from eigenbeat.api.late_potentials import find_late_potentials
+    from eigenbeat.api.quality import assess_quality
+    from eigenbeat.readers.opening import read
+    from eigenbeat.recording import Recording
+
+__version__ = "0.1.0"
+__all__ = [
+    "EigenbeatError",
+    "NoEcgError",
+    "ReadError",
+    "Recording",
+    "UsageError",
+    "analyze",
+    "assess_quality",
+    "detect_beats",
+    "extract_fetal",
+    "find_late_potentials",
+    "read",
+]
+
+# Loaded on first use, so that the command line and the workers start quickly.
+_HOMES = {
+    "Recording": "recording",
+    "analyze": "api.analysis",
+    "assess_quality": "api.quality",
+    "detect_beats": "api.detection",
+    "extract_fetal": "api.fetal",
+    "find_late_potentials": "api.late_potentials",
+    "read": "readers.opening",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

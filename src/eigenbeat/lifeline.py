@@ -1,6 +1,7 @@
 """Child processes that cannot outlive their parent, however it ends."""
 
 import os
+import runpy
 import signal
 import subprocess
 import sys
@@ -37,3 +38,9 @@ def follow_parent() -> None:
         os.killpg(os.getpid(), signal.SIGKILL)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+if __name__ == "__main__":  # runs someone else's module, with its arguments, on a lifeline
+    follow_parent()
+    del sys.argv[0]
+    runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)

@@ -1,6 +1,7 @@
 """The small values that pass between the coordinator, the tasks and the workers."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -62,3 +63,8 @@ class StepTally:
 
 def identify(source: SourceRecord) -> RecordId:
     return RecordId(source.database, source.name)
+
+
+def label_of(records: Collection[RecordId]) -> str:
+    """What a batch is called on the Prefect page."""
+    return str(min(records)) + (f" and {len(records) - 1} more" if len(records) > 1 else "")

@@ -20,7 +20,6 @@ from eigenbeat.pipeline.fingerprints import (
     watch_for_writes,
 )
 from eigenbeat.pipeline.heartbeat import HEARTBEAT
-from eigenbeat.pipeline.models import load_model
 from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.opening import open_record
 from eigenbeat.steps.analysis import Analysis
@@ -28,7 +27,9 @@ from eigenbeat.steps.registry import STEPS
 from eigenbeat.steps.step import Tables
 from eigenbeat.store.files import Files
 from eigenbeat.store.lock import confirm_lock
+from eigenbeat.store.models import load_model
 from eigenbeat.store.parts import RecordId, StoredRows, read_part, update_part
+from eigenbeat.store.schemas.records import facts_of
 
 Progress = tuple[dict[RecordId, RecordWork], StepTally]
 
@@ -45,15 +46,7 @@ def read_records(records: Sequence[RecordId], batch: Batch) -> Progress:
         with _attempt(record, work, READ, tally):
             confirm_unchanged(work.source, work.seen)
             work.fingerprint = work.fingerprint or fingerprint_of(work.source)
-            recording = desk.analysis(record).recording
-            work.facts = {
-                "fs_hz": recording.fs,
-                "n_samples": recording.n_samples,
-                "n_leads": recording.n_leads,
-                "duration_s": recording.duration_s,
-                "leads": ",".join(recording.leads),
-                "calibrated": recording.calibrated,
-            }
+            work.facts = facts_of(desk.analysis(record).recording)
     return {record: batch.records[record] for record in records}, tally
 
 

@@ -18,6 +18,7 @@ from eigenbeat.store.schemas.records import RECORDS, RecordNote
 
 READER_VERSION = 1  # raise it when the same file would be read differently
 _CHANGES = ("input changed", "settings changed", "model changed", "algorithm changed")
+_CHOICE_OF_LABELS = {"beat_annotator", "fetal_annotator"}  # shows in the labels' fingerprint
 _INCOMPLETE = "incomplete"  # stands for the key of a step whose tables do not agree
 
 
@@ -55,7 +56,7 @@ class Recipe:
         if names not in self._known:
             steps = [STEPS[name] for name in sorted(_with_prerequisites(names))]
             sections = self.settings.model_dump(mode="json", include={s.name for s in steps})
-            reading = self.settings.read.model_dump(mode="json")
+            reading = self.settings.read.model_dump(mode="json", exclude=_CHOICE_OF_LABELS)
             model = self.model if any(step.uses_model for step in steps) else "none"
             versions = [READER_VERSION, *(step.version for step in steps)]
             self._known[names] = f"{digest([reading, sections])} {model} {digest(versions)}"

@@ -34,11 +34,13 @@ def digest(value: object) -> str:
 def stamp_of(source: SourceRecord) -> str:
     """While this stays the same, the files need not be read to know that they have not changed."""
     groups = (source.files, source.label_files)
-    return digest([[(file.location, file.size, file.stamp) for file in files] for files in groups])
+    stamps = [[(file.location, file.size, file.stamp) for file in files] for files in groups]
+    return digest([stamps, source.label_kinds])
 
 
 def fingerprint_of(source: SourceRecord) -> Fingerprint:
-    return Fingerprint(_hash_files(source.files), _hash_files(source.label_files))
+    labels = digest([source.label_kinds, _hash_files(source.label_files)])
+    return Fingerprint(_hash_files(source.files), labels)
 
 
 def still_exists(location: str) -> bool:
@@ -78,7 +80,9 @@ def _hash_file(file: SourceFile) -> str:
     is_remote = "://" in file.location
     try:
         with (
-            fsspec.open(file.location, expand=False) if is_remote else Path(file.location).open("rb")
+            fsspec.open(file.location, expand=False)
+            if is_remote
+            else Path(file.location).open("rb")
         ) as stream:
             while chunk := stream.read(_CHUNK_BYTES):
                 hashed.update(chunk)

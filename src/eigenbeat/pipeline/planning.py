@@ -10,15 +10,15 @@ from eigenbeat.pipeline.fingerprints import (
     UNKNOWN,
     Fingerprint,
     fingerprint_of,
-    still_exists,
     stamp_of,
+    still_exists,
 )
-from eigenbeat.pipeline.models import model_hash
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings import Settings
 from eigenbeat.settings.loading import with_fallbacks
 from eigenbeat.store.files import Files
 from eigenbeat.store.inventory import Inventory
+from eigenbeat.store.models import model_hash
 from eigenbeat.store.parts import RecordId
 from eigenbeat.store.schemas.records import RecordNote
 
@@ -103,7 +103,9 @@ def settings_for(source: SourceRecord, settings: Settings) -> Settings:
 def _recipes(sources: Iterable[SourceRecord], settings: Settings) -> dict[str, Recipe]:
     model = model_hash(settings.run.model)
     examples = {source.database: source for source in sources}
-    return {name: Recipe(settings_for(source, settings), model) for name, source in examples.items()}
+    return {
+        name: Recipe(settings_for(source, settings), model) for name, source in examples.items()
+    }
 
 
 def _has_room(sizes: list[int], batch: list[SourceRecord], most_values: int) -> bool:

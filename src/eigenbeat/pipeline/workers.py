@@ -4,6 +4,8 @@ A Prefect task, in a thread here or on a Dask worker, borrows a worker and sends
 worker says which record it is busy with, and loads neither Prefect nor MLflow.
 """
 
+from __future__ import annotations
+
 import os
 import signal
 import socket
@@ -12,11 +14,13 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from eigenbeat.errors import EigenbeatError
 from eigenbeat.lifeline import start_child, stop_child
-from eigenbeat.store.parts import RecordId
+
+if TYPE_CHECKING:  # workers are started before the heavy libraries are loaded
+    from eigenbeat.store.parts import RecordId
 
 Result = TypeVar("Result")
 
@@ -114,16 +118,20 @@ class WorkerPool:
         self._lock = threading.Lock()
         self._all: list[Worker] = []
         self._idle: list[Worker] = []
+        self._stopped = False
 
     def start(self, n_workers: int) -> None:
         """Let workers load their libraries while something else starts."""
         with self._lock:
+            self._stopped = False
             while len(self._all) < n_workers:
                 self._add_worker()
 
     @contextmanager
     def borrow(self) -> Iterator[Worker]:
         with self._lock:
+            if self._stopped:
+                raise RunStoppedError("the run was stopped")
             if not self._idle:
                 self._add_worker()
             worker = self._idle.pop()
@@ -137,6 +145,7 @@ class WorkerPool:
     def stop(self) -> None:
         """End every worker at once, also in the middle of a call."""
         with self._lock:
+            self._stopped = True
             for worker in self._all:
                 worker.stop()
             self._all, self._idle = [], []

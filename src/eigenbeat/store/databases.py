@@ -28,6 +28,17 @@ def prefect_folder(files: Files) -> Path:
     return service_folder(files) / PRIVATE / "prefect"
 
 
+def sqlite_url(path: Path) -> str:
+    """MLflow and SQLAlchemy disagree on escapes, so an awkward folder is reached through a link."""
+    if set("?#%") & set(str(path.parent)):
+        link = user_cache() / "links" / hashlib.sha256(bytes(path.parent)).hexdigest()[:16]
+        link.parent.mkdir(parents=True, exist_ok=True)
+        with suppress(FileExistsError):
+            link.symlink_to(path.parent)
+        path = link / path.name
+    return f"sqlite:///{path}"
+
+
 def ensure_database(path: Path, kind: str, create: Callable[[Path], None]) -> Path | None:
     """Put an empty database at `path` unless a sound one is there. Returns where a damaged one went.
 

@@ -1,7 +1,7 @@
 """Reading a result folder."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -64,11 +64,18 @@ class ResultFolder:
         """Where the record came from."""
         return RecordNote(**read_notes(self.files, RECORDS.name, self.records[record])[record])
 
+    def notes(self) -> Iterator[tuple[RecordId, RecordNote]]:
+        for part in self.parts(RECORDS):
+            for record, note in read_notes(self.files, RECORDS.name, part).items():
+                yield record, RecordNote(**note)
+
     def find(self, name: str) -> RecordId:
         """The record that a user calls `record` or `database/record`."""
         matches = [record for record in self.records if name in (str(record), record.record)]
         if len(matches) == 1:
             return matches[0]
         if matches:
-            raise UsageError(f"{name} is in several databases; say {' or '.join(map(str, matches))}")
+            raise UsageError(
+                f"{name} is in several databases; say {' or '.join(map(str, matches))}"
+            )
         raise UsageError(f"{self.files.location} has no record {name}; see its records table")

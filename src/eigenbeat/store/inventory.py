@@ -1,6 +1,7 @@
 """Taking stock of a result folder before a run: which part files are sound."""
 
 import json
+import logging
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -12,13 +13,14 @@ _VERIFIED = f"{PRIVATE}/verified.json"  # only saves time: without it every file
 _DAMAGED = f"{PRIVATE}/damaged"
 _PARALLEL_READS = 4  # hides the latency of a remote store
 
+logger = logging.getLogger("eigenbeat")
+
 
 @dataclass(frozen=True)
 class Inventory:
-    """The tables that each part has a sound file in, and a message for each damaged file."""
+    """The tables that each part has a sound file in."""
 
     tables_by_part: dict[int, set[str]]
-    damage: list[str]
 
 
 def take_inventory(files: Files) -> Inventory:
@@ -29,8 +31,8 @@ def take_inventory(files: Files) -> Inventory:
     with ThreadPoolExecutor(_PARALLEL_READS) as threads:
         soundness = list(threads.map(lambda key: _is_sound(files, *key), unchecked))
     damaged = [key for key, sound in zip(unchecked, soundness, strict=True) if not sound]
-    damage = [_move_aside(files, *key) for key in damaged]
     for key in damaged:
+        _move_aside(files, *key)
         del stamps[key]
     if unchecked:
         sound = {part_name(*key): stamp for key, stamp in stamps.items()}
@@ -38,7 +40,7 @@ def take_inventory(files: Files) -> Inventory:
     tables_by_part: dict[int, set[str]] = {}
     for table, part in stamps:
         tables_by_part.setdefault(part, set()).add(table)
-    return Inventory(dict(sorted(tables_by_part.items())), damage)
+    return Inventory(dict(sorted(tables_by_part.items())))
 
 
 def _read_verified(files: Files) -> dict[str, str]:
@@ -56,9 +58,9 @@ def _is_sound(files: Files, table: str, part: int) -> bool:
     return True
 
 
-def _move_aside(files: Files, table: str, part: int) -> str:
+def _move_aside(files: Files, table: str, part: int) -> None:
     name = part_name(table, part)
     kept_as = f"{_DAMAGED}/{table}-{part:06d}-{uuid.uuid4().hex[:8]}"
     files.write(kept_as, files.read(name) or b"")
     files.remove(name)
-    return f"{files.locate(name)} was damaged; it is kept as {kept_as} and computed again"
+    logger.warning("%s was damaged; it is kept as %s", files.locate(name), kept_as)

@@ -9,7 +9,8 @@ from eigenbeat.store.files import PRIVATE, Files
 
 FORMAT_VERSION = 1
 MARKER = "eigenbeat.json"
-_WRITTEN_BY_A_RUN = ("tables", "report", "figures", "models", "runs")
+_CLAIM = f"{PRIVATE}/claimed"  # tells a folder whose marker is damaged from someone else's
+_WRITTEN_BY_A_RUN = ("tables", "report", "figures", "models", "runs", "simulated")
 
 
 def read_marker(files: Files) -> dict[str, Any] | None:
@@ -32,12 +33,11 @@ def claim_folder(files: Files) -> None:
     """Make the folder a result folder, unless that could overwrite someone's files."""
     try:
         marker = read_marker(files)
-        if marker is None and not files.exists(PRIVATE):
+        if marker is None and not files.exists(_CLAIM):
             _refuse_foreign_files(files)
+        files.write(_CLAIM, b"")
         if marker is None:
             write_marker(files, {})
-        else:
-            files.write(f"{PRIVATE}/writable", b"")
     except StoreError as error:
         raise UsageError(str(error)) from error
 

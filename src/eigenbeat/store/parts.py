@@ -57,13 +57,14 @@ def list_parts(files: Files, folder: str = "tables") -> dict[tuple[str, int], st
 
 def read_notes(files: Files, table: str, part: int) -> dict[RecordId, Any]:
     """Only the footer is read."""
-    name = part_name(table, part)
-    with files.open(name) as file:
-        try:
-            entries = _footer_entries(pq.read_metadata(file), files.locate(name))
-        except (pa.ArrowException, OSError) as error:
-            raise _damaged(files.locate(name), error) from error
+    entries = _read_footer(files, part_name(table, part))
     return {RecordId(database, record): note for database, record, _, note in entries}
+
+
+def count_rows(files: Files, table: str, part: int) -> dict[RecordId, int]:
+    """Only the footer is read."""
+    entries = _read_footer(files, part_name(table, part))
+    return {RecordId(database, record): n_rows for database, record, n_rows, _ in entries}
 
 
 def read_part(files: Files, table: str, part: int) -> dict[RecordId, StoredRows]:
@@ -101,6 +102,14 @@ def update_part(
         writer.write_table(pa.concat_tables([schema.arrow.empty_table(), *pieces]))
         writer.add_key_value_metadata({_FOOTER_KEY: json.dumps(footer)})
     files.write(part_name(schema.name, part), content.getvalue().to_pybytes())
+
+
+def _read_footer(files: Files, name: str) -> list[list[Any]]:
+    with files.open(name) as file:
+        try:
+            return _footer_entries(pq.read_metadata(file), files.locate(name))
+        except (pa.ArrowException, OSError) as error:
+            raise _damaged(files.locate(name), error) from error
 
 
 def _footer_entries(metadata: pq.FileMetaData, location: str) -> list[list[Any]]:

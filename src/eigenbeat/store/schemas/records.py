@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from eigenbeat.recording import Recording
 from eigenbeat.store.schema import Column, TableSchema
 
 RECORDS = TableSchema(
@@ -31,6 +32,18 @@ RECORDS = TableSchema(
         ),
     ),
 )
+
+
+def facts_of(recording: Recording) -> dict[str, Any]:
+    """The columns that are known once a record is open."""
+    return {
+        "fs_hz": recording.fs,
+        "n_samples": recording.n_samples,
+        "n_leads": recording.n_leads,
+        "duration_s": recording.duration_s,
+        "leads": ",".join(recording.leads),
+        "calibrated": recording.calibrated,
+    }
 
 
 class RecordNote(NamedTuple):

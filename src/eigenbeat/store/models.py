@@ -3,7 +3,7 @@
 import hashlib
 from functools import lru_cache
 
-from eigenbeat.ecg.population import PopulationModel
+from eigenbeat.ecg.population import PopulationModel, default_model
 from eigenbeat.errors import StoreError, UsageError
 from eigenbeat.settings import Settings
 from eigenbeat.settings.loading import with_values
@@ -11,11 +11,7 @@ from eigenbeat.store.files import Files, absolute_location
 
 
 def model_bytes(location: str) -> bytes:
-    folder, _, name = absolute_location(location).rpartition("/")
-    try:
-        content = Files(folder or "/").read(name)
-    except StoreError as error:
-        raise UsageError(str(error)) from error
+    content = _read(*_split(location))
     if content is None:
         raise UsageError(f"{location}: no such model file; make one with `eigenbeat fit`")
     return content
@@ -27,7 +23,7 @@ def load_model(location: str | None) -> PopulationModel | None:
 
 
 def model_hash(location: str | None) -> str:
-    content = default_model_bytes() if location is None else model_bytes(location)
+    content = default_model().to_bytes() if location is None else model_bytes(location)
     return hashlib.sha256(content).hexdigest()[:16]
 
 
@@ -36,10 +32,35 @@ def keep_model(settings: Settings, files: Files) -> Settings:
     if settings.run.model is None:
         return settings
     content = model_bytes(settings.run.model)
-    name = f"models/{model_hash(settings.run.model)}.npz"
+    name = f"models/{model_hash(settings.run.model)}.json"
     if files.read(name) != content:
         files.write(name, content)
     return with_values(settings, {"run.model": files.locate(name)})
+
+
+def model_destination(location: str) -> tuple[Files, str]:
+    """The folder and name for a new model file. It may replace a model, but no other file."""
+    files, name = _split(location)
+    if content := _read(files, name):
+        try:
+            _parse(content, location)
+        except UsageError:
+            raise UsageError(
+                f"{location} exists and is not a model that fit may replace; choose another --out"
+            ) from None
+    return files, name
+
+
+def _split(location: str) -> tuple[Files, str]:
+    folder, _, name = absolute_location(location).rpartition("/")
+    return Files(folder or "/"), name
+
+
+def _read(files: Files, name: str) -> bytes | None:
+    try:
+        return files.read(name)
+    except StoreError as error:
+        raise UsageError(str(error)) from error
 
 
 @lru_cache(maxsize=1)

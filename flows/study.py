@@ -1,0 +1,59 @@
+"""The flow that runs a paper's experiments."""
+
+from io import BytesIO
+from typing import Any, Literal
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from matplotlib.figure import Figure
+from prefect import flow
+
+from eigenbeat.flows.common import find_records, observed, publish, settings_from
+from eigenbeat.pipeline.fingerprints import digest, stamp_of
+from eigenbeat.store.files import Files
+from eigenbeat.store.lock import locked
+from eigenbeat.store.marker import claim_folder
+from eigenbeat.studies.result import StudyResult
+from eigenbeat.tasks.common import Sealed
+from eigenbeat.tasks.studies import run_study
+
+
+@flow(name="eigenbeat-study", persist_result=False)
+def study(
+    name: Literal["detectors", "annihilator", "separation", "late-potentials"],
+    sources: list[str],
+    out: str,
+    settings: dict[str, Any] | None = None,
+    seed: int = 0,
+    scale: float = 1.0,
+) -> StudyResult:
+    """With no sources the data are simulated. `scale` multiplies the number of trials."""
+    chosen, files, prefix = settings_from(settings), Files(out), name.replace("-", "_")
+    records = find_records(sources, chosen, files.location) if sources else []
+    claim_folder(files)
+    with locked(files), observed(files, f"study {name}", sources, chosen) as run:
+        stamps = digest(list(map(stamp_of, records)))
+        run.log_parameters({"seed": seed, "scale": scale, "data_fingerprint": stamps})
+        result = run_study(prefix, Sealed(records), Sealed(chosen), seed, scale).value
+        pictures = {f"{prefix}_{key}.png": _png(figure) for key, figure in result.figures.items()}
+        for key, table in result.tables.items():
+            files.write(f"tables/{prefix}_{key}/study.parquet", _parquet(table))
+        for file, content in pictures.items():
+            files.write(f"figures/{file}", content)
+        run.tag("mlflow.note.content", result.data)
+        run.log_metrics(result.metrics)
+        run.log_files(pictures)
+        for key in result.headline:
+            run.log_table(key, result.tables[key])
+    publish("eigenbeat-study", [result.data, *(f"{k}: {v:.4g}" for k, v in result.metrics.items())])
+    return result
+
+
+def _png(figure: Figure) -> bytes:
+    figure.savefig(content := BytesIO(), format="png")
+    return content.getvalue()
+
+
+def _parquet(table: pa.Table) -> bytes:
+    pq.write_table(table, content := BytesIO(), compression="zstd")
+    return content.getvalue()

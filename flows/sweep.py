@@ -1,0 +1,81 @@
+"""The flow that runs a grid of settings."""
+
+import logging
+from typing import Any
+
+from prefect import flow
+
+from eigenbeat.flows.common import (
+    RecordsFailedError,
+    find_records,
+    observed,
+    publish,
+    settings_from,
+)
+from eigenbeat.flows.executors import executor
+from eigenbeat.flows.updating import log_summary, update_folder
+from eigenbeat.pipeline.currency import Recipe
+from eigenbeat.pipeline.sweeping import Point, Ranking, point_folder, point_name, rank, take_over
+from eigenbeat.readers.discovery import discover
+from eigenbeat.settings.grid import grid_points
+from eigenbeat.store.files import Files
+from eigenbeat.store.lock import locked
+from eigenbeat.store.marker import claim_folder
+from eigenbeat.store.models import model_hash
+from eigenbeat.tracking.runs import tracked
+
+logger = logging.getLogger("eigenbeat")
+
+
+@flow(name="eigenbeat-sweep", persist_result=False)
+def sweep(
+    sources: list[str],
+    out: str,
+    grid: dict[str, list[Any]],
+    settings: dict[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    rank_by: str | None = None,
+) -> Ranking:
+    """Run each combination of the grid's values in a result folder of its own, below `out`."""
+    base, files = settings_from(settings), Files(out)
+    plans = [(v, Recipe(s, model_hash(s.run.model))) for v, s in grid_points(base, grid)]
+    found = {base.read: find_records(sources, base, files.location)}
+    claim_folder(files)
+    points: list[Point] = []
+    with (
+        locked(files),
+        executor(workers, scheduler) as pool,
+        observed(files, "sweep", sources, base) as parent,
+    ):
+        parent.log_parameters({"grid": grid})
+        for values, recipe in plans:
+            own, name = recipe.settings, point_name(values)
+            if own.read not in found:
+                found[own.read] = discover(sources, own.read, files.location)
+            folder = Files(files.locate(point_folder(values)))
+            claim_folder(folder)
+            with locked(folder) as token, tracked(files, "run", name, parent) as run:
+                run.log_inputs(sources, own)
+                take_over(folder, recipe, points)
+                summary = update_folder(found[own.read], own, folder, token, pool, label=name)
+                log_summary(run, summary, own)
+            points.append(Point(values, summary))
+        ranking = rank(points, rank_by)
+        best, score = ranking.points[0]
+        if ranking.metric and score is not None:
+            parent.tag("best", point_name(best.values))
+            parent.log_metrics({f"best/{ranking.metric}": score})
+    if rank_by and ranking.metric != rank_by:
+        logger.warning("No metric %s; there are %s", rank_by, ", ".join(best.summary.metrics()))
+    publish("eigenbeat-sweep", _lines(ranking))
+    if failed := max(point.summary.n_failed for point in points):
+        raise RecordsFailedError(failed, ranking)
+    return ranking
+
+
+def _lines(ranking: Ranking) -> list[str]:
+    return [
+        point_name(point.values) + ("" if score is None else f": {ranking.metric} {score:.5g}")
+        for point, score in ranking.points
+    ]

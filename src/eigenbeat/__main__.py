@@ -1,0 +1,3 @@
+from eigenbeat.cli import main
+
+main()

@@ -1,0 +1,46 @@
+"""Every step on one record, in one call."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from eigenbeat.errors import UsageError
+from eigenbeat.recording import Recording
+from eigenbeat.settings import Settings
+from eigenbeat.settings.loading import with_values
+from eigenbeat.steps.analysis import Analysis
+from eigenbeat.steps.registry import SCHEMAS, STEPS, steps_to_store
+from eigenbeat.store.models import load_model
+from eigenbeat.store.schemas.records import RECORDS, facts_of
+
+
+def analyze(
+    recording: Recording,
+    *,
+    steps: Sequence[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    model: str | os.PathLike[str] | None = None,
+) -> dict[str, pa.Table]:
+    """The tables that `eigenbeat run` stores for this record, by name, apart from its scores.
+
+    `steps` and `model` are as `--steps` and `--model`, and `settings` has the keys of `--set`.
+    """
+    if not isinstance(recording, Recording):
+        raise UsageError(
+            f"analyze takes a Recording, not {type(recording).__name__}; "
+            "use eigenbeat.read(path) or eigenbeat.Recording.from_array(signal, fs)"
+        )
+    flags = {"run.steps": steps, "run.model": model and os.fspath(model)}
+    given = {key: value for key, value in flags.items() if value is not None}
+    chosen = with_values(Settings(), {**(settings or {}), **given})
+    analysis = Analysis(recording, chosen, load_model(chosen.run.model))
+    tables = {RECORDS.name: RECORDS.from_rows([{"status": "ok", **facts_of(recording)}])}
+    for step in steps_to_store(chosen.run.steps):
+        if not STEPS[step].uses_labels:
+            tables |= analysis.tables(step)
+    return {
+        name: SCHEMAS[name].identified(table, recording.database, recording.name)
+        for name, table in tables.items()
+    }

@@ -1,0 +1,116 @@
+"""What the user sees: notices, a progress bar, and tables. Names are never read as markup."""
+
+import logging
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    SpinnerColumn,
+    TextColumn,
+    TimeRemainingColumn,
+)
+from rich.table import Table
+from rich.text import Text
+
+from eigenbeat.flows.audience import Audience
+
+_CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_PROBLEMS_SHOWN = 10
+_LOGGED_STEPS = 10  # lines of progress, when they go to a file
+
+
+class Terminal(Audience, logging.Handler):
+    """Results go to standard output; progress and notices go to standard error."""
+
+    def __init__(self) -> None:
+        logging.Handler.__init__(self, logging.INFO)
+        self.tracked: str | None = None
+        self._out = Console(markup=False, highlight=False, emoji=False)
+        self._notices = Console(markup=False, highlight=False, emoji=False, stderr=True)
+        self._progress = Progress(
+            SpinnerColumn(),
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            MofNCompleteColumn(),
+            TimeRemainingColumn(),
+            console=self._notices,
+            transient=True,
+            refresh_per_second=4,
+            disable=not self._notices.is_terminal,
+        )
+        self._bar = self._progress.add_task("Starting", total=None)
+        logger = logging.getLogger("eigenbeat")
+        logger.setLevel(logging.INFO)
+        logger.propagate = False
+        logger.addHandler(self)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        style = "yellow" if record.levelno >= logging.WARNING else None
+        self._notices.print(_plain(record.getMessage()), style=style, soft_wrap=True)
+
+    @contextmanager
+    def showing_progress(self) -> Iterator[None]:
+        with self._progress:
+            yield
+
+    def begin(self, label: str, n_records: int) -> None:
+        self._progress.reset(self._bar, total=n_records, description=_plain(label))
+
+    def advance(self, n_records: int) -> None:
+        bar = self._progress.tasks[0]
+        before, total = bar.completed, bar.total or 1
+        self._progress.advance(self._bar, n_records)
+        has_stepped = _LOGGED_STEPS * before // total < _LOGGED_STEPS * bar.completed // total
+        if self._progress.disable and has_stepped:
+            self._notices.print(f"{bar.description}: {bar.completed:.0f}/{total}", soft_wrap=True)
+
+    def tracked_as(self, run_id: str, store: str) -> None:
+        self.tracked = f"run {run_id} in {shortened(store)}"
+
+    def say(self, *lines: str, style: str | None = None) -> None:
+        for line in lines:
+            self._out.print(_plain(line), style=style, soft_wrap=True)
+
+    def list_problems(self, causes: Sequence[str], rest: str = "") -> None:
+        self.say(*causes[:_PROBLEMS_SHOWN], style="yellow")
+        if len(causes) > _PROBLEMS_SHOWN:
+            self.say(f"... and {len(causes) - _PROBLEMS_SHOWN:,} more{rest}", style="yellow")
+
+    def places(self, **locations: str | None) -> None:
+        """Where to find things. The MLflow run comes last."""
+        self.say("")
+        for label, location in {**locations, "MLflow": self.tracked}.items():
+            if location:
+                self.say(f"{label:8} {shortened(location)}")
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        table = Table(*map(Text, header), box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+        for row in rows:
+            table.add_row(*(Text(_cell(value)) for value in row))
+        wide = self._out.options.update(width=1000)  # a cut number would mislead
+        width = self._out.measure(table, options=wide).maximum
+        Console(width=width, highlight=False).print(table)
+
+
+def shortened(location: str) -> str:
+    """Relative, if it lies below the working directory."""
+    return location.removeprefix(f"{Path.cwd()}/")
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.5g}"
+    return "-" if value is None else _plain(str(value))
+
+
+def _plain(text: str) -> str:
+    """A file name must not steer the terminal."""
+    printable = text.encode(errors="backslashreplace").decode()
+    return _CONTROL_CODES.sub(lambda code: repr(code[0])[1:-1], printable)

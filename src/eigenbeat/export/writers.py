@@ -1,0 +1,69 @@
+"""Recordings as Parquet or WFDB, window by window, and beats as WFDB annotations."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import wfdb
+
+from eigenbeat.recording import Recording
+from eigenbeat.subspace.arrays import Indices
+
+_WINDOW_S = 300.0
+_LARGEST, _MISSING = 2**15 - 1, -(2**15)  # of WFDB's format 16
+_FINEST_GAIN = 1e5  # steps for each unit: 10 nV
+_END_OF_ANNOTATIONS = b"\0\0"
+
+
+def write_parquet(recording: Recording, folder: Path, name: str) -> None:
+    """A column of seconds, then one for each lead."""
+    unit = " (mV)" if recording.calibrated else ""
+    fields = [("time_s", pa.float64()), *((lead + unit, pa.float32()) for lead in recording.leads)]
+    schema = pa.schema(fields)
+    with (
+        (folder / f"{name}.parquet").open("wb") as file,
+        pq.ParquetWriter(file, schema, compression="zstd", use_dictionary=False) as writer,
+    ):
+        for window in recording.windows(_WINDOW_S):
+            time_s = np.arange(window.start, window.stop) / recording.fs
+            leads = [pa.array(lead, from_pandas=True) for lead in window.signal.T.astype("f4")]
+            writer.write_table(pa.table([time_s, *leads], schema=schema))
+
+
+def write_wfdb(recording: Recording, folder: Path, name: str) -> None:
+    """In 16 bits, with each lead's gain as high as its peak allows."""
+    peaks = np.full(recording.n_leads, _LARGEST / _FINEST_GAIN)
+    for window in recording.windows(_WINDOW_S):
+        peaks = np.maximum(peaks, np.abs(np.nan_to_num(window.signal, posinf=0, neginf=0)).max(0))
+    gains = [float(f"{0.999 * _LARGEST / peak:.4g}") for peak in peaks]
+    sums = first = np.zeros(recording.n_leads, np.int64)
+    with (folder / f"{name}.dat").open("wb") as file:
+        for window in recording.windows(_WINDOW_S):
+            scaled = np.rint(window.signal * gains)
+            digital = np.where(np.isfinite(scaled), scaled, _MISSING).astype("<i2")
+            file.write(digital.tobytes())
+            sums = sums + digital.sum(axis=0, dtype=np.int64)
+            first = first if window.start else digital[0]
+    unit = "mV" if recording.calibrated else "NU"
+    checksums = sums.astype(np.int16)
+    lines = [f"{name} {recording.n_leads} {recording.fs:.12g} {recording.n_samples}"] + [
+        f"{name}.dat 16 {gain:.12g}(0)/{unit} 16 0 {start} {checksum} 0 {' '.join(lead.split())}"
+        for lead, gain, start, checksum in zip(
+            recording.leads, gains, first, checksums, strict=True
+        )
+    ]
+    (folder / f"{name}.hea").write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def write_annotations(
+    samples: Indices, symbols: Sequence[str], fs: float, folder: Path, name: str, annotator: str
+) -> None:
+    """The file states `fs`, so that its sample numbers hold also in a record of several rates."""
+    target = folder / f"{name}.{annotator}"
+    if not len(samples):
+        target.write_bytes(_END_OF_ANNOTATIONS)  # wfdb refuses to write an empty list
+        return
+    wfdb.wrann("beats", annotator, samples, list(symbols), fs=fs, write_dir=str(folder))
+    (folder / f"beats.{annotator}").replace(target)  # wfdb is particular about names

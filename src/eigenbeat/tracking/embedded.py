@@ -1,0 +1,38 @@
+"""The MLflow store inside a result folder."""
+
+import logging
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import mlflow
+
+from eigenbeat.store.databases import ensure_database, sqlite_url
+
+DATABASE, ARTIFACTS = "mlflow.db", "mlflow-artifacts"
+
+logger = logging.getLogger("eigenbeat")
+
+
+def embedded_store(folder: Path) -> str:
+    """The URI of the folder's database, which is made if need be."""
+
+    def create(path: Path) -> None:
+        mlflow.MlflowClient(sqlite_url(path)).search_experiments()
+
+    if damaged := ensure_database(folder / DATABASE, f"mlflow-{mlflow.__version__}", create):
+        logger.warning("%s was damaged; it is kept as %s", folder / DATABASE, damaged.name)
+    _follow_move(folder)
+    return sqlite_url(folder / DATABASE)
+
+
+def _follow_move(folder: Path) -> None:
+    """MLflow stores absolute paths, so a moved or copied folder would write to its old place."""
+    here = (folder / ARTIFACTS).as_uri()
+    with closing(sqlite3.connect(folder / DATABASE)) as database, database:
+        for (old,) in database.execute("select artifact_location from experiments").fetchall():
+            if old != here and urlsplit(old).scheme == "file" and old.endswith(f"/{ARTIFACTS}"):
+                move = "update {0} set {1} = replace({1}, ?, ?)"
+                database.execute(move.format("experiments", "artifact_location"), (old, here))
+                database.execute(move.format("runs", "artifact_uri"), (old, here))
