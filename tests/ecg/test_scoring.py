@@ -5,7 +5,10 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 from wfdb.processing import compare_annotations
 
+from benchmarks.matcher import both_counts
 from eigenbeat.ecg.scoring import Counts, heart_rate_error_bpm, match_beats
+from eigenbeat.readers.discovery import discover
+from eigenbeat.settings.read import ReadSettings
 
 
 def test_a_beat_detected_twice_is_one_hit_and_one_extra():
@@ -45,6 +48,13 @@ def test_agrees_with_wfdb(rng):
     assert min(theirs.fp, theirs.fn) > 100
     np.testing.assert_array_equal(match.reference, theirs.matched_ref_sample)
     np.testing.assert_array_equal(match.detected, theirs.matched_test_sample)
+
+
+@pytest.mark.parametrize("record", ["mitdb/203", "nstdb/119e00"])
+def test_agrees_with_wfdb_on_a_hard_record(ecg_data, record):
+    ours, theirs = both_counts(*discover([str(ecg_data / record)], ReadSettings()))
+    assert ours == theirs
+    assert min(ours.false_positives, ours.false_negatives) > 10
 
 
 def test_unscored_spans_count_for_nothing():

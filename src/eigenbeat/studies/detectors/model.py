@@ -76,7 +76,7 @@ def fit_noise(window_sets: Sequence[Stack], rate_hz: float) -> NoiseModel:
     sums = reduce(operator.add, (_sum_windows(windows, rate_hz) for windows in window_sets))
     model = sums.model(window_sets[0].shape[1])
     if model is None:
-        raise UsageError("the records have no noise between their beats; pass real recordings")
+        raise UsageError("the windows between the beats are flat; pass records that have noise")
     return model
 
 

@@ -21,6 +21,7 @@ from eigenbeat.settings.loading import with_fallbacks
 from eigenbeat.subspace.arrays import Indices, Stack
 
 MAX_RATE_HZ = 1000.0  # the paper's
+MIN_RATE_HZ = 50.0  # below it, a window has hardly more samples than the temporal basis has vectors
 MAX_LEADS = 9  # the paper's
 WINDOW_S = 0.128  # holds a QRS complex, and fits between T and P at a resting rate
 BASELINE_HZ = 0.5  # slower wander is no noise to a detector, since any front end removes it
@@ -134,7 +135,9 @@ def _read_subject(record: SourceRecord, settings: Settings) -> Subject | str:
     waves = find_waves(excerpt, beats.samples, beats.cluster)
     subject = cut_subject(excerpt, beats.samples, waves)
     if min(len(subject.noise), len(subject.beats)) < MIN_WINDOWS:
-        return f"fewer than {MIN_WINDOWS} beats with {1000 * WINDOW_S:g} ms between T and P"
+        return f"fewer than {MIN_WINDOWS} beats with {1000 * WINDOW_S:g} ms from T to P and no gap"
+    if not all(half.any() for half in np.array_split(subject.noise, 2)):
+        return "no noise between the beats"
     return subject
 
 
@@ -142,8 +145,8 @@ def _excerpt(recording: Recording) -> Recording:
     derived = SUMS_OF_I_AND_II if {"I", "II"} <= set(recording.leads) else set()
     columns = [k for k, lead in enumerate(recording.leads) if lead not in derived][:MAX_LEADS]
     signal = recording.window(0, round(EXCERPT_S * recording.fs))[:, columns]
-    if len(signal) < max(WINDOW_S * recording.fs, MAX_LEADS):
-        raise ReadError("shorter than one QRS complex")
+    if recording.fs < MIN_RATE_HZ or len(signal) < MIN_WINDOWS * WINDOW_S * recording.fs:
+        raise ReadError("too short, or sampled too slowly, for the study")
     return Recording.from_array(signal, recording.fs, [recording.leads[k] for k in columns])
 
 

@@ -18,7 +18,7 @@ MATCHED = "matched_filter"
 DETECTORS = (MATCHED, "spatio_temporal", "channel_by_channel", "energy")
 # Detectors are compared by the SNR at which they reach this point of their ROC curve.
 FALSE_ALARM, DETECTION = 0.01, 0.9
-SNR_SEARCH_DB = range(-60, 61, 10)
+LOWEST_SNR_DB, HIGHEST_SNR_DB, SEARCH_STEP_DB = -60.0, 60.0, 4.0
 
 
 @dataclass(frozen=True)
@@ -67,10 +67,12 @@ def run_detectors(model: Model, metric: Metric, signals: Stack, noise: Stack) ->
     return trials
 
 
-def snr_needed_db(detection_at: Callable[[float], Vector]) -> float | None:
+def snr_needed_db(
+    detection_at: Callable[[float], Vector], above_db: float = LOWEST_SNR_DB
+) -> float | None:
     """Where a detection rate that rises with the SNR reaches `DETECTION`. None if it does not."""
     excess = cache(lambda db: float(detection_at(db)) - DETECTION)
-    for low, high in pairwise(SNR_SEARCH_DB):
+    for low, high in pairwise(np.arange(above_db, HIGHEST_SNR_DB, SEARCH_STEP_DB)):
         if excess(low) < 0 <= excess(high):
             return float(optimize.brentq(excess, low, high, xtol=0.005))
     return None
