@@ -1,0 +1,1 @@
+"""Training of the beat detector's networks."""

@@ -1,0 +1,182 @@
+"""The search in one window: first with the population's subspace, then with the window's own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eigenbeat.ecg.beats.bands import CELL, Bands, measure_bands
+from eigenbeat.ecg.beats.features import CLIP, surroundings
+from eigenbeat.ecg.beats.front import RATE_HZ, Working
+from eigenbeat.ecg.beats.kernels import FRAME, correlate, mix
+from eigenbeat.ecg.beats.sequence import choose, choose_in_rhythm
+from eigenbeat.ecg.beats.shapes import HALF, Shapes, cut, sort_beats
+from eigenbeat.ecg.beats.templates import (
+    TAPER,
+    Matches,
+    local_gain,
+    log_ratio,
+    match,
+    without_beats,
+)
+from eigenbeat.ecg.beats.tracks import nearest, peaks, pooled_max, pooled_sum, running_sum
+from eigenbeat.ecg.beats.whitening import Whitener, fit_whitener
+from eigenbeat.ecg.population import PopulationModel
+from eigenbeat.settings.detection import DetectionSettings
+from eigenbeat.subspace.arrays import Indices, Matrix, Vector
+from eigenbeat.subspace.klt import klt, spatial_scatter, temporal_scatter
+
+POPULATION_RANK = 5  # the paper's p
+APART = 8  # samples: a candidate is the best within 64 ms
+SMALLEST = 0.35  # size against its template from which a match is a candidate
+WORTH_KEEPING = -6.0  # log odds from which a candidate goes on to the next pass
+EDGE_S = 3.0  # further from a window's end than this, the features do not reach it
+TINY = np.float32(1e-6)
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """`features` has a column for each position. `ectopic` is 1 where the commonest shape loses."""
+
+    positions: Indices
+    features: Matrix
+    statistic: Vector
+    ectopic: Indices
+
+
+class Search:
+    """Holds what the passes over one window share."""
+
+    def __init__(self, working: Working, settings: DetectionSettings, model: PopulationModel):
+        self.working, self.settings, self.model = working, settings, model
+        self.bands: Bands = measure_bands(working)
+        whitener = self._whitener(working.leads, self.bands.quiet)
+        basis = model.temporal.leading(POPULATION_RANK)[::2] * TAPER[:, np.newaxis]
+        whitened = whitener.in_time(working.leads)
+        self.statistic = whitener.subspace_statistic(whitened, basis.astype(np.float32))
+        self.tracks = [
+            np.log(track + TINY)
+            for track in (pooled_max(self.statistic, CELL), self.bands.narrow, self.bands.wide)
+        ]
+
+    def first_candidates(self) -> Candidates:
+        """The peaks of the GLRT in the population's subspace."""
+        positions = peaks(running_sum(self.statistic, 4), APART)
+        positions = positions[self.working.present[positions]]
+        features = np.concatenate(self._general_features(positions), dtype=np.float32)
+        return Candidates(positions, features, self.statistic[positions], np.zeros_like(positions))
+
+    def next_candidates(self, earlier: Candidates, log_odds: Vector) -> Candidates | None:
+        """Learn shapes, bases and noise from the earlier pass, and look again. None without beats."""
+        seeds = choose_in_rhythm(earlier.positions, log_odds, earlier.ectopic)
+        if not len(seeds):
+            return None
+        leads, present = self.working.leads, self.working.present
+        shapes = sort_beats(leads, self.bands, earlier.positions[seeds], log_odds[seeds])
+        gain = local_gain(shapes, leads.shape[1] // FRAME)
+        whitener = self._whitener(without_beats(leads, shapes, gain), present.astype(np.float32))
+        whitened = whitener.in_time(leads)
+        temporal, spatial = self._own_bases(shapes)
+        statistic = whitener.subspace_statistic(whitened, temporal, spatial)
+        matches = match(whitened, whitener, shapes, gain)
+
+        positions = _positions(matches, earlier.positions[log_odds > WORTH_KEEPING])
+        positions = positions[present[positions]]
+        cells = positions // CELL
+        own_track = np.log(pooled_max(statistic, CELL) + TINY)
+        odds_track = np.full(len(own_track), -CLIP, np.float32)
+        odds_track[earlier.positions // CELL] = log_odds.clip(-CLIP, CLIP)
+        energy = running_sum(pooled_sum(mix(whitener.spatial, whitened) ** 2, CELL).sum(0), 4) / 4
+        best, fit = _match_features(matches, positions, energy[cells] + TINY)
+        odds = np.bincount(shapes.label, log_odds[seeds].clip(-CLIP, CLIP)) / shapes.counts
+        sizes = np.log((shapes.means**2).sum(axis=(1, 2)) + TINY)
+        labels, main = matches.labels[best], matches.labels[0]
+        each = np.ones(len(positions))
+        singles = [
+            own_track[cells],
+            np.log(energy[cells] / len(leads) + TINY),
+            cut(odds_track[np.newaxis], cells, 2)[:, 0].max(axis=1),
+            np.log(shapes.counts[labels] / len(seeds)),
+            1 / shapes.counts[labels],
+            odds[labels],
+            (sizes[labels] - sizes[main]).clip(-4, 4),
+            each * odds[main],
+            each * shapes.counts[main] / len(seeds),
+            np.log(gain[positions // FRAME]).clip(-2, 2),
+        ]
+        features = [
+            *self._general_features(positions),
+            surroundings(own_track, cells),
+            surroundings(np.arcsinh(pooled_max(matches.log_ratio, CELL) / 4), cells),
+            surroundings(odds_track / 2, cells)[5:17],
+            fit,
+            np.array(singles),
+        ]
+        freedom = temporal.shape[1] * spatial.shape[1]
+        return Candidates(
+            positions,
+            np.concatenate(features, dtype=np.float32),
+            freedom * statistic[positions],
+            (best > 0).astype(np.int64),
+        )
+
+    def _whitener(self, noise: Matrix, weight: Vector) -> Whitener:
+        in_time, in_space = self.settings.temporal_whitening, self.settings.spatial_whitening
+        prior = self.model.noise_lags[::2]
+        return fit_whitener(noise, weight, prior, in_time=in_time, in_space=in_space)
+
+    def _own_bases(self, shapes: Shapes) -> tuple[Matrix, Matrix]:
+        """KLT of the mean shapes. The root of the count gives rare shapes a say."""
+        means = shapes.means * TAPER
+        norms = np.sqrt((means**2).sum(axis=(1, 2))) + TINY
+        segments = (means * (shapes.counts**0.5 / norms)[:, None, None]).transpose(0, 2, 1)
+        population = self.model.temporal.vectors[::2] * TAPER[:, np.newaxis]
+        prior = population * self.model.temporal.eigenvalues @ population.T
+        temporal = klt(temporal_scatter(segments) + prior).leading(self.settings.temporal_rank)
+        spatial = klt(spatial_scatter(segments)).leading(self.settings.spatial_rank)
+        return temporal.astype(np.float32), spatial
+
+    def _general_features(self, positions: Indices) -> list[Matrix]:
+        cells, frames = positions // CELL, positions // FRAME
+        bands, (statistic, narrow, wide) = self.bands, self.tracks
+        noise = np.log((bands.noise * bands.trust).sum(0) / bands.trust.sum(0) + TINY)[frames]
+        length = len(self.statistic) - np.argmax(self.working.present[::-1])
+        singles = [
+            statistic[cells],
+            (narrow[cells] - noise).clip(-CLIP, CLIP),
+            (wide[cells] - narrow[cells]).clip(-CLIP, CLIP),
+            np.full(len(cells), 1 / len(bands.noise)),
+            np.minimum(positions / RATE_HZ, EDGE_S) ** 0.5,
+            np.minimum((length - positions).clip(0) / RATE_HZ, EDGE_S) ** 0.5,
+        ]
+        return [*(surroundings(track, cells) for track in self.tracks), np.array(singles)]
+
+
+def _positions(matches: Matches, earlier: Indices) -> Indices:
+    """The templates' peaks, and the earlier candidates that none of them stands for."""
+    found = peaks(matches.log_ratio, APART)
+    correlation, noncentrality = matches.at(found)
+    found = found[(correlation > SMALLEST * noncentrality).any(axis=0)]
+    if len(found):
+        earlier = earlier[np.abs(found[nearest(found, earlier)] - earlier) > APART * 3 // 4]
+    return np.union1d(found, earlier)
+
+
+def _match_features(matches: Matches, positions: Indices, energy: Vector) -> tuple[Indices, Matrix]:
+    """Which template fits best, and how well that one and the commonest do."""
+    around = (positions + np.arange(-2, 3)[:, np.newaxis]).clip(0, len(matches.log_ratio) - 1)
+    correlation = matches.correlation[:, around].max(axis=1)
+    noncentrality = matches.at(positions)[1]
+    ratios = log_ratio(correlation, noncentrality)
+    best, rows = ratios.argmax(axis=0), []
+    for template in (best, 0):
+        cross, own, ratio = (
+            values[template, np.arange(len(positions))]
+            for values in (correlation, noncentrality, ratios)
+        )
+        rows += [
+            np.arcsinh(ratio / 4),
+            np.log(own),
+            np.log((cross / own).clip(0.05, 20)),
+            (cross / np.sqrt(own * energy)).clip(-2, 2),
+        ]
+    return best, np.array(rows)
