@@ -8,7 +8,15 @@ import numpy as np
 
 from eigenbeat.errors import NoEcgError, ReadError
 from eigenbeat.readers import limits
-from eigenbeat.readers.leads import Kind, distinct_names, find_ecg, kind_of, millivolts_per, spell
+from eigenbeat.readers.leads import (
+    TWELVE_LEADS,
+    Kind,
+    distinct_names,
+    find_ecg,
+    kind_of,
+    millivolts_per,
+    spell,
+)
 from eigenbeat.recording import Recording
 from eigenbeat.settings.read import ReadSettings
 from eigenbeat.subspace.arrays import Matrix
@@ -42,9 +50,15 @@ class Signals:
     channels: Sequence[Channel]
     load: Callable[[list[int], int, int], Matrix]
 
-    @classmethod
-    def in_memory(cls, channels: Sequence[Channel], samples: Matrix) -> "Signals":
-        return cls(channels, lambda indices, start, stop: samples[start:stop, indices])
+    def in_standard_order(self) -> "Signals":
+        """I, II, III, aVR, aVL, aVF and V1 to V6 first, however a cart stored them."""
+        ranks = {name: rank for rank, name in enumerate(TWELVE_LEADS)}
+        own = [ranks.get(spell(channel.name), len(ranks)) for channel in self.channels]
+        order = sorted(range(len(own)), key=own.__getitem__)
+        return Signals(
+            [self.channels[k] for k in order],
+            lambda indices, start, stop: self.load([order[k] for k in indices], start, stop),
+        )
 
 
 def to_recording(signals: Signals, settings: ReadSettings) -> Recording:

@@ -12,6 +12,7 @@ from eigenbeat.readers import files
 from eigenbeat.readers.folder import INDEX, Survey, abridge
 from eigenbeat.readers.formats import BY_EXTENSION, extension_of
 from eigenbeat.readers.labels import find_label_files
+from eigenbeat.readers.physionet.catalogue import SCHEME, look_up
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings.read import ReadSettings
 
@@ -45,8 +46,9 @@ def discover(
         for location in source.locations:
             owners.setdefault(location, source)
     databases = _name_databases({source.root: source.database for source in owners.values()})
+    by_root = {source.root: _with_fallbacks(settings, source.settings) for source in found}
     records = [
-        search.describe(location, source, databases[source.root], settings)
+        search.describe(location, source, databases[source.root], by_root[source.root])
         for location, source in owners.items()
     ]
     return sorted(records, key=lambda record: (record.database, record.name))
@@ -107,6 +109,8 @@ class _Search:
         )
 
     def _resolve(self, source: str) -> _Found:
+        if source.lower().startswith(SCHEME):
+            return self._in_physionet(source)
         location = files.absolute(source)
         if self._listing.is_folder(location):
             return _Found(location, self._in_folder(location))
@@ -117,6 +121,14 @@ class _Search:
         if _WILDCARD.search(source):
             return self._in_glob(location)
         raise UsageError(f"{source}: no such folder, record or file; check the path")
+
+    def _in_physionet(self, source: str) -> _Found:
+        from eigenbeat.readers.physionet.cache import fetch  # it loads an HTTP client
+
+        database = look_up(source)
+        folder = fetch(database).as_posix()
+        records = self._in_folder(folder) if self._listing.is_folder(folder) else []
+        return _Found(folder, records, database.name, database.settings)
 
     def _in_folder(self, folder: str) -> list[str]:
         """All records below the folder, and those that a RECORDS file promises and are absent."""
@@ -174,6 +186,14 @@ class _Search:
         return _Found(root, self._survey.records_among([f for f in found if f.location in chosen]))
 
 
+def _with_fallbacks(settings: ReadSettings, fallbacks: Mapping[str, object]) -> ReadSettings:
+    """The catalogue's annotators, where the user has left the default."""
+    unset = (key for key, value in ReadSettings() if getattr(settings, key) == value)
+    return settings.model_copy(
+        update={key: fallbacks[f"read.{key}"] for key in unset if f"read.{key}" in fallbacks}
+    )
+
+
 def _record_name(location: str, root: str, survey: Survey) -> str:
     """The path below the root. The extension stays only if another file has the better claim."""
     extension = extension_of(location)
@@ -192,7 +212,7 @@ def _printable(name: str) -> str:
 
 def _name_databases(given: Mapping[str, str]) -> dict[str, str]:
     """Each root's name, with as many of its parents as tell it from the other roots."""
-    parts = {root: re.findall(r"[^/:]+", given[root] or root) or ["root"] for root in given}
+    parts = {root: re.findall(r"[^/:]+", f"{root}/{given[root]}") or ["root"] for root in given}
     depths = dict.fromkeys(given, 1)
     while True:
         names = {root: _printable("_".join(parts[root][-depths[root] :])) for root in given}

@@ -52,11 +52,25 @@ class Survey:
 
     def listed_in(self, index: SourceFile) -> Iterator[str]:
         """What a RECORDS file names. A folder ends in a slash."""
+        folder, previous = files.parent(index.location), ""
         for name in filter(None, map(str.strip, decode(files.read_whole(index)).splitlines())):
             if not files.stays_inside(name):
                 logger.warning("%s: left out an entry that leads outside", index.location)
+            elif self._is_two_entries(folder, name, len(previous)):
+                yield files.below(folder, name[: len(previous)])
+                yield files.below(folder, name[len(previous) :])
             elif not name.startswith("#"):
-                yield files.below(files.parent(index.location), name) + "/" * name.endswith("/")
+                yield files.below(folder, name) + "/" * name.endswith("/")
+            previous = name
+
+    def _is_two_entries(self, folder: str, name: str, length: int) -> bool:
+        """PTB-XL's index lacks one line break."""
+
+        def is_record(part: str) -> bool:
+            return files.stays_inside(part) and bool(self.listing.file(f"{folder}/{part}.hea"))
+
+        halves = (name[:length], name[length:])
+        return 0 < length < len(name) and not is_record(name) and all(map(is_record, halves))
 
     def contents(self, location: str) -> tuple[tuple[SourceFile, ...], int]:
         """The files that a record's signal depends on, and an estimate of its number of values."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eigenbeat.readers.channels import Signals
+from eigenbeat.readers.clinical.dicom import open_dicom
+from eigenbeat.readers.clinical.documents import open_aecg, open_scp, xml_holds_signal
 from eigenbeat.readers.edf import open_edf
 from eigenbeat.readers.files import Peek
 from eigenbeat.readers.npy import npy_holds_signal, open_npy
@@ -31,6 +33,9 @@ WFDB = Format((".hea",), open_wfdb, 2)
 FORMATS = (
     WFDB,
     Format((".edf", ".bdf", ".rec"), open_edf, 2),
+    Format((".dcm", ".dicom"), open_dicom, 2),
+    Format((".scp",), open_scp, 1),
+    Format((".xml",), open_aecg, 4, xml_holds_signal),
     Format((".parquet",), open_parquet, 2, parquet_holds_signal),
     Format((".npy",), open_npy, 4, npy_holds_signal),
     Format((".csv", ".tsv"), open_text, 6, csv_holds_signal),

@@ -15,8 +15,10 @@ _PREFIXES = {
 _VOLTS = re.compile(rf"({'|'.join(_PREFIXES)})(?:v|volts?|в)")
 _OTHER_UNITS = re.compile(r"mmhg|cmh2o|k?pa|%|bpm|ohms?|°c|deg_?c|l/min|ml|g|m/s.*|[uμ]s|ms|s")
 
+TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 _STANDARD = [
-    *("I", "II", "III", "aVR", "aVL", "aVF", "-aVR", "V", "Vx", "Vy", "Vz", "MLI", "MLII", "MLIII"),
+    *TWELVE_LEADS,
+    *("-aVR", "V", "Vx", "Vy", "Vz", "MLI", "MLII", "MLIII"),
     *(f"V{k}{side}" for k in range(1, 10) for side in ("", "R")),
     *(f"{name}{k}" for name in ("MCL", "MV", "CM", "CC", "CS") for k in range(1, 7)),
 ]

@@ -37,7 +37,8 @@ _PERSONAL = re.compile(
     re.IGNORECASE,
 )
 _JOINED = re.compile(
-    r"""(?i)"[^"]*"|'[^']*'|(?:elapsed time|sample #|(?:lead|e[ck]g) (?:[iv]+|av[rlf]|v?\d+)\b|\S+)"""
+    r"""(?i)"[^"]*"|'[^']*'|"""
+    r"""(?:elapsed time|sample #|(?:lead|e[ck]g) (?:[iv]+|av[rlf]|v?\d+)\b|\S+)"""
     r"(?: ?[(\[][^)\]]*[)\]])?"
 )
 

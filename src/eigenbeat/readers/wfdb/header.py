@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from eigenbeat.errors import ReadError
 from eigenbeat.readers import limits
 from eigenbeat.readers.decoding import decode
-from eigenbeat.readers.files import stays_inside
+from eigenbeat.readers.files import base_name, stays_inside
 
 GAP = "~"  # stands for a segment or a signal file that does not exist
 DEFAULT_FS_HZ = 250.0  # the format's own defaults
@@ -67,8 +67,15 @@ def outline(content: bytes) -> Outline:
         n_values = max(int(record[1]) * int(record[3]), 0)
     except (ValueError, IndexError):
         n_values = 0
-    safe = tuple(name for name in names if name != GAP and stays_inside(name))
-    return Outline(safe, _count_segments(record[0], len(lines) - 1) > 0, n_values)
+    safe = tuple(
+        place for name in names if name != GAP and stays_inside(name) for place in places_of(name)
+    )
+    return Outline(safe, _count_segments(record[0], lines[1:]) > 0, n_values)
+
+
+def places_of(name: str) -> tuple[str, ...]:
+    """Where a file may be. Some headers name the folder that they were written from."""
+    return (name, base_name(name)) if "/" in name else (name,)
 
 
 def parse_header(content: bytes) -> Header:
@@ -86,7 +93,7 @@ def parse_header(content: bytes) -> Header:
             "the number of signals, a sampling rate above 0 and the length"
         ) from None
     limits.check_channel_count(n_signals)
-    n_segments = _count_segments(name, len(lines))
+    n_segments = _count_segments(name, lines)
     what, n_lines = ("segment", n_segments) if n_segments else ("signal", n_signals)
     if len(lines) < n_lines:
         raise ReadError(f"the header announces {n_lines} {what}s and lists {len(lines)}; mend it")
@@ -111,12 +118,13 @@ def _lines(content: bytes) -> list[str]:
     return [line for line in lines if line and line[0] not in "#\x1a"]
 
 
-def _count_segments(record_name: str, n_lines: int) -> int:
-    """In "a/12", 12 counts segments. In "data/a" or "data/00017", a folder stands before a name."""
+def _count_segments(record_name: str, lines: list[str]) -> int:
+    """In "a/12", 12 counts segments, unless signals follow: then "a" is the record's folder."""
     _, slash, count = record_name.rpartition("/")
     if not slash or not re.fullmatch(r"[1-9][0-9]{0,8}", count):
         return 0
-    return int(count)
+    name, *fields = lines[0].split() if lines else [""]
+    return 0 if "." in name or len(fields) > 1 else int(count)
 
 
 def _parse_segment(line: str) -> tuple[str, int]:

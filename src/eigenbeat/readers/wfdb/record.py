@@ -11,7 +11,7 @@ from eigenbeat.errors import ReadError
 from eigenbeat.readers import limits
 from eigenbeat.readers.channels import ARBITRARY_UNIT, Channel, Signals
 from eigenbeat.readers.leads import distinct_names, millivolts_per
-from eigenbeat.readers.wfdb.header import GAP, Header, Signal, parse_header
+from eigenbeat.readers.wfdb.header import GAP, Header, Signal, parse_header, places_of
 from eigenbeat.readers.wfdb.samples import SignalFile, open_signal_file
 from eigenbeat.subspace.arrays import Indices, Matrix
 
@@ -29,6 +29,11 @@ def open_wfdb(path: Path) -> Signals:
 def _read_header(path: Path) -> Header:
     limits.check_size(path.stat().st_size, limits.MAX_HEADER_BYTES)
     return parse_header(path.read_bytes())
+
+
+def _locate(folder: Path, name: str) -> Path:
+    paths = [folder / place for place in places_of(name)]
+    return next(filter(Path.is_file, paths), paths[0])
 
 
 def _channels(signals: Sequence[Signal], frame_rate: float, n_frames: int) -> list[Channel]:
@@ -53,7 +58,7 @@ class _Segment:
             if name == GAP or signals[0].format == NULL_FORMAT:
                 self._places += [None] * len(signals)
             else:
-                files.append(open_signal_file(folder / name, signals))
+                files.append(open_signal_file(_locate(folder, name), signals))
                 self._places += [(files[-1], column) for column in files[-1].columns]
         if len({file.path for file in files}) < len(files):
             raise ReadError("the header lists the signals of one file apart; mend it")

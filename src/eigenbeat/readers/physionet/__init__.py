@@ -1,0 +1,1 @@
+"""`physionet:NAME`: an open database, downloaded once into the user's cache."""
