@@ -13,6 +13,8 @@ from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Vector
 
 DEFAULTS = QualitySettings()
 NOISY_BELOW = 0.5
+MAX_OBSCURED_SHARE = 0.2
+TOO_OBSCURED = "noise hides too much of the ECG"
 VALUES_AT_ONCE = 100_000  # windows are graded in stacks that stay in the processor's cache
 
 
@@ -54,28 +56,35 @@ class Assessment:
 
     @property
     def lead_reasons(self) -> tuple[str | None, ...]:
-        """The commonest reason of each lead in `noisy_leads`, and None for the others."""
+        """The main reason of each lead in `noisy_leads`, and None for the others."""
         return tuple(
-            self._commonest_reason(lead, self.noisy) if noisy else None
+            self._main_reason(lead) if noisy else None
             for lead, noisy in enumerate(self.noisy_leads)
         )
 
     @property
+    def obscured_share(self) -> float:
+        """The share of the time that cannot be read, as the root mean square over the leads.
+
+        So one lead that is ruined weighs more than a brief disturbance of all.
+        """
+        return float(np.sqrt(np.mean(self.grades.obscured.mean(axis=0) ** 2)))
+
+    @property
     def objection(self) -> str | None:
         """Why the record is not acceptable, or None if it is."""
-        if np.isnan(self.score).any() or not len(self.score):
+        if np.isnan(self.lead_scores).any():
             return "too short to judge"
-        if lost := [
-            f"{self.leads[lead]} ({self._commonest_reason(lead, self.grades.lost)})"
-            for lead in np.flatnonzero(_mostly(self.grades.lost))
-        ]:
-            return f"no ECG to be read in {', '.join(lost)}"
+        if len(lost := np.flatnonzero(_mostly(self.grades.obscured == 1))):
+            named = (f"{self.leads[lead]} ({self._main_reason(lead)})" for lead in lost)
+            return f"no ECG to be read in {', '.join(named)}"
         if _mostly(~self.usable):
             return "no lead shows the beats for half of the time or more"
-        return None
+        return TOO_OBSCURED if self.obscured_share > MAX_OBSCURED_SHARE else None
 
-    def _commonest_reason(self, lead: int, where: Mask) -> str:
-        return REASONS[np.bincount(self.grades.cause[where[:, lead], lead]).argmax()]
+    def _main_reason(self, lead: int) -> str:
+        counts = np.bincount(self.grades.cause[:, lead], weights=1 - self.score[:, lead])
+        return REASONS[counts.argmax()]
 
 
 def assess(
@@ -86,7 +95,7 @@ def assess(
     edges = np.linspace(0, recording.n_samples, n_windows + 1).round().astype(int)
     none = np.empty((0, recording.n_leads))
     parts = list(_grade_in_stacks(recording, beats, edges, settings)) or [
-        Grades(none, none.astype(int), none.astype(bool), none.astype(bool))
+        Grades(none, none.astype(int), none.astype(bool), none)
     ]
     fields = zip(*(vars(part).values() for part in parts), strict=True)
     return Assessment(recording.leads, edges / recording.fs, Grades(*map(np.concatenate, fields)))

@@ -1,5 +1,7 @@
 """How much noise is too much. An excess is a power over its limit, so above 1 means noisy."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from eigenbeat.ecg.quality.powers import Powers
@@ -17,6 +19,7 @@ MAINS = _from_db(-10)
 BASELINE = _from_db(9)  # a filter removes wander, so it may swing as far as the QRS does
 MOTION = _from_db(-16.5)  # its floor lies some 10 dB under its mean
 BURST = _from_db(6)  # more than an ectopic beat without a look-alike leaves
+OBSCURING = _from_db(3)
 
 # The heart shows in every lead, so what one lead has alone is noise for sure, and the limits are
 # stricter. That takes enough other leads to span the heart: twice the rank of its dipole.
@@ -31,17 +34,26 @@ MAX_LOAN = _from_db(10)
 WANDER_DOMINANCE = _from_db(10)  # wander this far above the band of motion also leaks into it
 
 
-def noise_excess(powers: Powers, live: Mask) -> tuple[Stack, Matrix]:
-    """The excess of broadband noise, mains, baseline and motion, shape (4, n_windows, n_leads).
+@dataclass(frozen=True)
+class Noise:
+    """`excess` has shape (4, n_windows, n_leads): broadband noise, mains, baseline and motion.
 
-    Second comes the excess of only the noise that can hide or mimic a beat. `live` marks the leads
-    that are not dead.
+    `masking` is the excess of the noise that can hide or mimic a beat, and `obscured` the share of
+    the time in which noise outweighs the heart. Both have shape (n_windows, n_leads).
     """
+
+    excess: Stack
+    masking: Matrix
+    obscured: Matrix
+
+
+def weigh_noise(powers: Powers, live: Mask) -> Noise:
+    """Hold the powers against their limits. `live` marks the leads that are not dead."""
     heart = np.clip(_typical(powers.heart, live), powers.heart, MAX_LOAN * powers.heart)
     broadband = powers.broadband / (BROADBAND * heart)
     motion = np.maximum(powers.motion / MOTION, powers.slow_residual / BURST) / heart
     baseline = powers.baseline / (BASELINE * heart)
-    masking = np.maximum(broadband, motion)
+    masking = np.maximum(broadband, motion) * heart / powers.heart
 
     own_broadband = powers.own_broadband / OWN_BROADBAND
     own_slow = powers.own_motion / OWN_MOTION + powers.own_baseline / OWN_BASELINE
@@ -52,7 +64,11 @@ def noise_excess(powers: Powers, live: Mask) -> tuple[Stack, Matrix]:
 
     wanders = powers.baseline > WANDER_DOMINANCE * powers.slow_residual
     mains = powers.mains / (MAINS * heart)
-    return np.stack([broadband, mains, slow * wanders, slow * ~wanders]), masking
+    return Noise(
+        excess=np.stack([broadband, mains, slow * wanders, slow * ~wanders]),
+        masking=masking,
+        obscured=(powers.momentary > OBSCURING * heart[..., np.newaxis]).mean(axis=-1),
+    )
 
 
 def _typical(power: Matrix, live: Mask) -> Matrix:

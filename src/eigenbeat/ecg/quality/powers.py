@@ -4,6 +4,7 @@ Each window is taken alone. Its cosine transform does all the filtering: it chan
 the bands and, unlike a Fourier transform, puts no jump at the window's ends.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -26,6 +27,7 @@ MAINS_HZ = (50.0, 60.0)
 MAINS_HALF_WIDTH_HZ = 1.0
 N_PULSES = 7
 N_BLOCKS = 5  # of 2 s: a few beats each, so the annihilator has pulses for what is left of them
+N_MOMENTS = 20  # of half a second, about one beat each
 QUIET_SHARE = 0.6  # of the time; a beat unlike all the others spoils less than the rest
 TINY = 1e-30
 
@@ -36,7 +38,8 @@ class Powers:
 
     `motion` and `broadband` are floors, which a few odd beats do not raise. `slow_residual` is all
     that the beats leave in the band of `motion`. An `own_` power is the part that the other leads
-    cannot explain either.
+    cannot explain either. `momentary` has a third axis, of time: it is the residual above the band
+    of drift and recovery, which is what hides a QRS complex from the eye.
     """
 
     heart: Matrix
@@ -48,6 +51,7 @@ class Powers:
     own_baseline: Matrix
     own_motion: Matrix
     own_broadband: Matrix
+    momentary: Stack
 
 
 def measure_powers(windows: Stack, fs: float, beats: Sequence[Indices]) -> Powers:
@@ -55,7 +59,7 @@ def measure_powers(windows: Stack, fs: float, beats: Sequence[Indices]) -> Power
     n_samples = windows.shape[-1]
     duration_s = n_samples / fs
     n_wanted = max(WORKING_HZ * duration_s, MIN_SAMPLES_PER_BEAT * max(map(len, beats)))
-    n_working = N_BLOCKS * fft.next_fast_len(round(n_wanted / N_BLOCKS), real=True)
+    n_working = N_MOMENTS * fft.next_fast_len(math.ceil(n_wanted / N_MOMENTS), real=True)
     hz = np.arange(n_working) / (2 * duration_s)
     cosines = np.zeros((*windows.shape[:2], n_working))
     cosines[..., 1:n_samples] = _to_cosines(windows)[..., 1:n_working]
@@ -74,6 +78,7 @@ def measure_powers(windows: Stack, fs: float, beats: Sequence[Indices]) -> Power
     residual = _to_cosines(signal - predicted)
     n_slow = int(np.searchsorted(hz, BROADBAND_HZ))
     slow = residual[..., :n_slow]
+    sharp = _to_samples(residual * (hz >= ATRIAL_HZ)).reshape(*windows.shape[:2], N_MOMENTS, -1)
     return Powers(
         heart=np.maximum(np.median(repeating, axis=-1), TINY),
         baseline=_power(baseline[..., 2:]),  # without the first cosine, which is a steady drift
@@ -84,6 +89,7 @@ def measure_powers(windows: Stack, fs: float, beats: Sequence[Indices]) -> Power
         own_baseline=own_baseline,
         own_motion=unexplained_power(_covariance(slow)),
         own_broadband=unexplained_power(_covariance(residual[..., n_slow:])),
+        momentary=np.vecdot(sharp, sharp) / sharp.shape[-1],
     )
 
 

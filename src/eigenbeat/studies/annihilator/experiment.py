@@ -1,0 +1,89 @@
+"""The experiment of the paper's section 4: add noise to two or three leads, and look for them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eigenbeat.ecg.beats import find_beats
+from eigenbeat.ecg.quality import assess
+from eigenbeat.ecg.quality.published import middle_beat, published_excess
+from eigenbeat.recording import Recording
+from eigenbeat.settings import QualitySettings, Settings
+from eigenbeat.studies.annihilator.pieces import N_LEADS, Piece
+from eigenbeat.subspace.arrays import Mask, Matrix, Vector
+
+NoiseSource = Callable[[np.random.Generator, int], Vector]
+Judge = Callable[[Piece, Matrix], Mask]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A hit is a run with every noisy lead flagged. A false flag is one on another lead."""
+
+    hit_percent: float
+    false_per_1000_runs: float
+
+
+def white_noise(rng: np.random.Generator, n_samples: int) -> Vector:
+    return rng.standard_normal(n_samples)
+
+
+def judge_by_residuals(settings: Settings) -> Judge:
+    """The default method. It has to find the beats in the noisy signal, as it would in use."""
+
+    def judge(piece: Piece, signal: Matrix) -> Mask:
+        recording = Recording.from_array(signal, piece.recording.fs)
+        beats = find_beats(recording, settings.detection).samples
+        return assess(recording, beats, QualitySettings(window_s=60)).noisy_leads  # one window
+
+    return judge
+
+
+def judge_as_published(piece: Piece, signal: Matrix) -> Mask:
+    """The paper's method, on a beat that was picked before the noise was added."""
+    return published_excess(signal.T, piece.recording.fs, piece.beats) > 1
+
+
+def rms_amplitude(piece: Piece) -> Vector:
+    """The usual reference of an SNR: each lead's standard deviation."""
+    return np.asarray(piece.recording.signal.std(axis=0))
+
+
+def peak_amplitude(piece: Piece) -> Vector:
+    """The reference that gives the paper's figures: the 1 to which each lead's beat is scaled."""
+    beat = middle_beat(piece.recording.signal.T, piece.recording.fs, piece.beats)
+    return np.asarray(np.abs(beat - beat.mean(axis=1, keepdims=True)).max(axis=1))
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """The same seed gives the same pieces, leads and noise at every SNR and for every judge."""
+
+    pieces: Sequence[Piece]
+    n_runs: int
+    seed: int
+    noise: NoiseSource = white_noise
+    reference: Callable[[Piece], Vector] = rms_amplitude
+
+    def outcome(self, judge: Judge, snr_db: float) -> Outcome:
+        hits = false_flags = 0
+        for piece, signal, noisy in self.runs(snr_db):
+            flagged = judge(piece, signal)
+            hits += int(flagged[noisy].all())
+            false_flags += int(flagged[~noisy].sum())
+        return Outcome(100 * hits / self.n_runs, 1000 * false_flags / self.n_runs)
+
+    def runs(self, snr_db: float) -> Iterator[tuple[Piece, Matrix, Mask]]:
+        """Each run's piece, its signal with the noise, and the leads that got some."""
+        rng = np.random.default_rng(self.seed)
+        for index in np.resize(rng.permutation(len(self.pieces)), self.n_runs):
+            piece = self.pieces[index]
+            # Three of the numbers 0 to 12, where 0 stands for no lead.
+            noisy = np.isin(np.arange(1, N_LEADS + 1), rng.choice(N_LEADS + 1, 3, replace=False))
+            noise_rms = self.reference(piece) * 10 ** (-snr_db / 20)
+            signal = piece.recording.signal.copy()
+            for lead in np.flatnonzero(noisy):
+                noise = self.noise(rng, len(signal))
+                signal[:, lead] += (noise - noise.mean()) * noise_rms[lead] / noise.std()
+            yield piece, signal, noisy
