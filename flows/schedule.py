@@ -10,7 +10,7 @@ from tzlocal import get_localzone_name
 
 from eigenbeat.errors import UsageError
 from eigenbeat.flows.process import process
-from eigenbeat.pipeline.fingerprints import digest
+from eigenbeat.store.fingerprints import digest
 
 
 def checked_schedule(cron: str, timezone: str | None) -> CronSchedule:

@@ -38,9 +38,8 @@ def serve(listener: socket.socket, with_page: bool) -> None:
 
 def _create_database(path: Path) -> None:
     """In a process of its own, since Prefect settles on a database as it is imported."""
-    program = "import prefect.server.database.alembic_commands as a; a.alembic_upgrade()"
     url = {"PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{path.name}"}
-    command = [sys.executable, "-P", "-c", program]
+    command = [sys.executable, "-P", "-m", "prefect", "server", "database", "upgrade", "--yes"]
     subprocess.run(command, cwd=path.parent, env=os.environ | url, check=True)
 
 

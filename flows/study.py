@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from prefect import flow
 
 from eigenbeat.flows.common import find_records, observed, publish, settings_from
-from eigenbeat.pipeline.fingerprints import digest, stamp_of
 from eigenbeat.store.files import Files
+from eigenbeat.store.fingerprints import digest, stamp_of
 from eigenbeat.store.lock import locked
 from eigenbeat.store.marker import claim_folder
 from eigenbeat.studies.result import StudyResult

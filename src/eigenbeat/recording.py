@@ -89,6 +89,11 @@ class Recording:
         samples.flags.writeable = False
         return samples
 
+    def excerpt(self, start: int, stop: int) -> Matrix:
+        """As `window`, but nothing else is read: for a glance at a record."""
+        start = min(max(start, 0), self.n_samples)
+        return self._load_as_float(start, min(max(stop, start), self.n_samples))
+
     def windows(self, length_s: float, margin_s: float = 0.0) -> Iterator[Window]:
         """Cover the record with equal windows of at most `length_s`, plus a margin each side."""
         n_windows = math.ceil(self.duration_s / length_s)

@@ -18,6 +18,7 @@ app = App(
     help_format="plaintext",
     default_parameter=Parameter(negative="", json_list=False),
     result_action="return_value",
+    suppress_keyboard_interrupt=False,
 )
 _COMMANDS = (
     processing.demo,
@@ -35,15 +36,15 @@ for _position, _command in enumerate(_COMMANDS):
 
 
 def main() -> None:
-    status = _exit_status(sys.argv[1:])
+    status = exit_status(sys.argv[1:])
     sys.stdout.flush()
     sys.stderr.flush()
     os._exit(status)  # all is stored and stopped; Prefect's own exit takes seconds, and is noisy
 
 
-def _exit_status(arguments: list[str]) -> int:
+def exit_status(arguments: list[str]) -> int:
     try:
-        return int(app(arguments, exit_on_error=False, suppress_keyboard_interrupt=False) or 0)
+        return int(app(arguments, exit_on_error=False) or 0)
     except CycloptsError:  # already printed
         return WRONG_CALL
     except EigenbeatError as error:

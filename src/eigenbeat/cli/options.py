@@ -28,7 +28,7 @@ class Choices:
     """A TOML file of settings."""
 
     set: list[str] = field(default_factory=list)
-    """A setting, as key=value. May be repeated, and comes before --config."""
+    """A setting, as key=value. May be repeated; overrides --config."""
 
     model: str | None = None
     """A population model made by fit."""

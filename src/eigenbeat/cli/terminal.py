@@ -48,8 +48,7 @@ class Terminal(Audience, logging.Handler):
         self._bar = self._progress.add_task("Starting", total=None)
         logger = logging.getLogger("eigenbeat")
         logger.setLevel(logging.INFO)
-        logger.propagate = False
-        logger.addHandler(self)
+        logger.handlers = [self]
 
     def emit(self, record: logging.LogRecord) -> None:
         style = "yellow" if record.levelno >= logging.WARNING else None

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from eigenbeat.pipeline.currency import Recipe
-from eigenbeat.pipeline.fingerprints import UNKNOWN, Fingerprint
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings.run import RunSettings
+from eigenbeat.store.fingerprints import UNKNOWN, Fingerprint
 from eigenbeat.store.parts import RecordId
 
 READ = "read"  # what errors and tallies call the opening of a record

@@ -13,12 +13,6 @@ from eigenbeat.ecg.population import PopulationModel
 from eigenbeat.errors import EigenbeatError, NoEcgError, StoreError
 from eigenbeat.pipeline.batch import READ, Batch, RecordWork, StepTally
 from eigenbeat.pipeline.currency import why_not_current
-from eigenbeat.pipeline.fingerprints import (
-    confirm_unchanged,
-    fingerprint_of,
-    wait_until_settled,
-    watch_for_writes,
-)
 from eigenbeat.pipeline.heartbeat import HEARTBEAT
 from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.opening import open_record
@@ -26,6 +20,12 @@ from eigenbeat.steps.analysis import Analysis
 from eigenbeat.steps.registry import STEPS
 from eigenbeat.steps.step import Tables
 from eigenbeat.store.files import Files
+from eigenbeat.store.fingerprints import (
+    confirm_unchanged,
+    fingerprint_of,
+    wait_until_settled,
+    watch_for_writes,
+)
 from eigenbeat.store.lock import confirm_lock
 from eigenbeat.store.models import load_model
 from eigenbeat.store.parts import RecordId, StoredRows, read_part, update_part

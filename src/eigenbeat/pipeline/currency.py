@@ -7,12 +7,14 @@ is the key that they would get now.
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
-from eigenbeat.pipeline.fingerprints import Fingerprint, digest
 from eigenbeat.settings import Settings
+from eigenbeat.settings.loading import by_key
 from eigenbeat.steps.registry import STEPS, steps_to_store
 from eigenbeat.store.files import Files
+from eigenbeat.store.fingerprints import Fingerprint, digest
 from eigenbeat.store.parts import RecordId, read_notes
 from eigenbeat.store.schemas.records import RECORDS, RecordNote
 
@@ -33,6 +35,16 @@ class Recipe:
     @property
     def steps(self) -> tuple[str, ...]:
         return steps_to_store(self.settings.run.steps)
+
+    @cached_property
+    def departures(self) -> dict[str, Any]:
+        """The settings of the analysis that are not at their defaults, by dotted key."""
+        defaults = by_key(Settings())
+        return {
+            key: value
+            for key, value in by_key(self.settings).items()
+            if value != defaults[key] and key.partition(".")[0] in ("read", *STEPS)
+        }
 
     def keys(self, fingerprint: Fingerprint, stored: Mapping[str, str]) -> dict[str, str]:
         """The key that each step would get now, given the keys of what is stored."""

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from eigenbeat.ecg.population import PopulationSums
 from eigenbeat.errors import NoEcgError
 from eigenbeat.pipeline.computing import describe
-from eigenbeat.pipeline.fingerprints import fingerprint_of
 from eigenbeat.pipeline.heartbeat import HEARTBEAT
 from eigenbeat.pipeline.planning import settings_for
 from eigenbeat.readers.opening import open_record
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings import Settings
 from eigenbeat.steps.population import record_sums
+from eigenbeat.store.fingerprints import fingerprint_of
 from eigenbeat.store.parts import RecordId
 
 

@@ -6,17 +6,17 @@ from dataclasses import dataclass, field
 from eigenbeat.errors import UsageError
 from eigenbeat.pipeline.batch import RecordWork, identify
 from eigenbeat.pipeline.currency import PartNotes, Recipe
-from eigenbeat.pipeline.fingerprints import (
+from eigenbeat.readers.source import SourceRecord
+from eigenbeat.settings import Settings
+from eigenbeat.settings.loading import with_fallbacks
+from eigenbeat.store.files import Files
+from eigenbeat.store.fingerprints import (
     UNKNOWN,
     Fingerprint,
     fingerprint_of,
     stamp_of,
     still_exists,
 )
-from eigenbeat.readers.source import SourceRecord
-from eigenbeat.settings import Settings
-from eigenbeat.settings.loading import with_fallbacks
-from eigenbeat.store.files import Files
 from eigenbeat.store.inventory import Inventory
 from eigenbeat.store.models import model_hash
 from eigenbeat.store.parts import RecordId

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from eigenbeat.pipeline.batch import StepTally
-from eigenbeat.pipeline.fingerprints import digest
 from eigenbeat.steps.registry import SCHEMAS
 from eigenbeat.steps.score_summary import summarise_scores
+from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.parts import RecordId, count_rows
 from eigenbeat.store.schemas.records import RECORDS

@@ -5,10 +5,10 @@ from typing import Any
 
 from eigenbeat.pipeline import computing
 from eigenbeat.pipeline.batch import READ, Batch, RecordWork, StepTally
-from eigenbeat.pipeline.fingerprints import UNKNOWN, stamp_of
 from eigenbeat.pipeline.workers import Worker
 from eigenbeat.steps.registry import STEPS
 from eigenbeat.store.files import Files
+from eigenbeat.store.fingerprints import UNKNOWN, stamp_of
 from eigenbeat.store.lock import confirm_lock
 from eigenbeat.store.parts import RecordId, StoredRows, update_part
 from eigenbeat.store.schemas.records import RECORDS, RecordNote
@@ -70,7 +70,7 @@ def _record_row(work: RecordWork) -> StoredRows:
     }
     note = RecordNote(
         location=work.source.location,
-        settings=dict(work.source.settings),
+        settings=work.recipe.departures,
         stamp=stamp_of(work.source),
         signal=fingerprint.signal,
         labels=fingerprint.labels,

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from eigenbeat.pipeline.currency import Recipe
-from eigenbeat.pipeline.fingerprints import UNKNOWN, digest
 from eigenbeat.pipeline.summary import RunSummary
 from eigenbeat.steps.registry import STEPS
 from eigenbeat.store.files import Files
+from eigenbeat.store.fingerprints import UNKNOWN, digest
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.models import model_hash
 from eigenbeat.store.parts import list_parts, part_name

@@ -40,7 +40,7 @@ def sqlite_url(path: Path) -> str:
 
 
 def ensure_database(path: Path, kind: str, create: Callable[[Path], None]) -> Path | None:
-    """Put an empty database at `path` unless a sound one is there. Returns where a damaged one went.
+    """Put an empty database at `path` unless a sound one is there. Returns a damaged one's place.
 
     `create` takes seconds and must not be cut short. So it runs once for each `kind` (a library and
     its version) in a scratch folder, and result folders get a finished copy.

@@ -49,8 +49,8 @@ def facts_of(recording: Recording) -> dict[str, Any]:
 class RecordNote(NamedTuple):
     """`stamp` covers the files' places, sizes and times. `signal` and `labels` hash their bytes.
 
-    `settings` are the catalogue's. `state` sums up what the row was written for, and is empty for a
-    record that is to be tried again.
+    `settings` are those not at their defaults. `state` sums up what the row was written for, and
+    is empty for a record that is to be tried again.
     """
 
     location: str

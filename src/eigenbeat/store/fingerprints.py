@@ -33,14 +33,21 @@ def digest(value: object) -> str:
 
 def stamp_of(source: SourceRecord) -> str:
     """While this stays the same, the files need not be read to know that they have not changed."""
-    groups = (source.files, source.label_files)
-    stamps = [[(file.location, file.size, file.stamp) for file in files] for files in groups]
-    return digest([stamps, source.label_kinds])
+    labels = digest([source.label_kinds, _stamps(source.label_files)])
+    return f"{signal_stamp(source)} {labels}"
+
+
+def signal_stamp(source: SourceRecord) -> str:
+    return digest(_stamps(source.files))
+
+
+def signal_hash(source: SourceRecord) -> str:
+    return _hash_files(source.files)
 
 
 def fingerprint_of(source: SourceRecord) -> Fingerprint:
     labels = digest([source.label_kinds, _hash_files(source.label_files)])
-    return Fingerprint(_hash_files(source.files), labels)
+    return Fingerprint(signal_hash(source), labels)
 
 
 def still_exists(location: str) -> bool:
@@ -67,6 +74,10 @@ def confirm_unchanged(source: SourceRecord, seen: list[tuple[int, float]]) -> No
         raise ReadError(
             f"{source.location}: it is still being written; the next run will take it up"
         )
+
+
+def _stamps(files: Iterable[SourceFile]) -> list[tuple[str, int, str]]:
+    return [(file.location, file.size, file.stamp) for file in files]
 
 
 def _hash_files(files: Iterable[SourceFile]) -> str:

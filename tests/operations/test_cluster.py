@@ -1,0 +1,92 @@
+"""A Dask cluster, an S3 stand-in and an MLflow server, all on loopback."""
+
+from contextlib import ExitStack
+
+import pytest
+import s3fs
+
+from tests.operations.harness import (
+    ONE_A_BATCH,
+    PATIENCE_S,
+    all_rows,
+    answers,
+    as_flags,
+    faults,
+    free_port,
+    make_database,
+    rows,
+    service,
+    start,
+    wait_for,
+)
+
+
+@pytest.fixture
+def bucket(tmp_path, monkeypatch):
+    url = f"http://127.0.0.1:{(port := free_port())}"
+    monkeypatch.setenv("AWS_ENDPOINT_URL", url)
+    monkeypatch.setenv("FSSPEC_S3_ENDPOINT_URL", url)
+    monkeypatch.setenv("AWS_ACCESS_KEY_ID", "test")
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "test")
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    with service("moto.server", "-H", "127.0.0.1", "-p", port, cwd=tmp_path / "s3"):
+        wait_for(lambda: answers(f"{url}/moto-api/"))
+        store = s3fs.S3FileSystem(endpoint_url=url, use_listings_cache=False)
+        store.mkdir("ecg")
+        yield store
+
+
+@pytest.fixture
+def mlflow_server(tmp_path):
+    url = f"http://127.0.0.1:{(port := free_port())}"
+    options = ("--backend-store-uri", "sqlite:///team.db", "--workers", 1)
+    address = ("--host", "127.0.0.1", "--port", port)
+    env = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    with service("mlflow", "server", *options, *address, cwd=tmp_path / "mlflow", env=env):
+        yield url
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_tables(
+    mlflow_server, bucket, process, tmp_path
+):
+    import mlflow
+    from distributed import Client
+
+    source = make_database(tmp_path / "ward", 8)
+    process(source, tmp_path / "local")
+    bucket.put(str(source), "ecg/ward", recursive=True)
+    scheduler = f"tcp://127.0.0.1:{(port := free_port())}"
+    victim = tmp_path / "victim"
+    kill_dask_worker_once = (
+        f"if not os.path.exists({str(victim)!r}):"
+        f" open({str(victim)!r}, 'w'); os.kill(os.getppid(), 9); time.sleep(1000)"
+    )
+    env = faults(tmp_path / "faults", r4=kill_dask_worker_once)
+    on_loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+    with ExitStack() as stack:
+        stack.enter_context(
+            service("dask", "scheduler", "--port", port, *on_loopback, cwd=tmp_path)
+        )
+        worker = ("dask", "worker", scheduler, "--nthreads", 1, "--no-nanny", *on_loopback)
+        workers = [stack.enter_context(service(*worker, cwd=tmp_path / n, env=env)) for n in "ab"]
+        with Client(scheduler, timeout=PATIENCE_S) as client:
+            client.wait_for_workers(2, timeout=PATIENCE_S)
+        wait_for(lambda: answers(f"{mlflow_server}/health"))
+        places = ("s3://ecg/ward", "--out", "s3://ecg/results", "--scheduler", scheduler)
+        run = start(
+            "run", *places, *as_flags(ONE_A_BATCH), env={"MLFLOW_TRACKING_URI": mlflow_server}
+        )
+        stack.callback(run.kill)
+        output = run.communicate(timeout=PATIENCE_S)[0]
+        assert sorted(worker.poll() or 0 for worker in workers) == [-9, 0]
+
+    assert run.returncode == 0, output
+    assert "Traceback" not in output
+    for table, expected in all_rows(tmp_path / "local").items():
+        assert rows("ecg/results", table, bucket) == expected
+    assert bucket.exists("ecg/results/report/index.html")
+    team = mlflow.MlflowClient(mlflow_server)
+    [tracked] = team.search_runs([team.get_experiment_by_name("eigenbeat").experiment_id])
+    assert tracked.data.metrics["records_ok"] == 8
+    assert team.list_artifacts(tracked.info.run_id)

@@ -1,0 +1,198 @@
+"""The commands as a user types them."""
+
+import json
+import subprocess
+import sys
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+import wfdb
+
+import eigenbeat as api
+from eigenbeat.cli import exit_status
+from eigenbeat.store.databases import sqlite_url
+from tests.operations.harness import (
+    QUICK,
+    all_rows,
+    as_flags,
+    dead_address,
+    eigenbeat,
+    make_database,
+    rows,
+    snapshot,
+    statuses,
+)
+
+EMBEDDED = {"PREFECT_API_URL": None}
+
+
+def mlflow_runs(out):
+    import mlflow
+
+    client = mlflow.MlflowClient(sqlite_url(out / "mlflow.db"))
+    return client, client.search_runs([client.get_experiment_by_name("eigenbeat").experiment_id])
+
+
+def test_demo_needs_nothing_set_up_even_in_an_awkward_folder(tmp_path):
+    out = tmp_path / "å b?c#d%20e"
+    output = eigenbeat("demo", "--out", out, env=EMBEDDED, cwd=tmp_path)
+
+    assert "simulated" in output
+    assert "physionet:mitdb" in output
+    assert not any(word in output for word in ("INFO", "WARNING", "Warning", "failed"))
+    assert [path.name for path in tmp_path.iterdir()] == [out.name]
+    assert (out / "report/index.html").stat().st_size
+    client, [run] = mlflow_runs(out)
+    assert run.info.status == "FINISHED"
+    assert run.data.metrics["beats/f1/simulated"] > 0.99
+    assert run.data.metrics["fetal_beats/f1"] > 0.95
+    assert run.data.params["run.settle_s"] == "0.0"
+    assert run.data.params["data_fingerprint"]
+    assert run.data.tags["eigenbeat.version"] == api.__version__
+    artifacts = {file.path for file in client.list_artifacts(run.info.run_id)}
+    assert {"settings.toml", "scores.json"} <= artifacts
+
+
+def test_real_records_reach_pandas_and_duckdb(prefect_api, ecg_data, out):
+    output = eigenbeat("run", ecg_data / "mitdb/100", ecg_data / "mitdb/105", "--out", out)
+
+    assert "2 ok" in output
+    beats = pd.read_parquet(out / "tables/beats")
+    assert set(beats.record) == {"100", "105"}
+    query = f"select min(f1) from '{out}/tables/scores/*.parquet' where target = 'beats'"
+    assert duckdb.sql(query).fetchone()[0] > 0.99
+    same = api.analyze(api.read(ecg_data / "mitdb/100"))["beats"]
+    assert same["sample"].to_pylist() == beats[beats.record == "100"]["sample"].tolist()
+
+
+def test_a_broken_record_fails_alone_and_a_dead_mlflow_costs_nothing(prefect_api, source, out):
+    (source / "r1.dat").write_bytes(b"short")
+    with dead_address() as address:
+        env = {"MLFLOW_TRACKING_URI": f"http://me:secret@{address}"}
+        output = eigenbeat("run", source, "--out", out, *as_flags(QUICK), status=1, env=env)
+
+    assert statuses(out) == {"r0": "ok", "r1": "failed", "r2": "ok"}
+    assert "r1.hea" in output
+    assert "not tracked" in output
+    assert "secret" not in output
+
+
+def test_a_dead_prefect_server_is_named(source, out):
+    with dead_address() as address:
+        env = {"PREFECT_API_URL": f"http://{address}/api"}
+        output = eigenbeat("run", source, "--out", out, status=2, env=env)
+    assert address in output
+    assert "PREFECT_API_URL" in output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--set", "run.timeuot_s=3"], "did you mean run.timeout_s"),
+        (["--set", "run.timeout_s=-1"], "greater than 0"),
+        (["--set", "nonsense"], "key=value"),
+        (["--steps", "detection,spectrum"], "spectral"),
+        (["--config", "absent.toml"], "absent.toml"),
+        (["--model", "absent.json"], "absent.json"),
+        (["--workers", "0"], "workers"),
+        (["--fs", "fast"], "fs"),
+        (["--wrokers", "2"], "wrokers"),
+        (["no-such-folder"], "no-such-folder"),
+    ],
+)
+def test_a_wrong_call_is_refused_before_any_work(source, out, capsys, arguments, message):
+    assert exit_status(["run", str(source), *arguments, "--out", str(out)]) == 2
+    assert message in capsys.readouterr().err
+    assert not out.exists()
+
+
+def test_foreign_and_newer_folders_are_refused_untouched(source, tmp_path, capsys):
+    (tmp_path / "thesis/tables").mkdir(parents=True)
+    (tmp_path / "thesis/tables/chapter3.tex").write_text("mine")
+    (tmp_path / "newer").mkdir()
+    (tmp_path / "newer/eigenbeat.json").write_text(json.dumps({"format_version": 99}))
+    (tmp_path / "file").write_text("not a folder")
+    before = snapshot(tmp_path)
+    causes = {"thesis": "not written by", "newer": "upgrade", "file/below": "cannot write"}
+    for name, cause in causes.items():
+        assert exit_status(["run", str(source), "--out", str(tmp_path / name)]) == 2
+        assert cause in capsys.readouterr().err
+    assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize(
+    "program",
+    ["import eigenbeat; eigenbeat.analyze", "from eigenbeat.cli import app; app(['run', '-h'])"],
+)
+def test_help_and_the_python_interface_load_no_heavy_service(program):
+    check = "import sys; assert not {'prefect', 'mlflow', 'matplotlib'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", f"{program}; {check}"], check=True, capture_output=True)
+
+
+def test_sweep_reuses_steps_and_each_run_can_be_repeated(prefect_api, process, source, tmp_path):
+    out = tmp_path / "sweep"
+    grid = ["--grid", "scoring.tolerance_ms=0.1,150", "--grid", "read.leads=[],['II']"]
+    output = eigenbeat("sweep", source, "--out", out, *grid, *as_flags(QUICK), "--workers", 1)
+
+    ranked = [line.split() for line in output.splitlines() if "runs/" in line]
+    assert [line[1] for line in ranked] == ["150", "150", "0.1", "0.1"]
+    assert ["detection," in line for line in ranked] == [False, False, True, True]
+    client, runs = mlflow_runs(out)
+    [parent] = [run for run in runs if "mlflow.parentRunId" not in run.data.tags]
+    children = [
+        run for run in runs if run.data.tags.get("mlflow.parentRunId") == parent.info.run_id
+    ]
+    assert len(children) == 4
+
+    last = children[0]
+    logged = client.download_artifacts(last.info.run_id, "settings.toml", str(tmp_path))
+    eigenbeat("run", source, "--out", tmp_path / "again", "--config", logged, "--workers", 2)
+    assert all_rows(tmp_path / "again") == all_rows(last.data.tags["out"])
+
+
+def test_a_fitted_model_is_logged_and_used(process, source, out, tmp_path):
+    from eigenbeat.flows.fit import fit
+
+    model = tmp_path / "fitted/model.json"
+    eigenbeat("fit", source, "--out", model, "--workers", 2, "--set", "run.batch_values=1")
+    client, [run] = mlflow_runs(model.parent)
+    assert "model.json" in {file.path for file in client.list_artifacts(run.info.run_id)}
+    first = model.read_bytes()
+    fit([str(source)], str(model), {"run.batch_values": 1}, workers=1)
+    assert model.read_bytes() == first
+
+    process(source, out, {"run.steps": "detection"})
+    summary = process(source, out, {"run.steps": "detection", "run.model": str(model)})
+    assert summary.effort.steps["detection"].computed == {"model changed": 3}
+    assert exit_status(["fit", str(source), "--out", str(source / "r0.hea")]) == 2
+
+
+def test_a_study_leaves_tables_figures_and_metrics(prefect_api, out):
+    output = eigenbeat("study", "annihilator", "--out", out, "--scale", "0.01")
+
+    assert "imulated" in output
+    assert all(len(pd.read_parquet(table)) for table in (out / "tables").iterdir())
+    assert list((out / "figures").glob("annihilator_*.png"))
+    assert mlflow_runs(out)[1][0].data.metrics
+
+
+def test_exports_read_back_and_overwrite_nothing(process, tmp_path, out, capsys):
+    source, to = make_database(tmp_path / "ward", 1), tmp_path / "exported"
+    process(source, out)
+
+    assert exit_status(["export", "beats", str(out), "--out", str(to)]) == 0
+    marks = wfdb.rdann(str(to / "ward/r0"), "qrs")
+    assert marks.sample.tolist() == [beat["sample"] for beat in rows(out, "beats")]
+    assert exit_status(["export", "beats", str(out), "--out", str(to)]) == 2
+    assert "--overwrite" in capsys.readouterr().err
+
+    original = api.read(source / "r0").signal  # without mains, so cleaning changes nothing
+    for format in ("wfdb", "parquet"):
+        assert exit_status(["export", "cleaned", str(out), f"--out={to}", "--format", format]) == 0
+    for saved in (
+        wfdb.rdrecord(str(to / "ward/r0_cleaned")).p_signal,
+        api.read(to / "ward/r0_cleaned.parquet").signal,
+    ):
+        np.testing.assert_allclose(saved, original, atol=1e-3)

@@ -1,0 +1,95 @@
+"""Crashes, interruptions and full disks."""
+
+import signal
+import time
+
+from eigenbeat.steps.registry import SCHEMAS
+from tests.operations.harness import (
+    ONE_A_BATCH,
+    QUICK,
+    all_rows,
+    as_flags,
+    descendants,
+    eigenbeat,
+    faults,
+    have_ended,
+    make_database,
+    rows,
+    start,
+    statuses,
+    wait_for,
+)
+
+N_KILLS = 20
+
+
+def stamps(out):
+    return {(path, path.stat().st_ino) for path in out.glob("tables/*/*")}
+
+
+def test_twenty_kills_lose_nothing_and_show_nothing_half_done(process, tmp_path, out, rng):
+    source = make_database(tmp_path / "ward", 2 * N_KILLS)
+    process(source, tmp_path / "unbroken", workers=2)
+    unbroken = all_rows(tmp_path / "unbroken")
+    command = ("run", source, "--out", out, "--workers", 1, *as_flags(ONE_A_BATCH))
+
+    for n_writes in rng.integers(1, len(SCHEMAS), N_KILLS):
+        before, run = stamps(out), start(*command)
+        try:
+            wait_for(lambda: len(stamps(out) - before) >= n_writes, pause_s=0.002)  # noqa: B023
+            children = descendants(run)
+            time.sleep(rng.uniform(0, 0.02))
+        finally:
+            run.kill()
+        assert run.wait() == -signal.SIGKILL
+        wait_for(lambda: have_ended(children))  # noqa: B023
+        for table in {path.parent.name for path, _ in stamps(out)}:
+            found = rows(out, table)
+            records = {row["record"] for row in found}
+            assert found == [row for row in unbroken[table] if row["record"] in records]
+
+    process(source, out, ONE_A_BATCH, workers=2)
+    assert all_rows(out) == unbroken
+
+
+def test_ctrl_c_leaves_no_process_and_nothing_listens_beyond_loopback(source, out, tmp_path):
+    busy = tmp_path / "busy"
+    env = faults(tmp_path / "faults", r1=f"open({str(busy)!r}, 'w'); time.sleep(1000)")
+    run = start("run", source, "--out", out, *as_flags(QUICK), env=env | {"PREFECT_API_URL": None})
+    try:
+        wait_for(busy.exists)
+        children = descendants(run)
+        sockets = [socket for child in children for socket in child.net_connections()]
+        run.send_signal(signal.SIGINT)
+        output = run.communicate(timeout=60)[0]
+    finally:
+        run.kill()
+
+    assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
+    assert run.returncode == 130
+    assert "Stopped" in output
+    assert "Traceback" not in output
+    assert have_ended(children)
+
+
+def test_a_hang_and_a_crash_each_cost_one_record(process, tmp_path, out):
+    source = make_database(tmp_path / "ward", 4)
+    env = faults(tmp_path / "faults", r1="time.sleep(1000)", r2="os.abort()")
+    flags = as_flags({**QUICK, "run.timeout_s": 8, "run.steps": "detection"})
+    output = eigenbeat("run", source, "--out", out, *flags, env=env, status=1, cwd=tmp_path)
+
+    assert statuses(out) == {"r0": "ok", "r1": "failed", "r2": "failed", "r3": "ok"}
+    assert "run.timeout_s" in output
+    assert "the worker died" in output
+    assert process(source, out, {"run.steps": "detection"}).statuses == {"ok": 4}
+
+
+def test_a_disk_that_fills_up_is_named_and_the_next_run_mends_it(process, source, out, tmp_path):
+    process(source / "r0", out)
+    before = all_rows(out)
+    env = faults(tmp_path / "faults", r1="resource.setrlimit(resource.RLIMIT_FSIZE, (999, 999))")
+    output = eigenbeat("run", source, "--out", out, *as_flags(QUICK), env=env, status=1)
+
+    assert "cannot write" in output
+    assert all_rows(out) == before
+    assert process(source, out).statuses == {"ok": 3}
