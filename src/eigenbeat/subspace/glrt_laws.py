@@ -38,10 +38,12 @@ class Tail(NamedTuple):
     probabilities: Vector
 
     def above(self, level: ArrayLike) -> Vector:
-        return np.interp(np.asarray(level), self.levels, self.probabilities)
+        return np.asarray(np.interp(np.asarray(level), self.levels, self.probabilities))
 
     def threshold(self, probability: ArrayLike) -> Vector:
-        return np.interp(np.asarray(probability), self.probabilities[::-1], self.levels[::-1])
+        return np.asarray(
+            np.interp(np.asarray(probability), self.probabilities[::-1], self.levels[::-1])
+        )
 
 
 def threshold(false_alarm: ArrayLike, degrees_of_freedom: int) -> Vector:

@@ -80,7 +80,7 @@ def draw_distance(rows: Sequence[Row]) -> Figure:
 
 
 def draw_estimation(rows: Sequence[Row]) -> Figure:
-    figure, (loss, alarms) = new_figure(1, 2, (9, 4), sharex=True)
+    figure, (loss, alarms) = new_figure(1, 2, (9, 4.5), sharex=True)
     for estimator in _values(rows, "estimator"):
         chosen = _where(rows, estimator=estimator)
         seconds, mean, sd = (_column(chosen, name) for name in ("noise_s", "loss_db", "loss_sd_db"))
@@ -89,8 +89,9 @@ def draw_estimation(rows: Sequence[Row]) -> Figure:
     alarms.axhline(FALSE_ALARM, color=GREY, linestyle=":")
     loss.set(xscale="log", ylabel="loss (dB), mean and SD")
     alarms.set(yscale="log", ylabel=FALSE_ALARMS)
-    loss.legend()
-    figure.supxlabel("noise behind the estimate (s)")
+    for panel in (loss, alarms):
+        panel.set(xlabel="noise behind the estimate (s)")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle("The spatio-temporal detector with estimated covariances")
     return figure
 

@@ -72,7 +72,7 @@ def fit_bases(beats_by_subject: Sequence[Stack]) -> tuple[Basis, Basis]:
 
 
 def fit_noise(window_sets: Sequence[Stack], rate_hz: float) -> NoiseModel:
-    """An autoregressive C_t and the sample C_s, as in the detection step's `noise` table."""
+    """An autoregressive C_t and the sample C_s."""
     sums = reduce(operator.add, (_sum_windows(windows, rate_hz) for windows in window_sets))
     model = sums.model(window_sets[0].shape[1])
     if model is None:

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -90,7 +89,7 @@ class Experiment:
         }
 
     def summary(self, roc: list[Row]) -> Iterator[Row]:
-        """A row for each detector, from the rows of `roc`."""
+        """For each detector, the detection rates at `FALSE_ALARM` among the rows of `roc`."""
         at_point = {
             (row["whitened"], row["detector"], row["snr_db"]): row
             for row in roc
@@ -98,8 +97,9 @@ class Experiment:
         }
         for (whitened, name), trials in self.trials.items():
             row: Row = {"detector": name, "whitened": whitened}
-            for snr_db, column in product(ROC_SNRS_DB, ("detection", "detection_theory")):
-                row[f"{column}_minus_{-snr_db:g}_db"] = at_point[whitened, name, snr_db][column]
+            for snr_db in ROC_SNRS_DB:
+                point, label = at_point[whitened, name, snr_db], f"minus_{-snr_db:g}_db"
+                row |= {label: point["detection"], f"{label}_theory": point["detection_theory"]}
             yield row | {"snr_needed_db": trials.snr_needed_db}
 
 
