@@ -1,0 +1,111 @@
+"""A few numbers for every record of a result folder."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from eigenbeat.store.folder import ResultFolder
+from eigenbeat.store.parts import RecordId
+from eigenbeat.store.schema import TableSchema
+from eigenbeat.store.schemas.quality import RECORD_QUALITY
+from eigenbeat.store.schemas.records import RECORDS
+from eigenbeat.store.schemas.rhythm import RHYTHM
+from eigenbeat.store.schemas.scoring import SCORES
+from eigenbeat.store.schemas.separation import FETAL
+from eigenbeat.store.schemas.spectral import LATE_POTENTIALS
+from eigenbeat.subspace.arrays import Indices, Vector
+
+_SUMMARY_TABLES = (RECORDS, RECORD_QUALITY, RHYTHM, FETAL, LATE_POTENTIALS, SCORES)
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A column of a table, over the rows that have the value in `where`, times `scale`.
+
+    A record with several rows gets their mean, or their sum if `adds_up`.
+    """
+
+    title: str
+    unit: str
+    decimals: int
+    schema: TableSchema
+    column: str
+    where: tuple[str, str] | None = None
+    scale: float = 1.0
+    adds_up: bool = False
+
+    @property
+    def heading(self) -> str:
+        return f"{self.title} ({self.unit})" if self.unit else self.title
+
+
+DURATION = Measure("Length", "s", 0, RECORDS, "duration_s")
+N_BEATS = Measure("Beats", "", 0, RHYTHM, "n_beats", adds_up=True)
+HEART_RATE = Measure("Heart rate", "bpm", 0, RHYTHM, "heart_rate_bpm")
+QUALITY_SCORE = Measure("Quality", "0 to 1", 2, RECORD_QUALITY, "score")
+FETAL_RATE = Measure("Fetal rate", "bpm", 0, FETAL, "rate_bpm")
+MEASURES = (
+    QUALITY_SCORE,
+    Measure("Usable", "%", 0, RECORD_QUALITY, "usable_share", scale=100),
+    Measure("Beat F1", "%", 2, SCORES, "f1", ("target", "beats"), scale=100),
+    Measure("Fetal F1", "%", 1, SCORES, "f1", ("target", "fetal_beats"), scale=100),
+    FETAL_RATE,
+    HEART_RATE,
+    Measure("PR", "ms", 0, RHYTHM, "pr_ms"),
+    Measure("QRS", "ms", 0, RHYTHM, "qrs_ms"),
+    Measure("QTcF", "ms", 0, RHYTHM, "qtc_fridericia_ms"),
+    Measure("SDNN", "ms", 0, RHYTHM, "sdnn_ms"),
+    Measure("Atrial LP", "score", 1, LATE_POTENTIALS, "score", ("kind", "atrial")),
+    Measure("Ventricular LP", "score", 1, LATE_POTENTIALS, "score", ("kind", "ventricular")),
+    N_BEATS,
+    DURATION,
+)
+
+
+class Cohort:
+    """Records are known by their position in `records`."""
+
+    def __init__(self, folder: ResultFolder) -> None:
+        self.settings = folder.settings
+        self.tables = {
+            schema.name: folder.table(
+                schema, [field.name for field in schema.arrow if not pa.types.is_list(field.type)]
+            )
+            for schema in _SUMMARY_TABLES
+        }
+        self.records = _identities(self.tables[RECORDS.name])
+        self.facts: list[dict[str, Any]] = self.tables[RECORDS.name].to_pylist()
+        self.notes = dict(folder.notes())
+        self.positions = {record: k for k, record in enumerate(self.records)}
+        # Rows of a run that was cut short may not have their record yet.
+        self._owners: dict[str, Indices] = {
+            name: np.array([self.positions.get(record, -1) for record in _identities(table)], int)
+            for name, table in self.tables.items()
+        }
+        self.values = {measure.heading: self._measured(measure) for measure in MEASURES}
+
+    def __getitem__(self, measure: Measure) -> Vector:
+        """A value for each record, or NaN."""
+        return self.values[measure.heading]
+
+    def rows(self, schema: TableSchema) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Each row, after the position of its record."""
+        owners, rows = self._owners[schema.name].tolist(), self.tables[schema.name].to_pylist()
+        return ((k, row) for k, row in zip(owners, rows, strict=True) if k >= 0)
+
+    def _measured(self, measure: Measure) -> Vector:
+        table, owners = self.tables[measure.schema.name], self._owners[measure.schema.name]
+        values = np.asarray(table[measure.column].to_numpy(), float) * measure.scale
+        counts = np.isfinite(values) & (owners >= 0)
+        if measure.where:
+            counts &= np.array(table[measure.where[0]].to_pylist(), object) == measure.where[1]
+        n_rows = np.bincount(owners[counts], minlength=len(self.records))
+        sums = np.bincount(owners[counts], values[counts], minlength=len(self.records))
+        return np.where(n_rows, sums if measure.adds_up else sums / np.maximum(n_rows, 1), np.nan)
+
+
+def _identities(table: pa.Table) -> list[RecordId]:
+    return list(map(RecordId, table["database"].to_pylist(), table["record"].to_pylist()))

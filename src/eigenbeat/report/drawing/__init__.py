@@ -1,0 +1,1 @@
+"""Inline SVG: charts and ECG paper. It is used in place of matplotlib, for speed."""

@@ -1,0 +1,155 @@
+"""Traces on ECG paper. Sizes are in millimetres, and a printed page keeps them."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from markupsafe import Markup
+
+from eigenbeat.report.drawing import svg
+from eigenbeat.report.drawing.axes import clock, round_step, shortened
+from eigenbeat.subspace.arrays import Matrix, Vector
+
+TRACE_MM = 250
+STANDARD_MM_PER_MV = 10.0
+_LEFT, _GRID_LEFT, _WIDTH = 30, 20, 280  # the names, then the calibration pulse, then the traces
+_SQUARE = 5
+_ROW = 4.5
+_LOWEST_LANE, _TALLEST_LANE = 10, 40
+_LEGIBLE_MM = (3.0, 60.0)  # a typical lead's height, outside which the standard gain is no use
+_WANTED_MM = 10.0  # the least height of a typical lead at any other gain
+_COLUMNS_PER_MM = 4  # each keeps its lowest and highest sample
+_INK = "#15191e"
+
+
+class Paper:
+    """Rows of marks and lanes of traces, added from the top down. Times are in seconds."""
+
+    def __init__(self, start_s: float, mm_per_s: float) -> None:
+        self.start_s, self.mm_per_s = start_s, mm_per_s
+        self.key: dict[str, str] = {}
+        self._height = 0.0
+        self._behind: list[Markup] = []
+        self._marks: list[Markup] = []
+        self._lanes = (0.0, 0.0)
+
+    def traces(
+        self, signal: Matrix, fs: float, names: Sequence[str], gains: Vector, pulse: bool
+    ) -> None:
+        """`gains` are in mm for each unit. A `pulse` of 10 mm stands before the first trace."""
+        top = self._height + 1
+        self._height = top
+        x = self._x(self.start_s + np.arange(len(signal)) / fs)
+        for name, heights in zip(names, signal.T * gains[:, np.newaxis], strict=True):
+            self._lane(name, x, heights)
+        self._lanes = (top, self._height)
+        self._behind += _grid(top, self._height - top)
+        if pulse:
+            steps = np.array([[1, 2.5, 2.5, 7.5, 7.5, 9], [0, 0, -10, -10, 0, 0]])
+            self._marks.append(svg.curve(_GRID_LEFT + steps[0], top + 15 + steps[1], _INK, 0.25))
+
+    def row(self, name: str, times_s: Vector, words: Sequence[str], colours: Sequence[str]) -> None:
+        """A word at each of some times."""
+        self._height += _ROW
+        self._name(name, self._height - 1, class_="minor")
+        self._marks += [
+            svg.text(x, self._height - 1, word, "middle", fill=colour)
+            for x, word, colour in zip(self._x(times_s).tolist(), words, colours, strict=True)
+        ]
+
+    def stems(self, name: str, times_s: Vector, values: Vector, colour: str) -> None:
+        """A bar at each time, whose height grows with the logarithm of its value."""
+        levels = np.log1p(np.clip(np.nan_to_num(values), 0, None))
+        self._height += 1.5 * _ROW
+        heights = 1.3 * _ROW * levels / max(levels.max(initial=0), 1)
+        self._name(name, self._height - 1, class_="minor")
+        self._marks += [
+            svg.box(x - 0.4, self._height - height, 0.8, height, fill=colour)
+            for x, height in zip(self._x(times_s).tolist(), heights.tolist(), strict=True)
+        ]
+
+    def shade(self, spans_s: Matrix, colour: str, label: str) -> None:
+        """Tint the traces from each start to its end, under a solid bar."""
+        top, bottom = self._lanes
+        for left, right in np.clip(self._x(spans_s), _LEFT, _WIDTH).tolist():
+            if right > left:  # false for a boundary that is missing
+                self.key[label] = colour
+                self._behind += [
+                    svg.box(left, top, right - left, bottom - top, fill=colour, opacity=0.11),
+                    svg.box(left, top - 1, right - left, 1, fill=colour),
+                ]
+
+    def flag(self, times_s: Vector, colour: str, label: str) -> None:
+        """A dashed line through the traces at each time."""
+        for x in self._x(times_s).tolist():
+            self.key[label] = colour
+            self._behind.append(svg.curve([x, x], self._lanes, colour, 0.5, stroke_dasharray=24))
+
+    def time_row(self) -> None:
+        step_s = round_step(TRACE_MM / self.mm_per_s / 10)
+        first = math.ceil(self.start_s / step_s - 1e-6)
+        times_s = step_s * np.arange(first, first + 10)
+        is_clock = times_s[-1] >= 60 and step_s >= 1
+        words = [clock(time_s) if is_clock else f"{time_s:.8g} s" for time_s in times_s]
+        self.row("time", times_s, words, ["#5b6570"] * len(words))
+
+    def draw(self) -> Markup:
+        return svg.element(
+            "svg",
+            self._behind + self._marks,
+            class_="paper",
+            role="img",
+            aria_label=f"Traces from {clock(self.start_s)}",
+            width=f"{_WIDTH}mm",
+            viewBox=f"0 0 {_WIDTH} {self._height + 1:g}",
+        )
+
+    def _lane(self, name: str, x: Vector, heights: Vector) -> None:
+        """As tall as its trace, within limits. What is taller runs out of sight."""
+        known = heights[np.isfinite(heights)]
+        low, high = (known.min(), known.max()) if len(known) else (0.0, 0.0)
+        needed = _SQUARE * math.ceil((high - low + 1) / _SQUARE)
+        lane = min(max(needed, _LOWEST_LANE + _SQUARE * (self._height < 20)), _TALLEST_LANE)
+        middle = (low + high) / 2 if needed <= lane else float(np.median(known))
+        kept = svg.thinned(heights, TRACE_MM * _COLUMNS_PER_MM)
+        trace = svg.curve(x[kept], lane / 2 + middle - heights[kept], _INK, 0.22)
+        self._marks.append(svg.element("svg", trace, y=self._height, width=_WIDTH, height=lane))
+        self._name(shortened(name), self._height + lane / 2 + 1, font_weight=600)
+        self._height += lane
+
+    def _name(self, name: str, y: float, **style: object) -> None:
+        self._marks.append(svg.text(_GRID_LEFT - 1.5, y, name, "end", **style))
+
+    def _x(self, times_s: Vector) -> Vector:
+        return _LEFT + (np.asarray(times_s, float) - self.start_s) * self.mm_per_s
+
+
+def common_gain(signal: Matrix, calibrated: bool) -> float:
+    """In mm for each unit: the standard, unless a typical lead could not be read at it."""
+    spreads = spreads_of(signal)
+    spread = float(np.median(spreads[spreads > 0])) if spreads.any() else 1.0
+    if calibrated and _LEGIBLE_MM[0] <= spread * STANDARD_MM_PER_MV <= _LEGIBLE_MM[1]:
+        return STANDARD_MM_PER_MV
+    return round_step(_WANTED_MM / spread)
+
+
+def spreads_of(signal: Matrix) -> Vector:
+    """Each lead's range; zero for one with no samples."""
+    present = np.isfinite(signal)
+    highest = signal.max(axis=0, where=present, initial=-np.inf)
+    return np.asarray(np.maximum(highest - signal.min(axis=0, where=present, initial=np.inf), 0))
+
+
+def _grid(top: float, height: float) -> Iterator[Markup]:
+    """Each set of lines is one very wide dashed stroke."""
+    width = _WIDTH - _GRID_LEFT
+    yield svg.box(_GRID_LEFT, top, width, height, fill="#fffbfa")
+    for spacing, thickness, colour in ((1, 0.1, "#f8dfdc"), (_SQUARE, 0.18, "#eeb4ae")):
+        for moves, breadth in (
+            (f"M{_GRID_LEFT - thickness / 2:g} {top + height / 2:g}h{width + thickness:g}", height),
+            (f"M{_GRID_LEFT + width / 2:g} {top - thickness / 2:g}v{height + thickness:g}", width),
+        ):
+            dashes = f"{thickness} {spacing - thickness:g}"
+            yield svg.element(
+                "path", d=moves, stroke=colour, stroke_width=breadth, stroke_dasharray=dashes
+            )

@@ -1,0 +1,73 @@
+"""The page of one record."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
+
+from eigenbeat.report.blocks import Block, Facts, NotShownError, counted, length, number, sentence
+from eigenbeat.report.cohort import DURATION, MEASURES, Cohort
+from eigenbeat.report.concerns import Triage
+from eigenbeat.report.rendering import render
+from eigenbeat.report.sections.averages import averaged_waves
+from eigenbeat.report.sections.disagreements import disagreements
+from eigenbeat.report.sections.fetal import fetal_ecg
+from eigenbeat.report.sections.quality import lead_quality
+from eigenbeat.report.sections.rhythm import heart_rate
+from eigenbeat.report.sections.shapes import beat_shapes
+from eigenbeat.report.sections.sources import separated_sources
+from eigenbeat.report.sections.strips import ecg_strips
+from eigenbeat.report.sections.subspaces import noise_and_bases
+from eigenbeat.report.stored import StoredRecord
+
+Section: TypeAlias = Callable[[StoredRecord], Iterator[Block]]
+SECTIONS: dict[str, Section] = {
+    "ECG": ecg_strips,
+    "Against the reference": disagreements,
+    "Heart rate": heart_rate,
+    "Quality": lead_quality,
+    "Beat shapes": beat_shapes,
+    "Noise and bases": noise_and_bases,
+    "Sources": separated_sources,
+    "Fetal ECG": fetal_ecg,
+    "Averaged waves": averaged_waves,
+}
+
+logger = logging.getLogger("eigenbeat")
+
+
+def record_page(record: StoredRecord, cohort: Cohort, needs: Triage) -> bytes:
+    position, facts = cohort.positions[record.id], record.facts
+    was_read = facts["fs_hz"] is not None
+    measured = {
+        measure.heading: number(value, measure.decimals)
+        for measure in MEASURES
+        if measure != DURATION and math.isfinite(value := cohort[measure][position])
+    }
+    return render(
+        "record.html",
+        title=str(record.id),
+        description=_description(record) if was_read else "",
+        concerns=needs.concerns[position],
+        error=facts["error"],
+        measured=Facts(measured),
+        sections={title: _blocks(title, record) for title in SECTIONS if was_read},
+    )
+
+
+def _description(record: StoredRecord) -> str:
+    leads = counted(record.facts["n_leads"], "lead")
+    calibration = "" if record.facts["calibrated"] else ", not calibrated"
+    return f"{length(record.duration_s)}, {leads} at {record.fs:g} Hz{calibration}"
+
+
+def _blocks(title: str, record: StoredRecord) -> list[Block]:
+    blocks: list[Block] = []
+    try:
+        blocks.extend(SECTIONS[title](record))
+    except NotShownError as reason:
+        blocks.append(sentence(str(reason)))
+    except Exception as error:  # one odd record must not cost a database its report
+        logger.warning("%s: the report's section %r failed: %r", record.id, title, error)
+        blocks.append(f"This could not be drawn, by a fault of Eigenbeat's: {error!r}")
+    return blocks

@@ -1,0 +1,1 @@
+"""The sections of a record's page. Each yields its blocks, or raises NotShownError."""

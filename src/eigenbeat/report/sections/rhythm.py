@@ -1,0 +1,79 @@
+"""Heart rate over time, and the intervals."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from eigenbeat.ecg.conditioning import true_spans
+from eigenbeat.report.blocks import Block, Facts, Figure, NotShownError, number, sentence
+from eigenbeat.report.drawing.axes import Axis
+from eigenbeat.report.drawing.chart import FULL, QUARTER, Chart
+from eigenbeat.report.palette import BLUE, GREY, VERMILION
+from eigenbeat.report.stored import StoredRecord
+from eigenbeat.store.schemas.detection import BEATS
+from eigenbeat.store.schemas.quality import QUALITY
+from eigenbeat.store.schemas.rhythm import RHYTHM
+from eigenbeat.subspace.arrays import Matrix
+
+_MEASURES = {
+    "mean_nn_ms": "Mean NN (ms)",
+    "sdnn_ms": "SDNN (ms)",
+    "rmssd_ms": "RMSSD (ms)",
+    "pnn50_percent": "pNN50 (%)",
+    "lf_ms2": "LF (ms²)",
+    "hf_ms2": "HF (ms²)",
+    "qt_ms": "QT (ms)",
+    "qtc_bazett_ms": "QTc, Bazett (ms)",
+    "qtc_fridericia_ms": "QTc, Fridericia (ms)",
+}
+_LONGEST_PLOTTED_RR = 3.0  # times the median, in the Poincaré plot: a gap would squeeze the rest
+
+
+def heart_rate(record: StoredRecord) -> Iterator[Block]:
+    times_s = record.column(BEATS, "time_s")
+    if len(times_s) < 2:
+        raise NotShownError("fewer than two beats were found")
+    rr_ms, is_common = 1000 * np.diff(times_s), record.column(BEATS, "cluster") == 0
+    is_plain = is_common[1:] & is_common[:-1]
+    size = 2.5 if len(rr_ms) > 500 else 5.0
+
+    rates = Axis.around("Heart rate (bpm)", 60_000 / rr_ms, least_span=30)
+    chart = Chart(Axis.of_time(0, record.duration_s), rates, FULL - QUARTER - 20, 235)
+    for start_s, end_s in _unusable_spans_s(record):
+        chart.box((start_s, end_s), None, "#dde1e5", "unusable")
+    for chosen, colour, label in (
+        (is_plain, BLUE, "commonest shape"),
+        (~is_plain, VERMILION, "next to another shape"),
+    ):
+        if chosen.any():
+            chart.dots(times_s[1:][chosen], 60_000 / rr_ms[chosen], colour, label, size)
+    yield Figure.of("Beat by beat", chart)
+
+    plotted = rr_ms[rr_ms <= _LONGEST_PLOTTED_RR * np.median(rr_ms)]
+    x, y = (Axis.around(f"{name} (ms)", plotted, least_span=200) for name in ("RR", "Next RR"))
+    chart = Chart(x, y, QUARTER, 235)
+    chart.line([x.low, x.high], [y.low, y.high], GREY, width=0.5)
+    are_plain = is_plain[:-1] & is_plain[1:]
+    for chosen, colour in ((~are_plain, VERMILION), (are_plain, BLUE)):
+        chart.dots(rr_ms[:-1][chosen], rr_ms[1:][chosen], colour, size=size)
+    yield Figure.of("Poincaré plot", chart)
+    yield from _summary(record)
+
+
+def _summary(record: StoredRecord) -> Iterator[Block]:
+    if record.table(RHYTHM).num_rows != 1:
+        raise NotShownError("the intervals of each window are in the rhythm table")
+    row = record.rows(RHYTHM)[0]
+    known = {title: number(row[name]) for name, title in _MEASURES.items() if row[name] is not None}
+    yield Facts(known)
+    if row["reason"]:
+        yield sentence(f"not measured: {row['reason']}")
+
+
+def _unusable_spans_s(record: StoredRecord) -> Matrix:
+    if not record.has(QUALITY):
+        return np.empty((0, 2))
+    starts_s, first = np.unique(record.column(QUALITY, "start_s"), return_index=True)
+    runs = true_spans(record.column(QUALITY, "usable")[first] == 0)
+    ends_s = record.column(QUALITY, "end_s")[first]
+    return np.column_stack([starts_s[runs[:, 0]], ends_s[runs[:, 1] - 1]])

@@ -1,0 +1,101 @@
+"""The clusters of beats by shape."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow.compute as pc
+
+from eigenbeat.ecg.conditioning import bridge_gaps
+from eigenbeat.report.blocks import Block, Figure, NotShownError, counted
+from eigenbeat.report.drawing.axes import Axis
+from eigenbeat.report.drawing.chart import QUARTER, Chart, tint
+from eigenbeat.report.sections.strips import CLUSTER_COLOURS, colour_of
+from eigenbeat.report.stored import StoredRecord
+from eigenbeat.store.schemas.detection import BEATS
+from eigenbeat.subspace.arrays import Indices, Stack
+
+_BEFORE_S, _AFTER_S = 0.25, 0.45
+_N_EXAMPLES = 7  # of each shape, spread over the record
+_MOST_SYMBOLS = 3
+
+
+def beat_shapes(record: StoredRecord) -> Iterator[Block]:
+    clusters = record.column(BEATS, "cluster").astype(int)
+    if not len(clusters):
+        raise NotShownError("no beats were found")
+    yield from _coefficients(record, clusters)
+    samples = record.column(BEATS, "sample").astype(int)
+    shapes = np.unique(clusters).tolist()
+    members = {shape: samples[clusters == shape] for shape in shapes[: len(CLUSTER_COLOURS)]}
+    speed = record.settings.detection.speed
+    before, after = (max(round(s * record.fs / speed), 1) for s in (_BEFORE_S, _AFTER_S))
+    examples = {shape: _examples(record, own, before, after) for shape, own in members.items()}
+    examples = {shape: beats for shape, beats in examples.items() if len(beats)}
+    if not examples:
+        raise NotShownError("no whole beat lies inside the record")
+    medians = {shape: np.median(beats, axis=0) for shape, beats in examples.items()}
+    lead = int(np.ptp(medians[min(medians)], axis=0).argmax())
+    time_ms = 1000 * np.arange(-before, after) / record.fs
+    x = Axis("Time from the beat (ms)", time_ms[0], time_ms[-1])
+    label = f"{record.leads[lead]} ({record.unit('mV')})"
+    y = Axis.around(label, *(median[:, lead] for median in medians.values()))
+    for shape, beats in examples.items():
+        chart = Chart(x, y, QUARTER, 190)
+        for beat in beats:
+            chart.line(time_ms, beat[:, lead], tint(colour_of(shape), 0.3), width=0.8)
+        chart.line(time_ms, medians[shape][:, lead], colour_of(shape), width=1.8)
+        title = f"Shape {shape}: {counted(len(members[shape]), 'beat')}"
+        yield Figure.of(title, chart, _reference_symbols(record, members[shape]))
+    rest = len(shapes) - len(examples)
+    not_drawn = f" Not drawn: {counted(rest, 'more shape')}." if rest else ""
+    yield f"Up to {_N_EXAMPLES} beats of each shape, and their median.{not_drawn}"
+
+
+def _coefficients(record: StoredRecord, clusters: Indices) -> Iterator[Figure]:
+    lists = record.table(BEATS)["klt_coefficients_mv"]
+    if lists.null_count or len(clusters) < 3:
+        return
+    coefficients = np.nan_to_num(pc.list_flatten(lists).to_numpy()).reshape(len(clusters), -1)
+    if coefficients.shape[1] < 2:
+        return
+    centred = coefficients.astype(float) - coefficients.mean(axis=0)
+    points = centred @ np.linalg.eigh(centred.T @ centred)[1][:, :-3:-1]
+    x, y = (Axis.around(f"Component {k + 1} ({record.unit('mV')})", points[:, k]) for k in (0, 1))
+    chart = Chart(x, y, QUARTER, 190)
+    for shape in np.unique(clusters).tolist():
+        own = points[clusters == shape]
+        chart.dots(own[:, 0], own[:, 1], colour_of(shape), size=2.5 if len(own) > 200 else 4.5)
+    yield Figure.of("KLT coefficients of all beats", chart, "their two principal components")
+
+
+def _examples(record: StoredRecord, samples: Indices, before: int, after: int) -> Stack:
+    """Shape (n_beats, before + after, n_leads), each with its median level taken off."""
+    whole = samples[(samples >= before) & (samples + after <= record.facts["n_samples"])]
+    beats = [
+        bridge_gaps(record.signal((sample - before) / record.fs, (sample + after) / record.fs))
+        for sample in _spread(whole, _N_EXAMPLES).tolist()
+    ]
+    stack = np.reshape(beats, (len(beats), before + after, len(record.leads)))
+    return np.asarray(stack - np.median(stack, axis=1, keepdims=True)) if beats else stack
+
+
+def _reference_symbols(record: StoredRecord, samples: Indices) -> str:
+    """What the reference calls these beats."""
+    if not (reference := record.labels.beats):
+        return ""
+    reach = record.settings.scoring.tolerance_ms * record.fs / 1000
+    first = np.searchsorted(reference.samples, samples - reach)
+    is_paired = first < np.searchsorted(reference.samples, samples + reach, side="right")
+    counts = Counter(reference.symbols[k] for k in first[is_paired].tolist())
+    words = [f"{symbol} {n:,}" for symbol, n in counts.most_common(_MOST_SYMBOLS)]
+    if n_others := is_paired.sum() - sum(n for _, n in counts.most_common(_MOST_SYMBOLS)):
+        words.append(f"other {n_others:,}")
+    if n_unpaired := (~is_paired).sum():
+        words.append(f"none {n_unpaired:,}")
+    return f"reference: {', '.join(words)}"
+
+
+def _spread(samples: Indices, most: int) -> Indices:
+    n_chosen = min(len(samples), most)
+    return samples[((np.arange(n_chosen) + 0.5) * len(samples) / max(n_chosen, 1)).astype(int)]

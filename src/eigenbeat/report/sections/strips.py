@@ -1,0 +1,220 @@
+"""The ECG on paper, with what was found in it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from eigenbeat.report.blocks import Block, Figure, NotShownError
+from eigenbeat.report.drawing.axes import clock
+from eigenbeat.report.drawing.paper import (
+    STANDARD_MM_PER_MV,
+    TRACE_MM,
+    Paper,
+    common_gain,
+    spreads_of,
+)
+from eigenbeat.report.palette import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+from eigenbeat.report.stored import StoredRecord
+from eigenbeat.store.schemas.detection import BEATS
+from eigenbeat.store.schemas.quality import QUALITY
+from eigenbeat.store.schemas.scoring import SCORES
+from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Vector
+
+CLUSTER_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+_MOST_LEADS = 16  # on the first strip
+_FEW_LEADS = 3  # on the others
+_DERIVED_TRACE_MM = 13.5
+_PAUSE_RATIO = 2.0  # an interval this many times the median is worth a strip
+_WAVES = (
+    ("P", "p_onset", "p_offset", GREEN),
+    ("QRS", "qrs_onset", "qrs_offset", BLUE),
+    ("ST-T", "qrs_offset", "t_offset", ORANGE),
+)
+
+
+class Strip:
+    """One paper's width of a record, as nearly centred on a time as its ends allow."""
+
+    def __init__(self, record: StoredRecord, middle_s: float) -> None:
+        self.record = record
+        width_s = strip_seconds(record)
+        start_s = min(
+            round(middle_s / width_s * 10 - 5) * width_s / 10, record.duration_s - width_s
+        )
+        self.start_s = max(start_s, 0.0)
+        self.end_s = self.start_s + width_s
+        self.paper = Paper(self.start_s, TRACE_MM / width_s)
+        self.signal = record.signal(self.start_s, self.end_s)
+        self.scale = f"{self.paper.mm_per_s:g} mm/s"
+        if not len(self.signal):
+            raise NotShownError("the record has no samples")
+
+    def holds(self, times_s: Vector) -> Mask:
+        return (times_s >= self.start_s) & (times_s < self.end_s)
+
+    def rows_of(self, samples: Vector) -> Indices:
+        """The rows of `signal` at those of the record's samples that lie in it."""
+        rows = samples.astype(np.int64) - round(self.start_s * self.record.fs)
+        return rows[(rows >= 0) & (rows < len(self.signal))]
+
+    def add_leads(self, leads: Sequence[int]) -> None:
+        record, calibrated = self.record, self.record.facts["calibrated"]
+        gain = common_gain(self.signal, calibrated)
+        names = [record.leads[lead] for lead in leads]
+        gains = np.full(len(leads), gain)
+        self.paper.traces(self.signal[:, leads], record.fs, names, gains, pulse=calibrated)
+        self.scale += f", {gain:g} mm/mV" if calibrated else ", not calibrated"
+        if calibrated and gain != STANDARD_MM_PER_MV:
+            self.scale += f" (not the standard gain: the pulse is {10 / gain:g} mV)"
+        if len(leads) < len(record.leads):
+            self.scale += f", {len(leads)} of {len(record.leads)} leads"
+
+    def add_traces(self, traces: Matrix, names: Sequence[str]) -> None:
+        """Signals derived from the leads, each stretched to the same height."""
+        spreads = spreads_of(traces)
+        gains = _DERIVED_TRACE_MM / np.where(spreads > 0, spreads, 1)
+        self.paper.traces(traces, self.record.fs, names, gains, pulse=False)
+        self.scale += ", each trace at its own gain"
+
+    def add_marks(self, name: str, times_s: Vector, mark: str, colour: str) -> None:
+        times_s = times_s[self.holds(times_s)]
+        self.paper.row(name, times_s, [mark] * len(times_s), [colour] * len(times_s))
+
+    def add_errors(self, target: str) -> None:
+        for name, colour in (("missed", VERMILION), ("extra", PURPLE)):
+            times_s = errors_s(self.record, target, name)
+            self.paper.flag(times_s[self.holds(times_s)], colour, name)
+
+    def figure(self, title: str) -> Figure:
+        self.paper.time_row()
+        place = f", from {clock(self.start_s)}" if self.start_s else ""
+        return Figure.of(title + place, self.paper, self.scale)
+
+
+def ecg_strips(record: StoredRecord) -> Iterator[Block]:
+    leads = list(range(min(len(record.leads), _MOST_LEADS)))
+    if record.duration_s <= strip_seconds(record):
+        yield beat_strip(record, 0.0, "The whole record, unfiltered", leads)
+        return
+    shown_s = [typical_time_s(record)]
+    yield beat_strip(record, shown_s[0], "A typical stretch, unfiltered", leads)
+    for title, time_s, own_leads in _remarkable(record):
+        if np.abs(np.subtract(shown_s, time_s)).min() > strip_seconds(record) / 2:
+            shown_s.append(time_s)
+            yield beat_strip(record, time_s, title, own_leads)
+
+
+def beat_strip(
+    record: StoredRecord, middle_s: float, title: str, leads: Sequence[int] | None = None
+) -> Figure:
+    strip = Strip(record, middle_s)
+    paper = strip.paper
+    if not record.has(BEATS):
+        strip.add_leads(leads or _few_leads(record))
+        return strip.figure(title)
+    times_s, clusters = record.column(BEATS, "time_s"), record.column(BEATS, "cluster")
+    here = strip.holds(times_s)
+    if reference := record.labels.beats:
+        shown = np.flatnonzero(strip.holds(reference.samples / record.fs))
+        symbols = [reference.symbols[k] for k in shown]
+        paper.row("reference", reference.samples[shown] / record.fs, symbols, [GREY] * len(shown))
+    shapes = clusters[here].astype(int).tolist()
+    paper.row("beat, shape", times_s[here], [f"▾{k}" for k in shapes], [*map(colour_of, shapes)])
+    strip.add_leads(leads or _few_leads(record))
+    near = np.abs(times_s - (strip.start_s + strip.end_s) / 2) < strip_seconds(record)
+    for wave, *ends, colour in _WAVES:
+        spans = np.column_stack([record.column(BEATS, end)[near] for end in ends])
+        paper.shade(spans / record.fs, colour, wave)
+    strip.add_errors("beats")
+    statistics = record.column(BEATS, "statistic")[here]
+    paper.stems("GLRT", times_s[here], statistics, BLUE)
+    paper.row("statistic", times_s[here], [*map(_short, statistics)], [BLUE] * len(statistics))
+    return strip.figure(title)
+
+
+def strip_seconds(record: StoredRecord) -> float:
+    """At 25 mm/s, or at 100 mm/s for a small animal."""
+    return TRACE_MM / (100 if record.settings.detection.preset == "small_animal" else 25)
+
+
+def colour_of(cluster: int) -> str:
+    return CLUSTER_COLOURS[cluster] if 0 <= cluster < len(CLUSTER_COLOURS) else GREY
+
+
+def errors_s(record: StoredRecord, target: str, kind: str) -> Vector:
+    """The times of the `missed` or the `extra` beats."""
+    rows = record.rows(SCORES, target=target) if record.has(SCORES) else []
+    return np.array([sample / record.fs for row in rows for sample in row[f"{kind}_samples"] or ()])
+
+
+def busiest_time_s(times_s: Vector, width_s: float) -> float:
+    """The middle of the largest group of these rising times that fits well on one strip."""
+    stops = np.searchsorted(times_s, times_s + 0.8 * width_s)
+    first = int(np.argmax(stops - np.arange(len(stops))))
+    return float(times_s[first] + times_s[stops[first] - 1]) / 2
+
+
+def typical_time_s(record: StoredRecord) -> float:
+    """The middle of the window whose quality is the record's median."""
+    middles_s, scores = _window_scores(record)
+    if not len(scores):
+        return record.duration_s / 2
+    return float(middles_s[np.argsort(scores, kind="stable")[len(scores) // 2]])
+
+
+def _remarkable(record: StoredRecord) -> Iterator[tuple[str, float, list[int] | None]]:
+    """A title, a time and perhaps the leads to show."""
+    if record.has(QUALITY) and record.column(QUALITY, "noisy").any():
+        yield _worst_window(record)
+    if not record.has(BEATS):
+        return
+    times_s = record.column(BEATS, "time_s")
+    if len(others_s := times_s[record.column(BEATS, "cluster") != 0]):
+        yield "Most beats of other shapes", busiest_time_s(others_s, strip_seconds(record)), None
+    intervals_s = np.diff(times_s)
+    if len(intervals_s) and (longest_s := intervals_s.max()) > _PAUSE_RATIO * np.median(
+        intervals_s
+    ):
+        middle_s = times_s[intervals_s.argmax()] + longest_s / 2
+        yield f"The longest interval ({longest_s:,.1f} s)", middle_s, None
+
+
+def _worst_window(record: StoredRecord) -> tuple[str, float, list[int]]:
+    """Of the windows with a flagged lead. Its worst leads are shown."""
+    middles_s, scores = _window_scores(record)
+    row_middles_s = _middles_s(record)
+    is_flagged = np.isin(middles_s, row_middles_s[record.column(QUALITY, "noisy") == 1])
+    middle_s = middles_s[np.where(is_flagged, scores, np.inf).argmin()]
+    rows = record.table(QUALITY).take(np.flatnonzero(row_middles_s == middle_s)).to_pylist()
+    worst = sorted(rows, key=lambda row: row["score"] or 0)[:_FEW_LEADS]
+    names = {row["lead"] for row in worst}
+    reasons = " and ".join(dict.fromkeys(row["reason"] for row in worst if row["reason"]))
+    leads = [k for k, lead in enumerate(record.leads) if lead in names]
+    return f"The lowest quality ({reasons})", middle_s, leads
+
+
+def _window_scores(record: StoredRecord) -> tuple[Vector, Vector]:
+    """The middle of each quality window, and its mean score over the leads."""
+    if not record.has(QUALITY):
+        return np.empty(0), np.empty(0)
+    middles_s, windows, n_rows = np.unique(
+        _middles_s(record), return_inverse=True, return_counts=True
+    )
+    return middles_s, np.bincount(windows, np.nan_to_num(record.column(QUALITY, "score"))) / n_rows
+
+
+def _middles_s(record: StoredRecord) -> Vector:
+    return (record.column(QUALITY, "start_s") + record.column(QUALITY, "end_s")) / 2
+
+
+def _few_leads(record: StoredRecord) -> list[int]:
+    """The usual rhythm leads of a 12-lead ECG; otherwise the first ones."""
+    usual = [k for k, lead in enumerate(record.leads) if lead in ("II", "V1", "V5")]
+    return usual if len(usual) == _FEW_LEADS else list(range(min(len(record.leads), 4)))
+
+
+def _short(value: float) -> str:
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if value >= size:
+            return f"{value / size:.{int(value < 10 * size)}f}{suffix}"
+    return f"{value:.0f}"

@@ -1,0 +1,133 @@
+"""One record as its page sees it: the stored rows, and windows of the signal."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from eigenbeat.errors import EigenbeatError, ReadError
+from eigenbeat.readers.discovery import discover
+from eigenbeat.readers.labels import read_labels
+from eigenbeat.readers.source import Labels
+from eigenbeat.recording import Recording
+from eigenbeat.report.blocks import NotShownError
+from eigenbeat.settings import Settings
+from eigenbeat.steps.registry import SCHEMAS, STEPS
+from eigenbeat.store.fingerprints import fingerprint_of, stamp_of
+from eigenbeat.store.folder import ResultFolder
+from eigenbeat.store.origins import reopen, settings_of
+from eigenbeat.store.parts import RecordId, read_part
+from eigenbeat.store.schema import TableSchema
+from eigenbeat.store.schemas.records import RECORDS, RecordNote
+from eigenbeat.subspace.arrays import Matrix, Vector
+
+Row = dict[str, Any]
+_STEP_OF_TABLE = {schema.name: step.name for step in STEPS.values() for schema in step.writes}
+
+
+@dataclass
+class StoredRecord:
+    """What is not there raises NotShownError with the cause. `lacks_signal` notes a lost source."""
+
+    id: RecordId
+    note: RecordNote
+    tables: Mapping[str, pa.Table]
+    lacks_signal: bool = False
+
+    @cached_property
+    def facts(self) -> Row:
+        """Its row of the records table."""
+        return dict(self.tables[RECORDS.name].to_pylist()[0])
+
+    @property
+    def fs(self) -> float:
+        return float(self.facts["fs_hz"])
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.facts["duration_s"])
+
+    @cached_property
+    def settings(self) -> Settings:
+        return settings_of(self.note)
+
+    @property
+    def leads(self) -> tuple[str, ...]:
+        return self._recording.leads
+
+    @cached_property
+    def labels(self) -> Labels:
+        """Empty unless they are still the ones that were scored."""
+        try:
+            source = discover([self.note.location], self.settings.read)[0]
+            unchanged = stamp_of(source) == self.note.stamp
+            if unchanged or fingerprint_of(source).labels == self.note.labels:
+                return read_labels(source, self.fs)
+        except EigenbeatError:  # the page does without them; the scores are stored
+            pass
+        return Labels()
+
+    def unit(self, calibrated: str) -> str:
+        return calibrated if self.facts["calibrated"] else "uncalibrated"
+
+    def has(self, schema: TableSchema) -> bool:
+        return schema.name in self.tables and not self._is_stale(schema)
+
+    def table(self, schema: TableSchema) -> pa.Table:
+        if self.has(schema):
+            return self.tables[schema.name]
+        step = _STEP_OF_TABLE[schema.name]
+        if self._is_stale(schema):
+            raise NotShownError(f"the {step} step's rows are from an earlier input or settings")
+        raise NotShownError(f"the {step} step has stored nothing for this record")
+
+    def rows(self, schema: TableSchema, **wanted: object) -> list[Row]:
+        """Those with the `wanted` values."""
+        rows = self.table(schema).to_pylist()
+        return [row for row in rows if wanted.items() <= row.items()]
+
+    def column(self, schema: TableSchema, name: str) -> Vector:
+        """With NaN for null."""
+        return np.asarray(self.table(schema)[name].to_numpy(), float)
+
+    def signal(self, start_s: float, end_s: float) -> Matrix:
+        """Only these samples are read."""
+        try:
+            return self._recording.excerpt(round(start_s * self.fs), round(end_s * self.fs))
+        except ReadError as error:
+            raise self._no_signal(error) from error
+
+    def _is_stale(self, schema: TableSchema) -> bool:
+        return _STEP_OF_TABLE[schema.name] in (self.facts["stale_steps"] or "").split(",")
+
+    def _no_signal(self, error: EigenbeatError) -> NotShownError:
+        self.lacks_signal = True
+        cause = str(error).removeprefix(f"{self.note.location}: ")
+        return NotShownError(f"the signal cannot be shown from {self.note.location}: {cause}")
+
+    @property
+    def _recording(self) -> Recording:
+        if isinstance(self._opened, EigenbeatError):
+            raise self._no_signal(self._opened)
+        return self._opened
+
+    @cached_property
+    def _opened(self) -> Recording | EigenbeatError:
+        try:
+            return reopen(self.note)
+        except EigenbeatError as error:
+            return error
+
+
+def load_records(
+    folder: ResultFolder, part: int, records: Sequence[RecordId]
+) -> Iterator[StoredRecord]:
+    """Records of one part, for one reading of its files."""
+    contents = {name: read_part(folder.files, name, part) for name in SCHEMAS}
+    for record in records:
+        note = RecordNote(**contents[RECORDS.name][record].note)
+        tables = {name: rows[record].rows for name, rows in contents.items() if record in rows}
+        yield StoredRecord(record, note, tables)
