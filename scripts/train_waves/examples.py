@@ -10,12 +10,13 @@ from numpy.random import Generator
 from benchmarks.ludb import FS_HZ, MarkedStrip
 from eigenbeat.ecg.beats import find_beats
 from eigenbeat.ecg.conditioning import band_pass, resample
-from eigenbeat.ecg.waves.views import STEPS, view_beats
+from eigenbeat.ecg.waves.views import STEPS, BeatViews, view_beats
 from eigenbeat.recording import Recording
 from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Stack, Vector
 
 FS = 250
 ABSENT = -1.0  # the target of a wave that is not there; NaN is the target of an unmarked one
+SOMEWHERE = -2.0  # the target of a wave that is known to be there, but not where
 SKIRT = 0.016 * FS  # a wave reaches this far beyond the leads' median marks
 
 
@@ -60,18 +61,29 @@ def make_example(strip: Strip, noise: Matrix, rng: Generator) -> tuple[Stack, St
         qrs_stretch = _factor(rng, 1.2, 2.0) if ventricular else _factor(rng, 0.75, 1.35)
         strip = _retime(_scale_t_waves(strip, t_gain), qrs_stretch, fibrillating, rng)
         share_lost = rng.choice([0.0, 0.2, 1.0], p=[0.86, 0.1, 0.04])
-        if fibrillating or (ventricular and rng.random() < 0.6):
+        if fibrillating or (ventricular and rng.random() < 0.3):
             share_lost = 1.0
         strip = _edit_p_waves(strip, share_lost, rng)
     if fibrillating:
         strip = replace(strip, signal=strip.signal + _fibrillatory_waves(*strip.signal.shape, rng))
-    strip = _mislead(_degrade(strip, noise, rng), rng)
-    views = view_beats(strip.signal, FS, strip.samples.round().astype(int), strip.cluster)
+    views = degraded_views(strip.signal, strip.samples, strip.cluster, noise, rng)
     targets = (strip.bounds - views.origin[:, np.newaxis]) / views.step - STEPS[0]
     unseen = (targets < 0) | (targets >= len(STEPS) - 1) | ~strip.marked
     targets = np.where(unseen, np.nan, np.nan_to_num(targets, nan=ABSENT))
     keep = strip.marked[:, 2]
-    return views.shapes[:, keep], views.timing[:, keep], targets[keep]
+    return views.shapes[keep], views.timing[keep], targets[keep]
+
+
+def degraded_views(
+    signal: Matrix, samples: Vector, cluster: Indices, noise: Matrix, rng: Generator
+) -> BeatViews:
+    """As a poor recording and an imperfect detector would give them."""
+    n_beats = len(samples)
+    shift = rng.normal(0, 0.015 * FS) + rng.normal(0, rng.choice([0.001, 0.004]) * FS, n_beats)
+    alone = rng.random(n_beats) < rng.choice([0.0, 0.15, 1.0], p=[0.6, 0.35, 0.05])
+    cluster = np.where(alone, -1 - np.arange(n_beats), cluster)
+    marks = np.sort(samples + shift).round().astype(int)
+    return view_beats(_degrade(signal, noise, rng), FS, marks, cluster)
 
 
 def _factor(rng: Generator, low: float, high: float, size: int = 1) -> Vector:
@@ -119,7 +131,7 @@ def _edit_p_waves(strip: Strip, share_lost: float, rng: Generator) -> Strip:
     """Scale the P waves, move them (onto the T wave, at fast rates), or take some or all away."""
     signal, bounds = strip.signal.copy(), strip.bounds.copy()
     gain = _factor(rng, 0.6, 1.7)
-    shift = round(rng.uniform(-0.17, 0.02) * FS) if rng.random() < 0.25 else 0
+    shift = round(rng.uniform(-0.22, 0.03) * FS) if rng.random() < 0.25 else 0
     wander = 0.04 * FS if rng.random() < 0.1 else 0
     for beat in np.flatnonzero(np.isfinite(bounds[:, :2]).all(axis=1)):
         onset, offset, qrs_onset = bounds[beat, :3]
@@ -141,12 +153,12 @@ def _fibrillatory_waves(n_samples: int, n_leads: int, rng: Generator) -> Matrix:
     phase = 2 * np.pi * np.cumsum(rng.uniform(4, 8) * (1 + drift[:, :1]), axis=0) / FS
     harmonics = np.hstack([np.sin(phase), np.cos(phase), np.sin(2 * phase), np.cos(2 * phase)])
     sources = harmonics * [1, 1, 0.4, 0.4] * (1 + 2 * drift[:, 1:])
-    return np.asarray(sources @ rng.standard_normal((4, n_leads)) * _factor(rng, 0.005, 0.04))
+    return np.asarray(sources @ rng.standard_normal((4, n_leads)) * _factor(rng, 0.005, 0.06))
 
 
-def _degrade(strip: Strip, noise: Matrix, rng: Generator) -> Strip:
+def _degrade(signal: Matrix, noise: Matrix, rng: Generator) -> Matrix:
     """Other electrode sites, noise, lost leads and a narrow band. Leads have a range near one."""
-    signal = strip.signal.copy()
+    signal = signal.copy()
     n_samples, n_leads = signal.shape
     if rng.random() < 0.2:
         signal += rng.uniform(-0.7, 0.7, n_leads) * signal[:, rng.permutation(n_leads)]
@@ -160,13 +172,4 @@ def _degrade(strip: Strip, noise: Matrix, rng: Generator) -> Strip:
     signal *= rng.random(n_leads) > 0.01
     if rng.random() < 0.1:
         signal = band_pass(signal, FS, None, float(rng.integers(20, 35)), order=4)
-    return replace(strip, signal=signal)
-
-
-def _mislead(strip: Strip, rng: Generator) -> Strip:
-    """Marks that sit elsewhere in the QRS, and beats that are left out of their cluster."""
-    n_beats = len(strip.samples)
-    shift = rng.normal(0, 0.012 * FS) + rng.normal(0, rng.choice([0.001, 0.004]) * FS, n_beats)
-    alone = rng.random(n_beats) < rng.choice([0.0, 0.15, 1.0], p=[0.6, 0.35, 0.05])
-    cluster = np.where(alone, -1 - np.arange(n_beats), strip.cluster)
-    return replace(strip, samples=np.sort(strip.samples + shift), cluster=cluster)
+    return signal

@@ -10,19 +10,17 @@ from torch.nn import functional
 from eigenbeat.ecg.waves.network import JOINT_DILATIONS, LEAD_DILATIONS, N_TAPS, Weights
 from eigenbeat.ecg.waves.views import STEPS_PER_FRAME
 from eigenbeat.subspace.arrays import Matrix, Stack
-from scripts.train_waves.examples import ABSENT
+from scripts.train_waves.examples import ABSENT, SOMEWHERE
 
-LEAD_WIDTH, JOINT_WIDTH = 24, 32
+LEAD_WIDTH, JOINT_WIDTH = 32, 32
 BATCH_BEATS = 40
-LEAD_COUNTS = (1, 1, 2, 2, 2, 3, 4, 6, 8, 12)
+LEAD_COUNTS = (1, 1, 2, 2, 2, 3, 4, 6, 12, 12)
 TARGET_SD_STEPS = (0.8, 0.8, 0.6, 0.6, 1.0)  # the marks themselves are no sharper
 LEARNING_RATE = 0.01
 WEIGHT_DECAY = 0.05
 
 
 class Network(nn.Module):
-    """Tensors are (beats, channels, 1, frames) in channels-last order, the fastest on a CPU."""
-
     def __init__(self, n_timing: int) -> None:
         super().__init__()
         # The first filters are sums of cosines: blind to the baseline, and smooth to begin with.
@@ -55,13 +53,14 @@ class Network(nn.Module):
             if value.ndim == 1:
                 weights[f"{layer}_bias"] = value
             elif layer[-1].isdigit():
-                weights[layer] = value.T.unflatten(0, (3, -1))
+                weights[layer] = torch.cat(value.T.chunk(3), dim=1)
             else:
                 weights[layer] = (value @ self.cosines if layer == "filters" else value).T
         return {name: value.contiguous().numpy() for name, value in weights.items()}
 
 
 def _blocks(frames: Tensor, layers: nn.ModuleList, dilations: tuple[int, ...]) -> Tensor:
+    """Run as images of height one in channels-last order, which is the fastest on a CPU."""
     image = frames.unsqueeze(1).permute(0, 3, 1, 2)
     for layer, dilation in zip(layers, dilations, strict=True):
         kernel = layer.weight.unflatten(1, (1, 3, -1)).permute(0, 3, 1, 2)
@@ -76,7 +75,9 @@ def loss(scores: Tensor, targets: Tensor) -> Tensor:
     distance = (steps - targets.nan_to_num()[:, None]) / torch.tensor(TARGET_SD_STEPS)
     bell = torch.softmax(-0.5 * distance.clamp(-8, 8) ** 2, dim=1) * (targets >= 0)[:, None]
     wanted = torch.cat([bell, (targets == ABSENT)[:, None]], dim=1)
-    return -(wanted * functional.pad(scores, (0, 0, 0, 1)).log_softmax(dim=1)).sum() / len(scores)
+    log_p = functional.pad(scores, (0, 0, 0, 1)).log_softmax(dim=1)
+    anywhere = log_p[:, :-1].logsumexp(dim=1)[targets == SOMEWHERE]
+    return -((wanted * log_p).sum() + anywhere.sum()) / len(scores)
 
 
 def train(shapes: Stack, timing: Stack, targets: Matrix, n_batches: int, rng: Generator) -> Weights:

@@ -13,13 +13,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from eigenbeat.ecg.waves.views import MARGIN, STEPS_PER_FRAME, BeatViews
-from eigenbeat.subspace.arrays import Matrix, Stack
+from eigenbeat.subspace.arrays import Matrix, Stack, Vector
+from eigenbeat.subspace.compiled import compiled
 
 Weights: TypeAlias = Mapping[str, Matrix]
 
 N_TAPS = 2 * MARGIN + STEPS_PER_FRAME
-LEAD_DILATIONS = (2, 4)
-JOINT_DILATIONS = (1, 3, 9, 18, 2)  # together they span the beat
+LEAD_DILATIONS = (1, 2)
+JOINT_DILATIONS = (1, 2, 4, 9, 1)  # together they span the beat
+BEATS_AT_ONCE = 24  # so that the layers stay in the processor's cache
 
 
 @cache
@@ -29,38 +31,49 @@ def shipped_weights() -> Weights:
 
 
 def score_steps(views: BeatViews, weights: Weights) -> Stack:
-    """Shape (n_steps, n_beats, 5): log odds of a boundary at a step against no such boundary."""
-    patches = sliding_window_view(views.shapes, N_TAPS, axis=0)[::STEPS_PER_FRAME]
-    leads_first = patches.transpose(0, 2, 1, 3, 4)
-    leads = _dense(leads_first.reshape(*leads_first.shape[:3], -1), weights, "filters")
+    """Shape (n_beats, 5, n_steps): log odds of a boundary at a step against no such boundary."""
+    batches = [slice(k, k + BEATS_AT_ONCE) for k in range(0, len(views.origin), BEATS_AT_ONCE)]
+    return np.concatenate([_forward(views.shapes[k], views.timing[k], weights) for k in batches])
+
+
+def _forward(shapes: Stack, timing: Stack, weights: Weights) -> Stack:
+    n_beats, n_leads = shapes.shape[:2]
+    patches = sliding_window_view(shapes, N_TAPS, axis=3)[..., ::STEPS_PER_FRAME, :].swapaxes(2, 3)
+    leads = _dense(patches.reshape(n_beats * n_leads, -1, 2 * N_TAPS), weights, "filters")
     leads /= 1 + np.abs(leads)  # the QRS must not drown the P wave
-    for k, dilation in enumerate(LEAD_DILATIONS):
-        leads = _block(leads, weights, f"lead{k}", dilation)
-    pooled = np.concatenate([leads.mean(axis=1), leads.max(axis=1), views.timing], axis=-1)
-    joint = _dense(pooled, weights, "merge")
-    for k, dilation in enumerate(JOINT_DILATIONS):
-        joint = _block(joint, weights, f"joint{k}", dilation)
-    n_frames, n_beats, _ = joint.shape
-    scores = _dense(joint, weights, "scores").reshape(n_frames, n_beats, STEPS_PER_FRAME, -1)
-    return scores.swapaxes(1, 2).reshape(n_frames * STEPS_PER_FRAME, n_beats, -1)
+    leads = _blocks(leads, weights, "lead", LEAD_DILATIONS)
+    leads = leads.reshape(n_beats, n_leads, *leads.shape[1:])
+    pooled = np.concatenate([leads.mean(axis=1), leads.max(axis=1), timing], axis=-1)
+    joint = _blocks(_dense(pooled, weights, "merge"), weights, "joint", JOINT_DILATIONS)
+    return _dense(joint, weights, "scores").reshape(n_beats, -1, 5).swapaxes(1, 2)
 
 
 def _dense(frames: Stack, weights: Weights, layer: str) -> Stack:
-    mixed = _mix(frames, weights[layer])
-    mixed += weights[f"{layer}_bias"]
-    return mixed
+    return _mix(frames, weights[layer]) + weights[f"{layer}_bias"]
 
 
-def _block(frames: Stack, weights: Weights, layer: str, dilation: int) -> Stack:
-    """x + max(0, W₋ x[t − d] + W₀ x[t] + W₊ x[t + d] + b), with time on the first axis."""
-    earlier, present, later = weights[layer]
-    update = _mix(frames, present)
-    update[dilation:] += _mix(frames[:-dilation], earlier)
-    update[:-dilation] += _mix(frames[dilation:], later)
-    update += weights[f"{layer}_bias"]
-    np.maximum(update, 0, out=update)
-    update += frames
-    return update
+def _blocks(frames: Stack, weights: Weights, stage: str, dilations: tuple[int, ...]) -> Stack:
+    """Each block is x[t] + max(0, W₋ x[t − d] + W₀ x[t] + W₊ x[t + d] + b)."""
+    for k, dilation in enumerate(dilations):
+        taps = _mix(frames, weights[f"{stage}{k}"])
+        _add_taps(frames, taps, weights[f"{stage}{k}_bias"], dilation)
+    return frames
+
+
+@compiled
+def _add_taps(frames: Stack, taps: Stack, bias: Vector, dilation: int) -> None:
+    """`taps` holds W₋ x, W₀ x and W₊ x side by side. Frames past the ends count as zero."""
+    n_rows, n_frames, width = frames.shape
+    for row in range(n_rows):
+        for t in range(n_frames):
+            has_earlier, has_later = np.float32(t >= dilation), np.float32(t + dilation < n_frames)
+            earlier = taps[row, max(t - dilation, 0), :width]
+            present = taps[row, t, width : 2 * width]
+            later = taps[row, min(t + dilation, n_frames - 1), 2 * width :]
+            frame = frames[row, t]
+            for k in range(width):
+                total = has_earlier * earlier[k] + present[k] + has_later * later[k] + bias[k]
+                frame[k] += max(total, np.float32(0))
 
 
 def _mix(frames: Stack, matrix: Matrix) -> Stack:

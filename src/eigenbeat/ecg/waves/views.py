@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import signal as dsp
 
-from eigenbeat.ecg.conditioning import bridge_gaps, butterworth, cut_segments, resample
+from eigenbeat.ecg.conditioning import bridge_gaps, butterworth, resample
 from eigenbeat.subspace.arrays import Indices, Matrix, Stack, Vector
 
 # Rates and times are a human's. Below this RR interval all waves shorten with the cycle, so time
@@ -21,7 +21,7 @@ LOWEST_NOTCH_HZ = 35.0  # a notch further down would cut into the QRS, and ring
 # Boundaries are sought at these steps from the beat's mark: -480 to 664 ms, which holds a PR
 # interval of 400 ms and a QT interval of 680 ms.
 STEPS = np.arange(-60, 84)
-STEPS_PER_FRAME = 2
+STEPS_PER_FRAME = 4
 MARGIN = 5  # further steps on each side, for the network's first filters
 NEIGHBOURS = 4  # beats averaged on each side: a third of the noise, yet it follows a change
 MAX_LEADS = 12  # as many as the network was trained on
@@ -30,9 +30,9 @@ NEGLIGIBLE = 0.003  # of a lead's largest value: where it is dead, its ripples a
 
 @dataclass(frozen=True)
 class BeatViews:
-    """`shapes` is (n_steps, n_beats, n_leads, 2): each beat, and the average of its neighbours.
+    """`shapes` is (n_beats, n_leads, 2, n_steps): each beat, and the average of its neighbours.
 
-    `timing` is (n_frames, n_beats, 6). Step k of a beat lies at sample `origin + k * step`.
+    `timing` is (n_beats, n_frames, 6). Step k of a beat lies at sample `origin + k * step`.
     """
 
     shapes: Stack
@@ -42,20 +42,22 @@ class BeatViews:
 
 
 def view_beats(signal: Matrix, fs: float, samples: Indices, cluster: Indices) -> BeatViews:
-    """Views of the beats at `samples`, in rising order. No lead of `signal` may be flat."""
+    """Views of the beats at `samples`, in rising order."""
     rr = float(np.median(np.diff(samples))) if len(samples) > 1 else fs
     stretch = max(1.0, SHORTEST_RR_S * fs / max(rr, 1.0))
     stretch = 2 ** (round(8 * np.log2(stretch)) / 8)  # few values, so few filter designs
     # Twice the rate of the views, so that the beats of an average line up within 2 ms.
-    fine, fine_hz = resample(bridge_gaps(signal), fs / stretch, 2 * VIEW_HZ)
+    bridged = bridge_gaps(signal)
+    centred = bridged - bridged[0]  # a flat lead is exactly zero, and no offset leaks through
+    fine, fine_hz = resample(centred, fs / stretch, 2 * VIEW_HZ)
     padding = min(2 * VIEW_HZ, len(fine) - 1)
     fine = dsp.sosfiltfilt(_filter(fine_hz, stretch), fine, axis=0, padtype="even", padlen=padding)
     fine_step = fs / stretch / fine_hz
     marks = np.round(samples / fine_step).astype(int)
-    before, after = 2 * (MARGIN - STEPS[0]), 2 * (MARGIN + STEPS[-1] + 1)
-    beats = cut_segments(fine.astype(np.float32), marks, before, after)[:, ::2]
+    rows = marks[:, np.newaxis] + 2 * np.arange(STEPS[0] - MARGIN, STEPS[-1] + MARGIN + 1)
+    beats = np.take(fine.T, rows, axis=1, mode="clip")
     near = _neighbours(cluster)
-    shapes = _shapes(np.ascontiguousarray(beats.transpose(2, 0, 1)), near)
+    shapes = _shapes(beats, near)
     timing = _timing(marks / fine_hz, rr * stretch / fs, near.sum(axis=1))
     return BeatViews(shapes, timing, marks * fine_step, 2 * fine_step)
 
@@ -87,26 +89,27 @@ def _average(beats: Stack, near: Matrix) -> Stack:
 
 def _shapes(beats: Stack, near: Matrix) -> Stack:
     """From (n_leads, n_beats, n_steps) to the pairs of `BeatViews`, each with a range of one."""
-    beats = beats / np.maximum(np.abs(beats).max(axis=(1, 2), keepdims=True), np.finfo("f").tiny)
-    pairs = np.ascontiguousarray(np.array([beats, _average(beats, near)]).T)
-    ranges = np.ptp(pairs, axis=0).max(axis=-1, keepdims=True)
-    pairs /= np.maximum(ranges, NEGLIGIBLE)
+    largest = np.abs(beats).max(axis=(1, 2), keepdims=True)
+    beats = (beats / np.where(largest > 0, largest, 1)).astype(np.float32)
+    pairs = np.stack([beats, _average(beats, near)], axis=2).swapaxes(0, 1)
+    pairs /= np.maximum(np.ptp(pairs, axis=3).max(axis=2), NEGLIGIBLE)[..., np.newaxis, np.newaxis]
     if len(beats) > MAX_LEADS:  # keep those that repeat best from beat to beat
-        scatter = np.abs(pairs[..., 0] - pairs[..., 1]).mean(axis=(0, 1))
-        pairs = pairs[:, :, np.argsort(scatter, kind="stable")[:MAX_LEADS]]
+        scatter = np.abs(pairs[:, :, 0] - pairs[:, :, 1]).mean(axis=(0, 2))
+        scatter[scatter == 0] = np.inf  # a dead lead repeats perfectly
+        pairs = pairs[:, np.argsort(scatter, kind="stable")[:MAX_LEADS]]
     return pairs
 
 
 def _timing(marks_s: Vector, usual_rr_s: float, n_averaged: Vector) -> Stack:
     """Where each frame lies between this beat and those around it, and how sure the average is."""
-    time = STEPS[::STEPS_PER_FRAME, np.newaxis] / VIEW_HZ
-    rr = np.r_[usual_rr_s, np.diff(marks_s), usual_rr_s]
+    time = STEPS[::STEPS_PER_FRAME] / VIEW_HZ
+    rr = np.r_[usual_rr_s, np.diff(marks_s), usual_rr_s][:, np.newaxis]
     features = (
         2 * time,
         np.tanh(time / 0.1),
         np.exp(-np.abs(time) / 0.1),
         1 - np.tanh((time + rr[:-1]) / 0.4),
         1 - np.tanh((rr[1:] - time) / 0.4),
-        1 / n_averaged,
+        1 / n_averaged[:, np.newaxis],
     )
     return np.stack(np.broadcast_arrays(*features), axis=-1, dtype=np.float32)
