@@ -54,7 +54,9 @@ class Table:
 
     def looks_sampled(self) -> bool:
         """Whether this is a signal, as opposed to a list of records, patients or beats."""
-        if self.fs or any(column.is_lead for column in self.columns):
+        if (self.fs and self.n_rows >= _MIN_RAMP_ROWS) or any(
+            column.is_lead for column in self.columns
+        ):
             return True
         if self.n_rows < min(MIN_SIGNAL_ROWS, 1000 // len(self.columns)):
             return False

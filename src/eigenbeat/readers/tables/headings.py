@@ -45,7 +45,7 @@ class Column:
             return cls("", unit or heading)
         for pattern in (_BRACKETED, _SUFFIXED):
             if (parts := pattern.fullmatch(heading)) and names_unit(parts[2]):
-                return cls(parts[1], unit or parts[2])
+                return cls(parts[1], parts[2])
         return cls(heading, unit)
 
     @property

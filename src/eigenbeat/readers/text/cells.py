@@ -5,14 +5,17 @@ import re
 from datetime import UTC, datetime
 from enum import Enum, auto
 
-MISSING = frozenset(["", "-", "--", "–", "—", ".", "?", "na", "n/a", "#n/a", "nan", "null", "none"])
+SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#num!", "#ref!", "#value!")
+MISSING = frozenset(
+    ["", "-", "--", "–", "—", ".", "?", "na", "n/a", "nan", "null", "none", *SPREADSHEET_ERRORS]
+)
 PADDING = " \t\"'\xa0\u202f\u200b\ufeff"
 
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{groups}'’]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, groups in ((".", ",\xa0\u202f"), (",", ".\xa0\u202f"))
 }
-_DATE = r"\d{1,4}[-/.](?:\d\d?|[a-z]{3})[-/.]\d{1,4}"
+_DATE = r"(?:\d{1,4}[-/. ](?:\d\d?|[a-z]{3,9})[-/. ]|[a-z]{3,9} \d\d?,? )\d{1,4}"
 _CLOCK = re.compile(
     rf"\[?(?:{_DATE},?[ t_]+)?(?:(\d+):)?(\d+):(\d\d?)(?:[.,](\d+)|:(\d{{3}}))?"
     rf"\s?([ap]m)?(?: {_DATE})?(?: ?(?:z|utc|[-+]\d\d:?\d\d))?\]?"

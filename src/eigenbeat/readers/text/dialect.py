@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 from eigenbeat.errors import ReadError
 from eigenbeat.readers.text.cells import PADDING, Cell, classify
@@ -15,6 +15,8 @@ _PROBE_LINES = 24
 _PROBE_CELLS = 16
 _WORD = re.compile(r"""\d{4}-\d\d-\d\d \d\d:\S+|"[^"]*"|'[^']*'|\[[^\]]*\]|\S+""")
 _TWO_INTEGERS = re.compile(r"\s*([-+]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?\s*")
+_MARK_CELLS = 2**14
+_MARKED = re.compile(r"[-+−]?(?:\d*|[\d.]+(?=,)|[\d,]+(?=\.))[.,]\d+(?:[eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -88,17 +90,20 @@ def _has_decimal_commas(lines: Sequence[str], body: Sequence[str]) -> bool:
 
 
 def _decimal_mark(rows: Sequence[Sequence[str]]) -> str:
-    """The mark that comes last in the numbers, unless it may also be grouping thousands."""
-    for column in zip(*rows[: 2**14 // len(rows[0]) + 2], strict=False):
+    """The mark that comes last in the numbers. "1,234" alone does not tell."""
+    doubtful = ""
+    for column in zip_longest(*rows[: _MARK_CELLS // len(rows[0]) + 2], fillvalue=""):
         cells = [cell.strip(PADDING) for cell in column]
-        marked = [cell for cell in cells if re.fullmatch(r"[-+−]?[\d.,]*[.,]\d+(?:[eE].*)?", cell)]
-        if telling := next((c for c in marked if not _THOUSANDS.fullmatch(c)), None):
-            if len(re.findall(r"[.,]", telling)) == len(set(re.findall(r"[.,]", telling))):
-                return max(".,", key=telling.rfind)
-        elif marked and any(re.fullmatch(r"[-+]?\d{3}", cell) for cell in cells):
+        marked = [cell for cell in cells if _MARKED.fullmatch(cell)]
+        if telling := next((cell for cell in marked if not _THOUSANDS.fullmatch(cell)), None):
+            return max(".,", key=telling.rfind)
+        # With three decimals, 1,230 would not stand beside 12, and a signal does not go 999, 1,001.
+        whole = [cell for cell in cells if re.fullmatch(r"[-+]?\d{1,3}", cell)]
+        is_padded = any(cell.endswith("0") for cell in marked)
+        if marked and whole and (is_padded or any(len(c.lstrip("-+")) == 3 for c in whole)):
             raise ReadError(
                 f"a number such as {marked[0]} may have decimals or thousands; "
                 "save the numbers without a thousands separator"
             )
-    text = "".join(cell for row in rows for cell in row if ":" not in cell)
-    return "," if len(re.findall(r"\d,\d", text)) > len(re.findall(r"\d\.\d", text)) else "."
+        doubtful = doubtful or "".join(marked[:1])
+    return "," if "," in doubtful else "."

@@ -30,7 +30,7 @@ def open_text(path: Path) -> Signals:
     layout = find_layout(lines)
     with path.open(encoding=encoding_of(start), errors="replace") as file:
         table = _read_table(layout, file)
-    if lines[0].startswith(opensignals.SIGNATURE):
+    if any(line.startswith(opensignals.SIGNATURE) for line in lines[: layout.n_title_lines]):
         table = opensignals.describe(table, lines)
     return table.signals()
 
@@ -53,7 +53,7 @@ def text_holds_signal(peek: Peek) -> bool:
     except ReadError:  # prose has faulty rows, too
         has_lead = any(column.is_lead for column in layout.columns.values())
         n_numeric = sum(map(str.isdigit, text := "".join(lines)))
-        return has_lead or bool(layout.fs) or n_numeric > 10 * sum(map(str.isalpha, text))
+        return has_lead or n_numeric > 10 * sum(map(str.isalpha, text))
 
 
 def csv_holds_signal(peek: Peek) -> bool:

@@ -7,13 +7,15 @@ from dataclasses import dataclass, replace
 
 from eigenbeat.errors import ReadError
 from eigenbeat.readers import limits
+from eigenbeat.readers.leads import is_standard
 from eigenbeat.readers.tables.headings import Column
-from eigenbeat.readers.text.cells import PADDING, Cell, classify
+from eigenbeat.readers.text.cells import PADDING, SPREADSHEET_ERRORS, Cell, classify
 from eigenbeat.readers.text.dialect import Dialect, find_dialect
-from eigenbeat.readers.text.preamble import parse_preamble
+from eigenbeat.readers.text.preamble import parse_preamble, rates_in
 
 COMMENT_MARKS = ("#", "%", "//")
 _PROBE_CELLS = 1000
+_ODD_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+(?:-| ?[mµμu]V)")  # to be refused, not passed over
 _MIN_RUN = 3  # so many rows of numbers in a row are samples, not an id in a title
 
 
@@ -37,7 +39,9 @@ class Layout:
 def is_blank(line: str) -> bool:
     """Whether a line is no row at all. A row of empty cells is one."""
     bare = line.strip(" \n\xa0\x1a\0\ufeff")
-    return not bare or (bare.startswith(COMMENT_MARKS) and not bare.upper().startswith("#N/A"))
+    return not bare or (
+        bare.startswith(COMMENT_MARKS) and not bare.lower().startswith(SPREADSHEET_ERRORS)
+    )
 
 
 def find_layout(lines: Sequence[str]) -> Layout:
@@ -55,7 +59,8 @@ def find_layout(lines: Sequence[str]) -> Layout:
             "save one row for each sample and one column for each lead"
         )
     probe = body[:: len(body) // max(_PROBE_CELLS // width, 8) + 1]
-    kinds = _column_kinds([row for row in map(dialect.kinds, probe) if len(row) == width])
+    rows = [row for row in map(dialect.split, probe) if len(row) == width]
+    kinds = [_kind_of(column, dialect.decimal) for column in zip(*rows, strict=True)]
     if Cell.NUMBER not in kinds:
         raise NoTableError("no columns of numbers in it; save the samples as a table")
     first = _first_row(filled, dialect, kinds)
@@ -66,19 +71,30 @@ def find_layout(lines: Sequence[str]) -> Layout:
         k: replace(column, is_clock=kinds[k] is Cell.CLOCK)
         for k, column in enumerate(preamble.columns)
         if numeric[k]
-        or (column.is_lead and (kinds[k] is Cell.MISSING or not column.name.endswith("ead")))
+        or is_standard(column.name)
+        or (kinds[k] is Cell.MISSING and column.is_lead)
         or (kinds[k] is Cell.MISSING and not column.name and 0 < k < last_numeric)
     }
-    names = [dialect.split(line)[0] for line in probe]
-    is_list = kinds[0] is Cell.TEXT and len(set(names)) == len(names) and ":" not in names[0]
+    is_list = _is_list(rows, kinds, preamble.columns)
     return Layout(dialect, first, width, columns, preamble.fs, preamble.unit, is_list)
 
 
-def _column_kinds(rows: Sequence[Sequence[Cell]]) -> list[Cell]:
-    counts = (
-        Counter(c for c in column if c is not Cell.MISSING) for column in zip(*rows, strict=True)
+def _is_list(rows: Sequence[list[str]], kinds: list[Cell], columns: Sequence[Column]) -> bool:
+    """Whether the rows are sentences, or begin with the name of a record or a patient."""
+    if 2 * kinds.count(Cell.TEXT) > len(kinds) and not any(column.is_lead for column in columns):
+        return True
+    are_distinct = len({row[0] for row in rows}) == len(rows)
+    is_time = columns[0].says_time or ":" in rows[0][0]
+    return kinds[0] is Cell.TEXT and are_distinct and not is_time
+
+
+def _kind_of(cells: Sequence[str], decimal: str) -> Cell:
+    kinds = Counter(
+        Cell.NUMBER if _ODD_NUMBER.fullmatch(cell.strip(PADDING)) else classify(cell, decimal)
+        for cell in cells
     )
-    return [count.most_common(1)[0][0] if count else Cell.MISSING for count in counts]
+    del kinds[Cell.MISSING]
+    return kinds.most_common(1)[0][0] if kinds else Cell.MISSING
 
 
 def _first_row(filled: dict[int, str], dialect: Dialect, kinds: Sequence[Cell]) -> int:
@@ -92,25 +108,37 @@ def _first_row(filled: dict[int, str], dialect: Dialect, kinds: Sequence[Cell]) 
 
     def is_faulty_row(position: int) -> bool:
         cells = dialect.split(texts[position])
-        values = [classify(cell, dialect.decimal) in (Cell.NUMBER, Cell.CLOCK) for cell in cells]
-        return n_numeric > 1 and values[0] and (len(cells) == len(kinds) or sum(values) > 1)
+        values = [k in (Cell.NUMBER, Cell.CLOCK) for k in dialect.kinds(texts[position])]
+        if n_numeric == 1 or not any(values) or rates_in(texts[position]) or _count_up(cells[1:]):
+            return n_fitting(position) == n_numeric
+        if len(cells) != len(kinds):
+            return values[0] and sum(values) > 1
+        above = dialect.split(texts[position - 1]) if position else []
+        is_below_names = sum(Column.from_heading(c.strip(PADDING)).is_lead for c in above) > 1
+        has_digit = bool(re.search(r"\d|^\s*$", cells[0]))
+        return has_digit or is_below_names or 2 * sum(values) > len(cells) + 1
 
     def starts_run(position: int) -> bool:
         run = range(position, min(position + _MIN_RUN, len(texts)))
+        if len(kinds) == 1 and position and Column.from_heading(texts[position - 1]).is_lead:
+            run = run[:1]
         return all(n_fitting(k) == n_numeric for k in run)
 
+    if len(texts) > 1 and _is_pandas_heading(dialect.split(texts[0])):
+        return numbers[0] + 1
     first = next(filter(starts_run, range(len(texts))), len(texts) // 2)
     while first and is_faulty_row(first - 1):
         first -= 1
-    if first == 0 and len(texts) > 1 and _numbers_the_columns(dialect.split(texts[0])):
-        return numbers[0] + 1
     return numbers[first]
 
 
-def _numbers_the_columns(cells: Sequence[str]) -> bool:
-    """Whether this is the heading that pandas writes for columns without names: ",0,1,2"."""
-    names = [
-        re.sub(r"\W", "", cell) if "." not in cell and "-" not in cell else "x" for cell in cells
-    ]
-    counted = names if names[0] else names[1:]
-    return len(names) > 1 and counted == [str(k) for k in range(len(counted))]
+def _is_pandas_heading(cells: Sequence[str]) -> bool:
+    """What pandas writes above columns that have no names: "0,1,2" or ",0,1,2"."""
+    names = [cell.strip(PADDING) for cell in cells]
+    counted = [str(k) for k in range(len(names))]
+    return len(names) > 1 and names in (counted, ["", *counted[:-1]])
+
+
+def _count_up(cells: Sequence[str]) -> bool:
+    """Whether these are the numbers of channels, as in "time,1,2,3"."""
+    return [cell.strip(PADDING) for cell in cells] == [str(k + 1) for k in range(len(cells))]

@@ -30,7 +30,8 @@ class _Channel:
 def describe(table: Table, lines: Sequence[str]) -> Table:
     """The table with the names, the rate and the calibration that the header gives."""
     try:
-        devices = json.loads(lines[1].lstrip("# ")).values()
+        header = next((line for line in lines if line.startswith("# {")), "")
+        devices = json.loads(header.removeprefix("#")).values()
         devices = sorted(devices, key=lambda device: device.get("position", 0))
         (fs,) = {float(device["sampling rate"]) for device in devices}
         channels = [channel for device in devices for channel in _channels_of(device)]

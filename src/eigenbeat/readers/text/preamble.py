@@ -6,11 +6,12 @@ Titles may name the patient. So a line is kept only for what it says of the sign
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from unicodedata import normalize
 
 from eigenbeat.errors import ReadError
 from eigenbeat.readers.leads import Kind, is_standard, kind_of, millivolts_per, spell
 from eigenbeat.readers.tables.headings import Column, names_unit, seconds_per
-from eigenbeat.readers.text.cells import PADDING
+from eigenbeat.readers.text.cells import PADDING, Cell, classify
 from eigenbeat.readers.text.dialect import SPACES, Dialect
 
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
@@ -54,19 +55,20 @@ class Preamble:
 
 def parse_preamble(lines: Sequence[str], dialect: Dialect, numeric: Sequence[bool]) -> Preamble:
     """`numeric` tells for each cell of a row whether samples stand in it."""
-    lines = [line for line in lines if re.search(r"\w", line)]
+    lines = [normalize("NFKC", line) for line in lines if re.search(r"\w", line)]
     unit = next(filter(None, (_unit_in(line, sum(numeric)) for line in lines)), "")
-    fs = stated_rate(lines, may_be_watch=sum(numeric) == 1 and bool(unit))
-    rest = [s for s in lines if not _rates_in(s) and not _unit_in(s, sum(numeric))]
+    fs = _stated_rate(lines, may_be_watch=sum(numeric) == 1 and bool(unit))
+    rest = [s for s in lines if not rates_in(s) and not _unit_in(s, sum(numeric))]
+    rest = [line for line in rest if sum(numeric) > 1 or not _lead_in(line)]
     columns = _find_headings(rest, dialect, numeric)
     if sum(numeric) == 1 and not columns[0].name and numeric[0]:
         columns[0] = replace(columns[0], name=next(filter(None, map(_lead_in, lines)), ""))
     return Preamble(tuple(columns), fs, unit)
 
 
-def stated_rate(lines: Sequence[str], may_be_watch: bool = False) -> float | None:
+def _stated_rate(lines: Sequence[str], may_be_watch: bool) -> float | None:
     """The rate that a line states. A frequency under another key may be a filter's."""
-    rates = {rate for line in lines for rate in _rates_in(line)}
+    rates = {rate for line in lines for rate in rates_in(line)}
     if not rates and may_be_watch:  # its keys come in some forty languages
         found = filter(None, (_ANY_RATE.match(line.casefold()) for line in lines))
         rates = {_to_float(match[1]) for match in found}
@@ -76,7 +78,7 @@ def stated_rate(lines: Sequence[str], may_be_watch: bool = False) -> float | Non
     return min(rates, key=lambda rate: len(str(rate)), default=None)
 
 
-def _rates_in(line: str) -> list[float]:
+def rates_in(line: str) -> list[float]:
     line = re.sub(r"(?<=\d)[ \xa0\u202f'](?=\d{3}\b)", "", line[:500].casefold())
     line = re.sub(r"(?<!\d)([1-9]),(?=000\b)", r"\1", line)
     rates = [_to_float(m[2]) * (1000 if m[1] or m[3] else 1) for m in _RATE.finditer(line)]
@@ -114,21 +116,21 @@ def _lead_in(line: str) -> str:
 
 
 def _find_headings(lines: Sequence[str], dialect: Dialect, numeric: Sequence[bool]) -> list[Column]:
-    """The last line that names the columns, with the units from a line below it."""
-    rows = [row for line in lines if (row := _cells_of(line, dialect, numeric))]
+    """The line that names the columns, with the units from a line below it."""
+    rows = [(row, line) for line in lines if (row := _cells_of(line, dialect, numeric))]
     units = [""] * len(numeric)
-    for back, row in enumerate(reversed(rows)):
+    found: list[list[str]] = []
+    for back, (row, line) in enumerate(reversed(rows), start=1):
         bare = [cell.strip("()[] ") for cell in row]
-        if not any(units) and _are_units(bare, has_row_above=back < len(rows) - 1):
-            units = bare
-        elif _are_names(row, dialect, numeric):
-            named = zip(row, units, strict=True)
-            columns = [Column.from_heading(name, unit) for name, unit in named]
-            better = [r for r in rows[: -back - 1] if sum(map(is_standard, r)) > 1]
-            if better and not any(column.is_lead for column in columns):
-                continue  # a row of gains or remarks below the names
-            return columns
-    return [Column(unit=unit) for unit in units]
+        is_delimited = dialect.delimiter != SPACES and dialect.delimiter in line
+        if not any(units) and _are_units(bare, has_row_above=back < len(rows)):
+            units = [unit.strip("-") for unit in bare]
+        elif _are_names(row, is_delimited, numeric):
+            found.append(row)
+    # The last such line, unless it only remarks on the leads that an earlier one names.
+    names = next((row for row in found if any(Column.from_heading(c).is_lead for c in row)), None)
+    names = names or next(iter(found), [""] * len(numeric))
+    return [Column.from_heading(name, unit) for name, unit in zip(names, units, strict=True)]
 
 
 def _cells_of(line: str, dialect: Dialect, numeric: Sequence[bool]) -> list[str]:
@@ -165,21 +167,26 @@ def _are_units(cells: Sequence[str], has_row_above: bool) -> bool:
     return has_row_above and not is_named and any(millivolts_per(u) for u in units if u != "V")
 
 
-def _are_names(cells: Sequence[str], dialect: Dialect, numeric: Sequence[bool]) -> bool:
+def _are_names(cells: Sequence[str], is_delimited: bool, numeric: Sequence[bool]) -> bool:
     columns = [Column.from_heading(cell) for cell in cells]
     known = [c.says_time or c.says_counter or kind_of(c.name) is not Kind.UNKNOWN for c in columns]
+    if any(Cell.NUMBER is classify(cell, ".") and len(cell) > 3 for cell in cells):
+        return False
     if len(cells) == 1:
         name = columns[0].name
         is_word = re.fullmatch(r"[^\W\d_]*(?:[\s_]?\d{0,2}|_raw|_signal)", name) and known[0]
         return is_standard(name) or bool(is_word and not _PERSONAL.match(name))
     if not all(cell for cell, needed in zip(cells[1:], numeric[1:], strict=True) if needed):
         return any(is_standard(cell) for cell in cells)
-    if len(cells) > 2 and dialect.delimiter != SPACES and not cells[0].endswith(":"):
-        return any(known) or not any(re.search(r"\d{4}", cell) for cell in cells)
+    if len(cells) > 2 and is_delimited and not cells[0].endswith(":"):
+        is_about_someone = _PERSONAL.match(cells[0]) and cells[1].istitle()
+        has_date = any(re.search(r"\d{4}", cell) for cell in cells)
+        return 2 * sum(known[1:]) >= len(known) - 1 or not (is_about_someone or has_date)
     # "Name,Jane Doe" and "ECG of Jane Doe" have as many parts as some tables have columns.
     if _PERSONAL.match(cells[0]):
         return all(known[1:])
     if any(re.search(r"\d{4}", cell) for cell in cells):
         return False
     is_prose = any(cell.istitle() and not ok for cell, ok in zip(cells, known, strict=True))
-    return not is_prose or columns[0].says_time or 2 * sum(known) > len(known)
+    is_plain = columns[0].says_time or (is_delimited and columns[0].is_lead and not numeric[-1])
+    return not is_prose or is_plain or 2 * sum(known) > len(known) + (not is_delimited)

@@ -26,7 +26,9 @@ class RowReader:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._n_lines = layout.n_title_lines
-        self._is_timed = any(c.says_time or c.says_counter for c in layout.columns.values())
+        self._is_timed = len(layout.columns) > 1 and any(
+            column.says_time or column.says_counter for column in layout.columns.values()
+        )
         self._n_cells_needed = max(layout.columns) + 1
         self._n_empty_rows = 0
         self._faults: list[str] = []
@@ -42,7 +44,7 @@ class RowReader:
                 block = self._parse_cells(lines)
             self._n_lines += len(lines)
             n_rows += len(block)
-            yield block
+            yield block[~np.isnan(block).all(axis=1)] if self._is_timed else block
         if len(self._faults) > n_rows:
             raise ReadError(self._faults[0])
 
@@ -78,7 +80,7 @@ class RowReader:
                 continue
             cells = self._layout.dialect.split(line)
             if not any(cell.strip(PADDING) for cell in cells):
-                self._n_empty_rows += len(cells) >= self._n_cells_needed and not self._is_timed
+                self._n_empty_rows += len(cells) >= self._n_cells_needed
                 continue
             try:
                 row = self._parse_row(cells)
