@@ -6,6 +6,8 @@ from pydantic import Field
 
 from eigenbeat.settings.section import Section
 
+FetalMethod = Literal["cancellation", "projection"]
+
 
 class SeparationSettings(Section):
     """Source separation, mains and the fetal ECG."""
@@ -17,11 +19,11 @@ class SeparationSettings(Section):
     """Follow the directions from block to block, instead of applying one block's to the rest."""
 
     solver: Literal["lapack", "power", "chebyshev"] = "lapack"
-    """How the SVD is computed. LAPACK takes over on a block where an iteration does not converge."""
+    """How the SVD is computed. LAPACK takes over where an iteration does not converge."""
 
     fetal: Literal["auto", "on", "off"] = "auto"
     """Whether to look for a fetal ECG. `auto` does so where lead names say abdominal."""
 
-    fetal_method: Literal["cancellation", "projection"] = "cancellation"
+    fetal_method: FetalMethod = "cancellation"
     """`cancellation` subtracts a model of the mother's beats from each lead. `projection` is the
     plain SVD projection of Vandewalle et al., which needs more leads than there are sources."""

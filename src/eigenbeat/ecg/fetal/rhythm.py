@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenbeat.subspace.arrays import Indices, Vector
+from eigenbeat.subspace.arrays import Indices, Mask, Vector
 from eigenbeat.subspace.compiled import compiled
 
 RESTART_COST = 10.0  # in nats: losing the heart is as rare as one beat in 20,000
@@ -22,11 +22,23 @@ class RhythmPrior:
 
 @dataclass(frozen=True)
 class Rhythm:
-    """`follows` is false for a beat after a gap. `score` is the log odds against no heart."""
+    """`follows` is false for a beat after a gap.
+
+    `gains` is what each beat adds to the log odds against no heart: its evidence, less the
+    surprise of its timing.
+    """
 
     beats: Indices
-    follows: np.ndarray
-    score: float
+    follows: Mask
+    gains: Vector
+
+    @property
+    def score(self) -> float:
+        return float(self.gains.sum() - RESTART_COST * np.sum(~self.follows))
+
+    def runs(self) -> list[Indices]:
+        """Positions in `beats` of each stretch without a gap."""
+        return np.split(np.arange(len(self.beats)), np.flatnonzero(~self.follows))[1:]
 
 
 def follow_rhythm(evidence: Vector, fs: float, prior: RhythmPrior) -> Rhythm:
@@ -38,43 +50,50 @@ def follow_rhythm(evidence: Vector, fs: float, prior: RhythmPrior) -> Rhythm:
     last = np.searchsorted(peaks, peaks - shortest, side="right")
     change = np.arange(longest + 1) / fs / prior.change_s
     change_cost = np.log1p(change**2) + np.log(np.pi * prior.change_s / TIMING_S)  # Cauchy
-    path, follows, score = _viterbi(peaks, evidence[peaks].astype(float), first, last, change_cost)
-    return Rhythm(peaks[path], follows, score)
+    choices = np.empty((len(peaks), np.max(last - first, initial=0)), np.int64)
+    ends = np.full((len(peaks) + 1, 2), -1)
+    _forward(peaks, evidence[peaks], first, last, change_cost, choices, ends)
+
+    path, linked = [], []
+    beat, previous = ends[-1]
+    while beat >= 0:
+        earlier = choices[beat, previous - first[beat]]
+        path += [beat] if earlier >= 0 else [beat, previous]
+        linked += [True] if earlier >= 0 else [True, False]
+        beat, previous = (previous, earlier) if earlier >= 0 else ends[last[previous]]
+    beats, follows = peaks[np.array(path[::-1], int)], np.array(linked[::-1], bool)
+    gains = evidence[beats]
+    third = np.flatnonzero(follows[2:] & follows[1:-1])
+    gains[third + 2] -= change_cost[np.abs(np.diff(beats, 2)[third])]
+    return Rhythm(beats, follows, gains)
 
 
 @compiled
-def _viterbi(peaks, evidence, first, last, change_cost):
-    n = len(peaks)
-    width = 1
-    for k in range(n):
-        width = max(width, last[k] - first[k])
-    score = np.full((n, width), -np.inf)
-    back = np.full((n, width), -1)
-    best = np.zeros(n + 1)  # best[k]: of all paths that end before peak k
-    end = np.full((n + 1, 2), -1)
-    for k in range(n):
-        best[k + 1], end[k + 1] = best[k], end[k]
+def _forward(
+    peaks: Indices,
+    evidence: Vector,
+    first: Indices,
+    last: Indices,
+    change_cost: Vector,
+    choices: Indices,
+    ends: Indices,
+) -> None:
+    """Peak k may follow the peaks j from `first[k]` up to `last[k]`.
+
+    Fills `choices[k, j - first[k]]` with the best peak before the pair (j, k), or -1 for a gap,
+    and `ends[k]` with the last pair of the best path that ends before peak k.
+    """
+    scores = np.empty(choices.shape)
+    best = np.zeros(len(peaks) + 1)
+    for k in range(len(peaks)):
+        best[k + 1], ends[k + 1, 0], ends[k + 1, 1] = best[k], ends[k, 0], ends[k, 1]
         for j in range(first[k], last[k]):
-            interval = peaks[k] - peaks[j]
+            steady = 2 * peaks[j] - peaks[k]
             top, choice = best[last[j]] - RESTART_COST + evidence[j], -1
             for i in range(first[j], last[j]):
-                value = score[j, i - first[j]] - change_cost[abs(interval - peaks[j] + peaks[i])]
-                if value > top:
-                    top, choice = value, i
-            score[k, j - first[k]], back[k, j - first[k]] = top + evidence[k], choice
+                score = scores[j, i - first[j]] - change_cost[abs(peaks[i] - steady)]
+                if score > top:
+                    top, choice = score, i
+            scores[k, j - first[k]], choices[k, j - first[k]] = top + evidence[k], choice
             if top + evidence[k] > best[k + 1]:
-                best[k + 1], end[k + 1, 0], end[k + 1, 1] = top + evidence[k], k, j
-    path, follows = np.empty(n, np.int64), np.ones(n, np.bool_)
-    at = n
-    k, j = end[n, 0], end[n, 1]
-    while k >= 0:
-        at -= 1
-        path[at] = k
-        i = back[k, j - first[k]]
-        if i >= 0:
-            k, j = j, i
-        else:
-            at -= 1
-            path[at], follows[at] = j, False
-            k, j = end[last[j], 0], end[last[j], 1]
-    return path[at:], follows[at:], best[n]
+                best[k + 1], ends[k + 1, 0], ends[k + 1, 1] = top + evidence[k], k, j

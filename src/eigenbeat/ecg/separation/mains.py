@@ -12,6 +12,7 @@ from scipy.ndimage import uniform_filter1d
 from eigenbeat.subspace.arrays import Matrix, Vector
 from eigenbeat.subspace.svd.basis import ZERO_SHARE
 
+BLOCK_S = 10.0  # the grid's frequency hardly moves in this time
 NOMINAL_HZ = (50.0, 60.0)
 DEVIATION_HZ = 0.6  # grids keep well within 1 %; a recorder's clock or tape adds to it
 NEIGHBOURHOOD_HZ = 3.5  # wide enough to hold another harmonic of even a fast, regular heart
@@ -167,3 +168,9 @@ def _project(signal: Matrix, fitted: Matrix) -> Matrix | None:
     if damage.sum() > allowed_error or np.any(damage > PROJECTION_DAMAGE**2 * np.diag(covariance)):
         return None
     return np.asarray(signal @ projector)
+
+
+def without_mains(signal: Matrix, fs: float) -> Matrix:
+    """The signal less the fitted lines, or the same array if it has none."""
+    mains = find_mains(signal, fs)
+    return signal if mains is None else signal - fit_sinusoids(signal, fs, mains)

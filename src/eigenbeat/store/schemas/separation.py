@@ -13,11 +13,10 @@ SEPARATION = TableSchema(
         Column("rank", pa.int32(), "Singular values above the noise floor; the median if tracked."),
         Column("reason", pa.string(), "Why the record has no sources, or null."),
         Column("mains_hz", _NUMBER, "50 or 60; null when no mains interference was found."),
-        Column("mains_share", _NUMBER, "Share of the record, 0 to 1, in which mains was found."),
+        Column("mains_share", _NUMBER, "Share of the blocks tried, 0 to 1, that hold mains."),
         Column(
             "mains_rms_mv", _NUMBER, "RMS of the mains in the lead and block where it is worst."
         ),
-        Column("mains_method", pa.string(), "How it is removed there: `projection` or `sinusoid`."),
     ),
 )
 
@@ -61,7 +60,16 @@ FETAL_BEATS = TableSchema(
         Column("time_s", _NUMBER, "Time from the start of the record."),
         Column("rr_ms", _NUMBER, "Interval since the beat before; null for the first after a gap."),
         Column("statistic", _NUMBER, "Matched filter output, in standard deviations of the noise."),
-        Column("confidence", _NUMBER, "From 0 to 1: how clear this beat and its neighbours are."),
+        Column("confidence", _NUMBER, "From 0.5 to 1: how clear this beat and its neighbours are."),
+    ),
+)
+
+MATERNAL_BEATS = TableSchema(
+    "maternal_beats",
+    "beat of the mother in a record that was searched for a fetal ECG",
+    (
+        Column("sample", pa.int64(), "Sample number of a QRS complex of her usual shape."),
+        Column("time_s", _NUMBER, "Time from the start of the record."),
     ),
 )
 
@@ -71,7 +79,7 @@ FETAL_RATE = TableSchema(
     (
         Column("time_s", _NUMBER, "Middle of the second."),
         Column("rate_bpm", _NUMBER, "Fetal heart rate; null where the fetus is lost."),
-        Column("confidence", _NUMBER, "From 0 to 1, as for the beats; 0 where the fetus is lost."),
+        Column("confidence", _NUMBER, "That of the next beat; 0 where the fetus is lost."),
         Column("maternal_rate_bpm", _NUMBER, "The mother's heart rate; null where she is lost."),
     ),
 )

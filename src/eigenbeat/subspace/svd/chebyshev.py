@@ -63,7 +63,9 @@ def chebyshev_svd(
             for v in islice(chebyshev_recursion(f, u), min(length, max_iterations - done)):
                 change, u, done = np.linalg.norm(v - u), v, done + 1
                 # Test (20) alone also passes when the iteration merely crawls.
-                if change < max(tolerance, ROUNDING / top) and _is_singular_vector(deflated_gram, u):
+                if change < max(tolerance, ROUNDING / top) and _is_singular_vector(
+                    deflated_gram, u
+                ):
                     return Iterate(u, done, True)
             u, length = unit(deflate(u, found)), length + length // 2
         return Iterate(u, done, False)

@@ -1,0 +1,151 @@
+"""Finding the fetal beats in one stretch, and refusing whatever only resembles them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal.windows import tukey
+
+from eigenbeat.ecg.conditioning import band_pass, cut_segments
+from eigenbeat.ecg.fetal.detector import Candidate, Detector, Heart
+from eigenbeat.ecg.fetal.leads import Leads
+from eigenbeat.ecg.fetal.mother import centre_marks, find_mother, maternal_ecg
+from eigenbeat.ecg.fetal.rhythm import RhythmPrior
+from eigenbeat.ecg.fetal.shapes import centre_hz, median_beat, offset_to_peak
+from eigenbeat.ecg.fetal.verdict import confidence, is_a_heart, is_fetal, is_the_mother
+from eigenbeat.ecg.fetal.whitening import fit_predictor, local_precision, whiten
+from eigenbeat.settings.separation import FetalMethod
+from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Vector
+from eigenbeat.subspace.svd.basis import learn_basis
+
+FETUS = Heart(
+    band_hz=(12.0, 55.0),
+    peak_s=0.02,
+    half_window_s=0.05,
+    usual=RhythmPrior(shortest_s=0.28, longest_s=0.75, change_s=0.008),
+    possible=RhythmPrior(shortest_s=0.22, longest_s=1.2, change_s=0.008),
+)
+NOISE_REACH_S = 0.42  # short enough to follow a burst of muscle noise
+QRS_HALF_S, QRS_TAPER_SHARE = 0.06, 0.3
+
+
+@dataclass(frozen=True)
+class FetalBeats:
+    """One value for each beat. `follows` is false for the first after a gap."""
+
+    times_s: Vector
+    follows: Mask
+    statistic: Vector
+    confidence: Vector
+
+
+@dataclass(frozen=True)
+class Hearts:
+    """`fetal` is None when there is no fetal rhythm."""
+
+    maternal_s: Vector
+    fetal: FetalBeats | None
+
+
+@dataclass(frozen=True)
+class _Found:
+    """A rhythm, and the signal that it was found in."""
+
+    candidate: Candidate
+    signal: Matrix
+
+    @property
+    def beats(self) -> Indices:
+        return self.candidate.rhythm.beats
+
+
+def find_hearts(leads: Leads, method: FetalMethod) -> Hearts | None:
+    """None when there is not even one heart."""
+    maternal = find_mother(leads)
+    if maternal is None:
+        return None
+    search = _by_cancellation if method == "cancellation" else _by_projection
+    found = list(search(leads, maternal))
+    strongest = max(found, key=_score, default=None)
+    if strongest and is_the_mother(strongest.candidate.rhythm, leads, maternal):
+        maternal = centre_marks(leads.signal, leads.fs, strongest.beats)
+        found = list(search(leads, maternal))
+
+    def is_plausible(one: _Found) -> bool:
+        return is_fetal(one.beats, centre_hz(one.signal, leads.fs, one.beats), maternal, leads.fs)
+
+    best = next(filter(is_plausible, sorted(found, key=_score, reverse=True)), None)
+    if best and method == "cancellation":
+        best = _with_fetus_set_aside(leads, maternal, best)
+    if best is None or not (is_a_heart(best.candidate.rhythm) and is_plausible(best)):
+        return Hearts(maternal / leads.fs, None)
+    return Hearts(maternal / leads.fs, _trusted_beats(best, leads, maternal))
+
+
+def fetal_ecg(signal: Matrix, fs: float, maternal: Indices, fetal: Indices) -> Matrix:
+    """The leads less the mother's ECG, which is learned with the fetal complexes set aside."""
+    if len(fetal):
+        set_aside = _complexes(signal - maternal_ecg(signal, fs, maternal), fs, fetal)
+        return signal - maternal_ecg(signal - set_aside, fs, maternal)
+    return signal - maternal_ecg(signal, fs, maternal)
+
+
+def _score(found: _Found) -> float:
+    return found.candidate.rhythm.score
+
+
+def _by_cancellation(leads: Leads, maternal: Indices) -> Iterator[_Found]:
+    rest = (leads.signal - maternal_ecg(leads.signal, leads.fs, maternal)) * ~leads.lost
+    for candidate in _detector(rest, rest, leads, maternal).candidates():
+        yield _Found(candidate, rest)
+
+
+def _by_projection(leads: Leads, maternal: Indices) -> Iterator[_Found]:
+    """Each singular direction gives one source, which is searched as it is."""
+    lost = leads.lost.all(axis=1, keepdims=True)
+    for source in learn_basis(leads.signal).project(leads.signal).T[:, :, np.newaxis]:
+        detector = _detector(source, source, Leads(source, leads.fs, lost), maternal)
+        for candidate in detector.candidates():
+            yield _Found(candidate, source)
+
+
+def _with_fetus_set_aside(leads: Leads, maternal: Indices, first: _Found) -> _Found | None:
+    """Once more, now that the fetal complexes can be kept out of the mother and of the noise."""
+    fetal = _complexes(first.signal, leads.fs, first.beats) * ~leads.lost
+    rest = (leads.signal - maternal_ecg(leads.signal - fetal, leads.fs, maternal)) * ~leads.lost
+    candidate = _detector(rest, rest - fetal, leads, maternal).refine(first.beats, 2)
+    return candidate and _Found(candidate, rest)
+
+
+def _detector(signal: Matrix, noise: Matrix, leads: Leads, maternal: Indices) -> Detector:
+    predictor = fit_predictor(noise, leads.fs)
+    white_noise = whiten(noise, predictor)
+    precision = local_precision(white_noise, leads.fs, NOISE_REACH_S, leads.lost, maternal)
+    white = white_noise if signal is noise else whiten(signal, predictor)
+    return Detector(white, precision, leads.fs, FETUS)
+
+
+def _complexes(signal: Matrix, fs: float, beats: Indices) -> Matrix:
+    """The median QRS complex, repeated at each beat."""
+    half = round(QRS_HALF_S * fs)
+    qrs = median_beat(signal, beats, half) * tukey(2 * half + 1, QRS_TAPER_SHARE)[:, np.newaxis]
+    train = np.zeros((len(signal) + 2 * half, signal.shape[1]))
+    train[beats[:, np.newaxis] + np.arange(len(qrs))] = qrs
+    return train[half:-half]
+
+
+def _trusted_beats(found: _Found, leads: Leads, maternal: Indices) -> FetalBeats | None:
+    rhythm, statistic = found.candidate.rhythm, found.candidate.match.statistic
+    trust = confidence(rhythm, maternal, leads)
+    kept = trust >= 0.5
+    if not kept.any():
+        return None
+    follows = rhythm.follows & np.append(False, kept[:-1])
+    band = band_pass(found.signal, leads.fs, *FETUS.band_hz)
+    before, peak, after = cut_segments(found.candidate.match.statistic, rhythm.beats, 1, 2).T
+    vertex = (after - before) / np.maximum(2 * (2 * peak - before - after), 1e-9)
+    marks = rhythm.beats + vertex.clip(-1, 1)
+    marks += offset_to_peak(band, leads.fs, rhythm.beats, FETUS.peak_s)
+    return FetalBeats(
+        marks[kept] / leads.fs, follows[kept], statistic[rhythm.beats][kept], trust[kept]
+    )

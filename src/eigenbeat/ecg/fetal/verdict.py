@@ -1,0 +1,82 @@
+"""Telling a fetal heart from noise, and from what cancellation leaves of the mother.
+
+A search for the best rhythm always finds one, so the answer rests on these tests.
+"""
+
+import numpy as np
+from scipy.ndimage import median_filter
+from scipy.special import expit
+
+from eigenbeat.ecg.fetal.leads import Leads
+from eigenbeat.ecg.fetal.rhythm import Rhythm
+from eigenbeat.ecg.fetal.shapes import centre_hz
+from eigenbeat.subspace.arrays import Indices, Vector
+
+NOISE_GAIN = 2.0  # nats a beat that the search can draw from the noise of a real ECG
+SHAPE_ALLOWANCE = 40.0  # nats that a shape gains by being fitted to the very beats it is tried on
+STEADY_BEATS = 10  # noise and stray maternal beats make only shorter runs
+ADULT_CENTRE_HZ = 16.0  # P waves, flutter and ventricular beats all lie below this
+LOCK_WIDTH_S = 0.04
+# Two free hearts share a delay in a tenth to a third of their beats; leftovers do in nearly all.
+LOCKED_SHARE = 0.6
+NARROWER = 1.25  # ratio of mean frequencies that shows which of two hearts is the smaller
+FOLLOWED_SHARE = 0.8
+NEIGHBOURS = 7  # a lone weak beat between clear ones stands; four in a row are a gap
+LOST_GAIN = 0.5  # nats a beat, at which the confidence is one half
+MOTHER_NEAR_S = 1.5
+
+
+def is_a_heart(rhythm: Rhythm) -> bool:
+    """Whether the long runs of beats are clearer than noise could make them."""
+    runs = [rhythm.gains[run] for run in rhythm.runs() if len(run) >= STEADY_BEATS]
+    return bool(sum(max(np.sum(gains - NOISE_GAIN), 0) for gains in runs) > SHAPE_ALLOWANCE)
+
+
+def is_fetal(beats: Indices, qrs_centre_hz: float, maternal: Indices, fs: float) -> bool:
+    """Whether the complexes are narrow and keep their own time."""
+    return qrs_centre_hz > ADULT_CENTRE_HZ and locked_share(beats, maternal, fs) < LOCKED_SHARE
+
+
+def is_the_mother(second: Rhythm, leads: Leads, first: Indices) -> bool:
+    """Whether the fetus was the stronger heart: the second is slower, wider and always there."""
+    intervals = np.diff(second.beats)[second.follows[1:]]
+    return bool(
+        intervals.sum() > FOLLOWED_SHARE * (first[-1] - first[0])
+        and np.median(intervals) > np.median(np.diff(first))
+        and is_a_heart(second)
+        and locked_share(second.beats, first, leads.fs) < LOCKED_SHARE
+        and centre_hz(leads.signal, leads.fs, first)
+        > NARROWER * centre_hz(leads.signal, leads.fs, second.beats)
+    )
+
+
+def locked_share(beats: Indices, maternal: Indices, fs: float) -> float:
+    """The largest share of beats at one delay after a maternal beat, or before one."""
+    following = np.searchsorted(maternal, beats).clip(1, len(maternal) - 1)
+    most = 0
+    for delays in (np.sort(beats - maternal[following - 1]), np.sort(beats - maternal[following])):
+        alike = np.searchsorted(delays, delays + LOCK_WIDTH_S * fs) - np.arange(len(delays))
+        most = max(most, alike.max())
+    return most / min(len(beats), len(maternal))
+
+
+def confidence(rhythm: Rhythm, maternal: Indices, leads: Leads) -> Vector:
+    """From 0 to 1, by the median gain of each beat and its neighbours.
+
+    It is zero where the mother is lost, since the beats might then be hers; in a run that keeps
+    her time; and where there is no signal.
+    """
+    trust = np.zeros(len(rhythm.beats))
+    for run in rhythm.runs():
+        beats, gains = rhythm.beats[run], rhythm.gains[run]
+        if len(run) < STEADY_BEATS or not _keeps_her_time(beats, maternal, leads.fs):
+            trust[run] = expit(median_filter(gains, NEIGHBOURS, mode="mirror") - LOST_GAIN)
+    reach = MOTHER_NEAR_S * leads.fs
+    first, last = (np.searchsorted(maternal, rhythm.beats + side) for side in (-reach, reach))
+    return np.asarray(trust * (last > first) * ~leads.lost[rhythm.beats].all(axis=1))
+
+
+def _keeps_her_time(beats: Indices, maternal: Indices, fs: float) -> bool:
+    """Whether the run has one beat for each of hers, at a steady delay."""
+    hers = maternal[(maternal >= beats[0]) & (maternal <= beats[-1])]
+    return abs(len(hers) - len(beats)) <= 1 and locked_share(beats, maternal, fs) > LOCKED_SHARE
