@@ -13,7 +13,7 @@ from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Vector
 
 DEFAULTS = QualitySettings()
 NOISY_BELOW = 0.5
-MAX_OBSCURED_SHARE = 0.2
+MAX_OBSCURED_SHARE = 0.2  # where the graders of the PhysioNet Challenge 2011 draw the line
 TOO_OBSCURED = "noise hides too much of the ECG"
 VALUES_AT_ONCE = 100_000  # windows are graded in stacks that stay in the processor's cache
 

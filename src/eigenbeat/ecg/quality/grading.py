@@ -20,9 +20,9 @@ N_FAULTS = 3  # the first reasons are physical faults, and the others kinds of n
 MAX_FAULTY_SHARE = 0.01  # of the time: the tip of each R wave, or one lost QRS complex
 DEAD_SHARE = 0.25  # of the time: the 2.5 s that a printed twelve-lead ECG shows of a lead
 MIN_JUDGED_S = 4.0  # a shorter strip may hold fewer than two beats without being bad
+MIN_BANDS_S, MIN_SAMPLES = 0.5, 100  # with less, the bands of noise cannot be told apart
 SILENT_MV = 0.03  # a lead that is noise within this range is a flat line to the eye
 MAX_AMPLITUDE = 1e12  # keeps the fourth power of a corrupt sample finite
-LEGIBLE_EXCESS = 4.0  # beats are still found reliably 6 dB past the limits
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def grade(
     faulty, dead = faulty_share > MAX_FAULTY_SHARE, faulty_share > DEAD_SHARE
     # 1 with no fault, 0.5 at the limit and 0 when all is lost
     fault_score = (1 - faulty_share) / (1 + faulty_share * (1 / MAX_FAULTY_SHARE - 2))
-    if windows.shape[-1] < MIN_JUDGED_S * fs and min(map(len, beats)) < 2:
+    if _too_short(windows.shape[-1], fs, min(map(len, beats))):
         score = np.where(faulty, fault_score, np.nan)
         return Grades(score, faults.argmax(axis=0), np.zeros_like(dead), dead.astype(float))
 
@@ -58,16 +58,19 @@ def grade(
     if method == "annihilator":
         pairs = zip(bridged, beats, strict=True)
         excess = np.stack([published_excess(leads, fs, marks) for leads, marks in pairs])
-        noise = Noise(excess[np.newaxis], masking=excess, obscured=np.zeros_like(excess))
+        noise = Noise(excess[np.newaxis], legible=excess <= 1, obscured=np.zeros_like(excess))
     else:
         noise = weigh_noise(measure_powers(bridged, fs, beats), ~dead)
 
-    illegible = noise.masking > LEGIBLE_EXCESS
-    silent = illegible & calibrated & (np.ptp(bridged, axis=-1) < SILENT_MV)
+    silent = ~noise.legible & calibrated & (np.ptp(bridged, axis=-1) < SILENT_MV)
     causes = [faults.argmax(axis=0), FLAT]
     return Grades(
         score=np.minimum(1 / (1 + noise.excess.max(axis=0)), fault_score),
         cause=np.select([faulty, silent], causes, N_FAULTS + noise.excess.argmax(axis=0)),
-        legible=~dead & ~illegible,
+        legible=noise.legible & ~dead,
         obscured=np.where(dead | silent, 1.0, noise.obscured),
     )
+
+
+def _too_short(n_samples: int, fs: float, n_beats: int) -> bool:
+    return n_samples < max(MIN_SAMPLES, fs * (MIN_JUDGED_S if n_beats < 2 else MIN_BANDS_S))

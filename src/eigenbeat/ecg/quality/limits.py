@@ -12,14 +12,18 @@ def _from_db(level_db: float) -> float:
     return float(10 ** (level_db / 10))
 
 
-# Limits, as shares of the heart's power in the lead. All lie beyond what 98 % of the windows reach
-# that the annotators of MIT-BIH call clean, ectopic beats or not.
+# Limits, as shares of the heart's power in the lead. Together they flag 1 % of the windows that the
+# annotators of MIT-BIH call clean.
 BROADBAND = _from_db(-12.5)  # just under white noise at 10 dB, which buries a P wave
 MAINS = _from_db(-10)
 BASELINE = _from_db(9)  # a filter removes wander, so it may swing as far as the QRS does
 MOTION = _from_db(-16.5)  # its floor lies some 10 dB under its mean
 BURST = _from_db(6)  # more than an ectopic beat without a look-alike leaves
+
+# For the momentary residual. Beats get missed from the first level on, and lost from the second.
+MASKING = _from_db(-2)
 OBSCURING = _from_db(3)
+MAX_MASKED_SHARE = 0.25  # of the time; ectopic beats without a look-alike take less
 
 # The heart shows in every lead, so what one lead has alone is noise for sure, and the limits are
 # stricter. That takes enough other leads to span the heart: twice the rank of its dipole.
@@ -38,12 +42,12 @@ WANDER_DOMINANCE = _from_db(10)  # wander this far above the band of motion also
 class Noise:
     """`excess` has shape (4, n_windows, n_leads): broadband noise, mains, baseline and motion.
 
-    `masking` is the excess of the noise that can hide or mimic a beat, and `obscured` the share of
-    the time in which noise outweighs the heart. Both have shape (n_windows, n_leads).
+    A `legible` lead shows its beats, flagged or not. `obscured` is the share of the time in which
+    noise outweighs the heart. Both have shape (n_windows, n_leads).
     """
 
     excess: Stack
-    masking: Matrix
+    legible: Mask
     obscured: Matrix
 
 
@@ -53,7 +57,6 @@ def weigh_noise(powers: Powers, live: Mask) -> Noise:
     broadband = powers.broadband / (BROADBAND * heart)
     motion = np.maximum(powers.motion / MOTION, powers.slow_residual / BURST) / heart
     baseline = powers.baseline / (BASELINE * heart)
-    masking = np.maximum(broadband, motion) * heart / powers.heart
 
     own_broadband = powers.own_broadband / OWN_BROADBAND
     own_slow = powers.own_motion / OWN_MOTION + powers.own_baseline / OWN_BASELINE
@@ -64,9 +67,10 @@ def weigh_noise(powers: Powers, live: Mask) -> Noise:
 
     wanders = powers.baseline > WANDER_DOMINANCE * powers.slow_residual
     mains = powers.mains / (MAINS * heart)
+    masked = powers.momentary > MASKING * powers.heart[..., np.newaxis]
     return Noise(
         excess=np.stack([broadband, mains, slow * wanders, slow * ~wanders]),
-        masking=masking,
+        legible=masked.mean(axis=-1) <= MAX_MASKED_SHARE,
         obscured=(powers.momentary > OBSCURING * heart[..., np.newaxis]).mean(axis=-1),
     )
 

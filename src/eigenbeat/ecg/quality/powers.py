@@ -89,7 +89,7 @@ def measure_powers(windows: Stack, fs: float, beats: Sequence[Indices]) -> Power
         own_baseline=own_baseline,
         own_motion=unexplained_power(_covariance(slow)),
         own_broadband=unexplained_power(_covariance(residual[..., n_slow:])),
-        momentary=np.vecdot(sharp, sharp) / sharp.shape[-1],
+        momentary=np.vecdot(sharp, sharp) / sharp.shape[-1] + TINY,
     )
 
 
@@ -124,7 +124,7 @@ def _broadband_floor(fast: Stack, n_slow: int) -> Matrix:
     # At equal energy, every lead has the same say in the filter.
     left = annihilator_residuals(coefficients / np.sqrt(energy)[..., np.newaxis], N_PULSES)
     share_left = np.vecdot(left, left).real * coefficients.shape[-1] / left.shape[-1]
-    return np.asarray((2 * energy * share_left).mean(axis=1))
+    return np.asarray((2 * energy * share_left).mean(axis=1) + TINY)
 
 
 def _low_pass(hz: Vector, corner_hz: float, order: int) -> Vector:
