@@ -15,7 +15,7 @@ def own_environment(tmp_path_factory):
                 patch.delenv(name)
         patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect-home")))
         patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
-        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp().parent / "cache"))
+        patch.setenv("EIGENBEAT_CACHE", str(tmp_path_factory.getbasetemp().parent / "cache"))
         patch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
         patch.setenv("no_proxy", "127.0.0.1")
         yield patch

@@ -16,7 +16,7 @@ from rich.progress import (
     TextColumn,
     TimeRemainingColumn,
 )
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 from eigenbeat.flows.audience import Audience
@@ -90,7 +90,12 @@ class Terminal(Audience, logging.Handler):
                 self.say(f"{label:8} {shortened(location)}")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-        table = Table(*map(Text, header), box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+        table = Table(
+            *(Column(Text(name)) for name in header),
+            box=box.SIMPLE_HEAD,
+            pad_edge=False,
+            show_edge=False,
+        )
         for row in rows:
             table.add_row(*(Text(_cell(value)) for value in row))
         wide = self._out.options.update(width=1000)  # a cut number would mislead

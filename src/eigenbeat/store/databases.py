@@ -1,7 +1,6 @@
 """The SQLite files behind the embedded Prefect and MLflow."""
 
 import hashlib
-import os
 import sqlite3
 import tempfile
 import time
@@ -9,19 +8,15 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 
+from eigenbeat.places import user_cache, user_state
 from eigenbeat.store.files import PRIVATE, Files, replace_file
-
-
-def user_cache() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "eigenbeat"
 
 
 def service_folder(files: Files) -> Path:
     """Where the databases lie. SQLite needs a disk, so for a remote folder it is a local one."""
     if files.local_path:
         return files.local_path
-    state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
-    return state / "eigenbeat" / hashlib.sha256(files.location.encode()).hexdigest()[:16]
+    return user_state() / hashlib.sha256(files.location.encode()).hexdigest()[:16]
 
 
 def prefect_folder(files: Files) -> Path:

@@ -1,0 +1,73 @@
+"""Exporting one stored record: its beats, or a signal derived from it."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from eigenbeat.ecg.fetal.signals import fetal_signal
+from eigenbeat.ecg.separation.signals import cleaned_signal, separated_signal
+from eigenbeat.errors import UsageError
+from eigenbeat.export.writers import write_annotations, write_parquet, write_wfdb
+from eigenbeat.recording import Recording
+from eigenbeat.settings.separation import SeparationSettings
+from eigenbeat.steps.registry import SCHEMAS
+from eigenbeat.store.folder import ResultFolder
+from eigenbeat.store.origins import reopen, settings_of
+from eigenbeat.store.parts import RecordId
+
+# Not atr or fqrs, or a later run would take our own beats for reference labels.
+_ANNOTATORS = {"beats": "qrs", "fetal-beats": "fetal"}
+_SIGNALS: dict[str, Callable[[Recording, SeparationSettings], Recording]] = {
+    "cleaned": lambda recording, _: cleaned_signal(recording),
+    "sources": separated_signal,
+    "fetal": fetal_signal,
+}
+_WRITERS = {"parquet": write_parquet, "wfdb": write_wfdb}
+_ANY_BEAT = "N"  # what WFDB's own detectors write, since they do not classify either
+
+
+def export_record(
+    folder: ResultFolder, record: RecordId, what: str, out: Path, format: str, overwrite: bool
+) -> bool:
+    """Write below `out/database`. False when the record has no such result."""
+    target = (out / record.database / record.record).resolve()
+    if not target.is_relative_to(out.resolve()):
+        raise UsageError(f"{record} would be written outside {out}; export it to another folder")
+    facts = folder.rows(SCHEMAS["records"], record)
+    if not facts or facts["status"][0].as_py() not in ("ok", "partial"):
+        return False
+    if what.startswith("fetal") and not folder.rows(SCHEMAS["fetal_beats"], record):
+        return False
+    if what in _SIGNALS:
+        note = folder.note(record)
+        signal = _SIGNALS[what](reopen(note), settings_of(note).separation)
+        name = (
+            re.sub(r"[^-\w]", "_", target.name, flags=re.ASCII) if format == "wfdb" else target.name
+        )
+        with _drafts(target.parent, overwrite) as drafts:
+            _WRITERS[format](signal, drafts, f"{name}_{what}")
+        return True
+    beats = folder.rows(SCHEMAS[what.replace("-", "_")], record)
+    if beats is None:
+        return False
+    samples, symbols = beats["sample"].to_numpy(), _ANY_BEAT * beats.num_rows
+    with _drafts(target.parent, overwrite) as drafts:
+        fs = facts["fs_hz"][0].as_py()
+        write_annotations(samples, symbols, fs, drafts, target.name, _ANNOTATORS[what])
+    return True
+
+
+@contextmanager
+def _drafts(folder: Path, overwrite: bool) -> Iterator[Path]:
+    """A place to write files that then appear in `folder` whole."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=".draft-", dir=folder) as scratch:
+        yield Path(scratch)
+        moves = {draft: folder / draft.name for draft in sorted(Path(scratch).iterdir())}
+        for target in moves.values():
+            if target.exists() and not overwrite:
+                raise UsageError(f"{target} exists; pass --overwrite, or choose another --out")
+        for draft, target in moves.items():
+            draft.replace(target)
