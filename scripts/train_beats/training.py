@@ -1,7 +1,8 @@
 """Each pass's network is fitted on the candidates that the passes before it propose."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -11,37 +12,66 @@ from benchmarks.labelled import TOLERANCE_S, Labelled
 from eigenbeat.ecg.beats import DEFAULTS
 from eigenbeat.ecg.beats.front import RATE_HZ, prepare
 from eigenbeat.ecg.beats.network import Network
-from eigenbeat.ecg.beats.passes import Candidates, Search
+from eigenbeat.ecg.beats.passes import STAGES, Candidates, Search
 from eigenbeat.ecg.beats.tracks import nearest
 from eigenbeat.ecg.population import default_model
 from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Vector
 
 SAME_S = 0.05  # a second candidate this near a beat is neither right nor wrong
-EASY_LOG_ODDS = 5.0  # beyond this, on the right side, only a share of the candidates is kept
-EASY_SHARE = 0.15
-SCHEDULE = ((3e-3, 5), (1e-3, 3), (2e-4, 2))  # learning rate and epochs
+EASY_LOG_ODDS = 4.0  # beyond this, on the right side, only a share of the candidates is kept
+EASY_SHARE = 0.1
+ROUGH_ROWS = 40_000  # for the network that tells which candidates are easy
+SCHEDULE = ((3e-3, 8), (1e-3, 5), (2e-4, 3))  # learning rate and epochs
+HIDDEN = {"population": (48, 24), "own": (64, 32), "rhythm": (24, 12)}
 
 
-def collect(
-    records: Iterable[Labelled], earlier: Sequence[Network], judge: Network | None
-) -> tuple[Matrix, Mask, Vector]:
-    """Features, truth and weights. `judge` is a rough network that tells which ones are easy."""
-    rng, parts = np.random.default_rng(0), []
+@dataclass
+class _Lesson:
+    """An excerpt, and how far the search in it has come."""
+
+    record: Labelled
+    search: Search
+    candidates: Candidates | None = None
+    log_odds: Vector = field(default_factory=lambda: np.zeros(0))
+
+
+def train(records: Iterable[Labelled]) -> list[Network]:
+    """A network for each of the `STAGES`."""
+    lessons, networks = [], []
     for record in records:
-        if (candidates := _candidates(record, earlier)) is None:
-            continue
-        truth, fair = _truth(record, candidates.positions)
-        share = np.ones(len(truth))
-        if judge:
-            margin = judge.log_odds(candidates.features) * np.where(truth, 1, -1)
-            share = np.exp(EASY_LOG_ODDS - margin.clip(0, 20)).clip(EASY_SHARE, 1)
-        kept = fair & (rng.random(len(truth)) < share)
-        parts.append((candidates.features[:, kept].T, truth[kept], 1 / share[kept]))
-    features, truth, weights = map(np.concatenate, zip(*parts, strict=True))
-    return features, truth, weights
+        if working := prepare(record.signal, record.fs):
+            search = Search(working, DEFAULTS, default_model())
+            lessons.append(_Lesson(replace(record, signal=np.zeros((0, 0))), search))
+    for stage, kind in enumerate(STAGES):
+        rows, going_on = [], []
+        for lesson in lessons:
+            candidates = lesson.search.propose(stage, lesson.candidates, lesson.log_odds)
+            if candidates and len(candidates.positions):
+                lesson.candidates = candidates
+                truth, fair = _truth(lesson.record, candidates.positions)
+                rows.append((candidates.features.T[fair], truth[fair]))
+                going_on.append((lesson, candidates))
+        features, truth = map(np.concatenate, zip(*rows, strict=True))
+        networks.append(_fit(*_without_easy(features, truth), HIDDEN[kind]))
+        for lesson, candidates in going_on:
+            lesson.log_odds = networks[-1].log_odds(candidates.features)
+        lessons = [lesson for lesson, _ in going_on]
+        print(f"stage {stage} ({kind}): {len(truth)} candidates", flush=True)
+    return networks
 
 
-def fit(features: Matrix, truth: Mask, weights: Vector, hidden: tuple[int, ...]) -> Network:
+def _without_easy(features: Matrix, truth: Mask) -> tuple[Matrix, Mask, Vector]:
+    """Most candidates teach nothing. A sample of them is kept, with the weight of them all."""
+    rng = np.random.default_rng(0)
+    some = rng.permutation(len(truth))[:ROUGH_ROWS]
+    rough = _fit(features[some], truth[some], np.ones(len(some)), (16,))
+    margin = rough.log_odds(features.T) * np.where(truth, 1, -1)
+    share = np.exp(EASY_LOG_ODDS - margin.clip(0, 20)).clip(EASY_SHARE, 1)
+    kept = rng.random(len(truth)) < share
+    return features[kept], truth[kept], 1 / share[kept]
+
+
+def _fit(features: Matrix, truth: Mask, weights: Vector, hidden: tuple[int, ...]) -> Network:
     mean, spread = features.mean(axis=0), features.std(axis=0) + 1e-3
     standard = (features - mean) / spread
     classifier = MLPClassifier(
@@ -57,17 +87,6 @@ def fit(features: Matrix, truth: Mask, weights: Vector, hidden: tuple[int, ...])
     layers = [np.column_stack(layer) for layer in zip(matrices, biases, strict=True)]
     # Weight decay leaves denormal numbers in unused units, and they are slow to multiply.
     return Network(tuple((each * (np.abs(each) > 1e-8)).astype(np.float32) for each in layers))
-
-
-def _candidates(record: Labelled, earlier: Sequence[Network]) -> Candidates | None:
-    if (working := prepare(record.signal, record.fs)) is None:
-        return None
-    search = Search(working, DEFAULTS, default_model())
-    candidates: Candidates | None = search.first_candidates()
-    for network in earlier:
-        if candidates is not None:
-            candidates = search.next_candidates(candidates, network.log_odds(candidates.features))
-    return candidates if candidates and len(candidates.positions) else None
 
 
 def _truth(record: Labelled, positions: Indices) -> tuple[Mask, Mask]:

@@ -107,7 +107,7 @@ def whitening_filters(lags: Matrix) -> Matrix:
     filters[0] = 1
     error = by_lag[0].copy()
     for order in range(1, len(by_lag)):
-        reflection = -np.sum(filters[:order] * by_lag[order:0:-1], axis=0) / error
+        reflection = -np.einsum("kr,kr->r", filters[:order], by_lag[order:0:-1]) / error
         filters[1 : order + 1] += reflection * filters[order - 1 :: -1]
         error *= 1 - reflection**2
     return filters.T

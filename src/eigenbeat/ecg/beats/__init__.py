@@ -1,22 +1,22 @@
 """Beat detection on all leads jointly."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from eigenbeat.ecg.beats.front import RATE_HZ, prepare
-from eigenbeat.ecg.beats.marks import Found, describe, merge_shapes
+from eigenbeat.ecg.beats.marks import WindowShapes, mark, merge_shapes
 from eigenbeat.ecg.beats.network import Network, shipped_networks
 from eigenbeat.ecg.beats.passes import Search
-from eigenbeat.ecg.beats.sequence import REFRACTORY, choose_in_rhythm
+from eigenbeat.ecg.beats.sequence import REFRACTORY
 from eigenbeat.ecg.population import PopulationModel, default_model
-from eigenbeat.recording import Recording
+from eigenbeat.recording import Recording, Window
 from eigenbeat.settings.detection import DetectionSettings
-from eigenbeat.subspace.arrays import Indices, Matrix, Vector
+from eigenbeat.subspace.arrays import Indices, Vector
 
 DEFAULTS = DetectionSettings()
-WINDOW_S = 400.0  # long enough to meet most shapes in a quiet moment, short enough to follow them
+WINDOW_S = 480.0  # long enough to meet most shapes in a quiet moment, short enough to follow them
 WINDOW_VALUES = 8_000_000  # samples × leads that are held at once
 MARGIN_S = 8.0  # about as far as a candidate's features reach
 SHORTEST_S = 0.5  # in less, a beat cannot be told from its surroundings
@@ -44,48 +44,39 @@ def find_beats(
 ) -> Beats:
     """Find the beats of a recording. `model` and `networks` default to those that are shipped."""
     fs = recording.fs / settings.speed
-    model, networks = model or default_model(), networks or shipped_networks()
-    length_s = min(WINDOW_S, WINDOW_VALUES / (fs * recording.n_leads))
-    windows = recording.windows(length_s / settings.speed, MARGIN_S / settings.speed)
-    readable = fs >= SLOWEST_HZ and recording.n_samples >= SHORTEST_S * fs
-    parts: list[Found] = []
-    refractory, last = REFRACTORY * fs / RATE_HZ, -np.inf
-    for window in windows if readable else ():
-        if found := _search(window.signal, fs, settings, model, networks):
-            samples = np.rint(found.positions * (fs / RATE_HZ)).astype(np.int64) + window.offset
-            # Two windows may place one beat on either side of their border. So each also takes
-            # the beats just before its start, unless the window before has them.
-            start = max(window.start - refractory, last + refractory, 0)
-            own = (samples >= start) & (samples < window.stop)
-            parts.append(found.only(own, samples))
-            last = samples[own].max(initial=max(last, -fs))
-    if not parts:
+    step = fs / RATE_HZ
+    centres, statistics, labels, shapes = [], [], [], list[WindowShapes]()
+    last, n_shapes = -np.inf, 0
+    for window in _windows(recording, settings.speed):
+        if (working := prepare(window.signal, fs)) is None:
+            continue
+        search = Search(working, settings, model or default_model())
+        positions, statistic = search.beats(networks or shipped_networks())
+        if not len(positions):
+            continue
+        centre, label, own_shapes = mark(working, search.bands, positions, statistic)
+        # Two windows may place one beat on either side of their border. So each also takes the
+        # beats just before its start, unless the window before has them.
+        centre += window.offset / step
+        first = max(window.start / step - REFRACTORY, last + REFRACTORY)
+        own = (centre >= first) & (centre < window.stop / step)
+        last = centre[own].max(initial=last)
+        centres.append(centre[own])
+        statistics.append(statistic[own])
+        labels.append(label[own] + n_shapes)
+        shapes.append(own_shapes)
+        n_shapes += len(own_shapes.slopes)
+    if not sum(map(len, centres)):
         return Beats(np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64))
-    return Beats(
-        np.concatenate([part.positions for part in parts]).astype(np.int64),
-        np.concatenate([part.statistic for part in parts], dtype=np.float64),
-        merge_shapes(parts),
-    )
+    cluster, to_peak = merge_shapes(shapes, np.concatenate(labels))
+    marks = np.rint((np.concatenate(centres) + to_peak) * step).astype(np.int64)
+    samples, kept = np.unique(marks.clip(0, recording.n_samples - 1), return_index=True)
+    return Beats(samples, np.concatenate(statistics, dtype=np.float64)[kept], cluster[kept])
 
 
-def _search(
-    signal: Matrix,
-    fs: float,
-    settings: DetectionSettings,
-    model: PopulationModel,
-    networks: Sequence[Network],
-) -> Found | None:
-    if (working := prepare(signal, fs)) is None:
-        return None
-    search = Search(working, settings, model)
-    candidates = search.first_candidates()
-    log_odds = networks[0].log_odds(candidates.features)
-    for network in networks[1:]:
-        if (later := search.next_candidates(candidates, log_odds)) is None:
-            return None
-        candidates, log_odds = later, network.log_odds(later.features)
-    beats = choose_in_rhythm(candidates.positions, log_odds, candidates.ectopic)
-    if not len(beats):
-        return None
-    positions, statistic = candidates.positions[beats], candidates.statistic[beats]
-    return describe(working, search.bands, positions, statistic, signal.shape[1])
+def _windows(recording: Recording, speed: float) -> Iterable[Window]:
+    fs = recording.fs / speed
+    if fs < SLOWEST_HZ or recording.n_samples < SHORTEST_S * fs:
+        return ()
+    length_s = min(WINDOW_S, WINDOW_VALUES / (fs * recording.n_leads))
+    return recording.windows(length_s / speed, MARGIN_S / speed)

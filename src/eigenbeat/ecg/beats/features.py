@@ -8,6 +8,7 @@ import numpy as np
 
 from eigenbeat.ecg.beats.tracks import padded, pooled_max, running_median
 from eigenbeat.subspace.arrays import Indices, Matrix, Vector
+from eigenbeat.subspace.compiled import compiled
 
 # For each width in cells of 32 ms, where the spans begin whose maxima are shown. They widen with
 # distance: the complex itself, then P and T waves, then the neighbouring beats.
@@ -18,25 +19,57 @@ SPANS = {
     16: (-30, 15),
     64: (-94, 31),
 }
-REACH = 96
+REACH = 160
 LEVEL_CELLS = 64  # 2 s: nearly always holds a beat
 LEVEL_REACH = 2  # the level to one side is the median of five such maxima
 CLIP = 8.0
+FAR_BELOW = -100.0  # stands for what lies past the window's ends
 
 
-def surroundings(track: Vector, cells: Indices) -> Matrix:
-    """Rows of features, with a column for each of `cells`. `track` is on a logarithmic scale."""
-    largest = padded(track, REACH, -np.inf)
-    own = np.maximum(
-        np.maximum(largest[REACH - 1 :][cells], largest[REACH + 1 :][cells]), track[cells]
-    )
-    rows, width = [track[cells]], 1
-    for wanted, starts in SPANS.items():
-        while width < wanted:
-            largest, width = np.maximum(largest[width:], largest[:-width]), 2 * width
-        rows += [largest[REACH + start :][cells] for start in starts]
-    maxima = pooled_max(track, LEVEL_CELLS)
-    levels, block = running_median(maxima, LEVEL_REACH), cells // LEVEL_CELLS
-    rows += [levels.take(block + side * LEVEL_REACH, mode="clip") for side in (-1, 1)]
-    rows.append(np.full(len(cells), np.sort(maxima)[len(maxima) // 2]))
-    return (np.array(rows) - own).clip(-CLIP, CLIP)
+_WIDTHS, _STARTS = np.array(
+    [(w, start) for w, starts in SPANS.items() for start in starts]
+).T.copy()
+N_AROUND = len(_STARTS) + 4
+
+
+class Track:
+    """A statistic for each cell, on a logarithmic scale."""
+
+    def __init__(self, values: Vector) -> None:
+        self.values = values
+        maxima = pooled_max(values, LEVEL_CELLS)
+        self._levels = running_median(maxima, LEVEL_REACH)
+        self._typical = float(np.sort(maxima)[len(maxima) // 2])
+
+    def around(self, cells: Indices) -> Matrix:
+        """A column for each of `cells`: its value, the spans' maxima and the beats' usual levels.
+
+        Each is taken against the largest value within one cell.
+        """
+        out = np.empty((N_AROUND, len(cells)), np.float32)
+        block = cells // LEVEL_CELLS
+        out[-3] = self._levels.take(block - LEVEL_REACH, mode="clip")
+        out[-2] = self._levels.take(block + LEVEL_REACH, mode="clip")
+        out[-1] = self._typical
+        largest = padded(self.values, REACH, FAR_BELOW)
+        _gather_maxima(largest, np.empty_like(largest), cells + REACH, _WIDTHS, _STARTS, out)
+        out -= np.maximum(np.maximum(out[2], out[3]), out[0])
+        return np.clip(out, -CLIP, CLIP, out=out)
+
+
+@compiled
+def _gather_maxima(
+    largest: Vector, spare: Vector, cells: Indices, widths: Indices, starts: Indices, out: Matrix
+) -> None:
+    """`largest` begins as the track, and holds the maxima of ever wider spans."""
+    for k in range(len(cells)):
+        out[0, k] = largest[cells[k]]
+    width = 1
+    for row in range(len(starts)):
+        while width < widths[row]:
+            later = largest[width:]
+            for t in range(len(later)):
+                spare[t] = largest[t] if largest[t] > later[t] else later[t]
+            largest, spare, width = spare, largest, 2 * width
+        for k in range(len(cells)):
+            out[row + 1, k] = largest[cells[k] + starts[row]]

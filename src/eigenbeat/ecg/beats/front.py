@@ -30,11 +30,12 @@ TYPICAL = 0.4  # quantile of the blocks' power that sets a lead's scale: below m
 class Working:
     """`leads` has shape (n_kept, n_samples), at `RATE_HZ`, each of typical slope 1.
 
-    Row k times `scale[k]` is the window's lead `kept[k]`. `present` is false in gaps, and in the
+    Row k times `scale[k]` is lead `kept[k]` of the window's `n_leads`. `present` is false in gaps, and in the
     padding that completes the last block.
     """
 
     leads: Matrix
+    n_leads: int
     kept: Indices
     scale: Vector
     present: Mask
@@ -60,7 +61,9 @@ def prepare(signal: Matrix, fs: float) -> Working | None:
     if not scale.any():
         return None
     kept = _independent(slopes, np.flatnonzero(scale))
-    return Working(leads[kept] / scale[kept, None], kept, scale[kept], live[kept].any(axis=0))
+    return Working(
+        leads[kept] / scale[kept, None], len(leads), kept, scale[kept], live[kept].any(axis=0)
+    )
 
 
 def _without_gaps(signal: Matrix, fs: float) -> tuple[Matrix, Mask | None]:

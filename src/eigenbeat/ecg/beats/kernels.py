@@ -6,49 +6,87 @@ matrix for one frame.
 
 import numpy as np
 
-from eigenbeat.subspace.arrays import Matrix, Stack, Vector
+from eigenbeat.subspace.arrays import Indices, Matrix, Stack, Vector
 from eigenbeat.subspace.compiled import compiled
 
 BLOCK = 256  # samples: 2 s at the working rate
 FRAME = 16  # samples: 128 ms
 UNROLLED = 8  # taps that are applied in one sweep over a block
+_EACH_LEAD, _SUM, _ENERGY = range(3)
 
 
 def correlate(signal: Matrix, taps: Stack, before: int) -> Matrix:
     """y(t) = Σ_k taps(k) x(t + k − before), in each lead. Past the ends, the end sample repeats.
 
-    `taps` broadcasts to shape (n_blocks, n_leads, n_taps).
+    `taps` is one filter, or a row for each block.
     """
-    n_leads, n_samples = signal.shape
-    n_taps = taps.shape[-1]
-    padded = np.zeros((n_samples // BLOCK, n_leads, n_taps + -n_taps % UNROLLED), np.float32)
-    padded[..., :n_taps] = taps
-    out = np.zeros_like(signal)
-    _correlate(signal, padded, before, np.empty(BLOCK + padded.shape[2], np.float32), out)
+    out = np.empty_like(signal)
+    _run(signal, taps.reshape(-1, 1, 1, taps.shape[-1]), before, _EACH_LEAD, out)
     return out
 
 
+def correlate_sum(signal: Matrix, taps: Stack, before: int) -> Matrix:
+    """For each filter, the sum of y over the leads. `taps` is (n_blocks, n_filters, n_leads, n)."""
+    out = np.zeros((taps.shape[1], signal.shape[1]), np.float32)
+    _run(signal, taps, before, _SUM, out)
+    return out
+
+
+def correlate_energy(signal: Matrix, taps: Stack, before: int) -> Vector:
+    """The sum of y² over all leads and filters. `taps` is (n_blocks, n_filters, n)."""
+    out = np.zeros((1, signal.shape[1]), np.float32)
+    _run(signal, taps[:, :, np.newaxis], before, _ENERGY, out)
+    return np.asarray(out[0])
+
+
+def _run(signal: Matrix, taps: Stack, before: int, mode: int, out: Matrix) -> None:
+    n_taps = taps.shape[-1]
+    whole = np.zeros((*taps.shape[:-1], n_taps + -n_taps % UNROLLED), np.float32)
+    whole[..., :n_taps] = taps
+    held, y = np.empty(BLOCK + whole.shape[-1], np.float32), np.empty(BLOCK, np.float32)
+    _correlate(signal, whole, before, mode, held, y, out)
+
+
 @compiled
-def _correlate(signal: Matrix, taps: Stack, before: int, held: Vector, out: Matrix) -> None:
-    last = signal.shape[1] - 1
-    for lead in range(len(signal)):
-        for block in range(len(taps)):
-            first = block * BLOCK - before
-            if first >= 0 and first + len(held) <= last:
-                inside = signal[lead, first:]
-                for t in range(len(held)):
-                    held[t] = inside[t]
-            else:
-                for t in range(len(held)):
-                    held[t] = signal[lead, min(max(first + t, 0), last)]
-            y = out[lead, block * BLOCK :]
-            for k in range(0, taps.shape[2], UNROLLED):
-                x = held[k:]
-                a, b, c, d, e, f, g, h = taps[block, lead, k : k + UNROLLED]
-                for t in range(BLOCK):
-                    y[t] += (a * x[t] + b * x[t + 1] + c * x[t + 2] + d * x[t + 3]) + (
-                        e * x[t + 4] + f * x[t + 5] + g * x[t + 6] + h * x[t + 7]
-                    )
+def _correlate(
+    signal: Matrix, taps: Stack, before: int, mode: int, held: Vector, y: Vector, out: Matrix
+) -> None:
+    """An axis of `taps` that has length 1 serves every block or lead."""
+    for block in range(signal.shape[1] // BLOCK):
+        start = block * BLOCK
+        for lead in range(len(signal)):
+            _hold(signal[lead], start - before, held)
+            for row in range(taps.shape[1]):
+                _filter(held, taps[block % len(taps), row, lead % taps.shape[2]], y)
+                target = out[lead if mode == _EACH_LEAD else row if mode == _SUM else 0, start:]
+                for t in range(len(y)):
+                    if mode == _EACH_LEAD:
+                        target[t] = y[t]
+                    else:
+                        target[t] += y[t] if mode == _SUM else y[t] * y[t]
+
+
+@compiled
+def _hold(lead: Vector, first: int, held: Vector) -> None:
+    if first >= 0 and first + len(held) <= len(lead):
+        inside = lead[first:]
+        for t in range(len(held)):
+            held[t] = inside[t]
+    else:
+        for t in range(len(held)):
+            held[t] = lead[min(max(first + t, 0), len(lead) - 1)]
+
+
+@compiled
+def _filter(held: Vector, taps: Vector, y: Vector) -> None:
+    for t in range(len(y)):
+        y[t] = 0
+    for k in range(0, len(taps), UNROLLED):
+        x, w = held[k:], taps[k:]
+        a, b, c, d, e, f, g, h = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]
+        for t in range(len(y)):
+            early = a * x[t] + b * x[t + 1] + c * x[t + 2] + d * x[t + 3]
+            y[t] += early + e * x[t + 4] + f * x[t + 5] + g * x[t + 6] + h * x[t + 7]
 
 
 @compiled
@@ -62,6 +100,26 @@ def interpolate(lead: Vector, kernels: Matrix, step: float, out: Vector) -> None
         for k in range(n_taps):
             total += taps[k] * x[k]
         out[i] = total
+
+
+def block_lags(signal: Matrix, n_lags: int) -> Stack:
+    """Σ x(t) x(t + k) within each block, shape (n_lags, n_leads, n_blocks)."""
+    out = np.empty((n_lags, len(signal), signal.shape[1] // BLOCK), np.float32)
+    _block_lags(signal, np.zeros(BLOCK + n_lags, np.float32), out)
+    return out
+
+
+@compiled
+def _block_lags(signal: Matrix, held: Vector, out: Stack) -> None:
+    for lead in range(len(signal)):
+        for block in range(out.shape[2]):
+            for t in range(BLOCK):
+                held[t] = signal[lead, block * BLOCK + t]
+            for lag in range(len(out)):
+                total = np.float32(0)
+                for t in range(len(held) - len(out)):
+                    total += held[t] * held[t + lag]
+                out[lag, lead, block] = total
 
 
 def frame_products(signal: Matrix) -> Stack:
@@ -100,3 +158,19 @@ def _mix(matrices: Stack, signal: Matrix, out: Matrix) -> None:
                 weight = matrices[i, j, frame]
                 for t in range(FRAME):
                     y[frame * FRAME + t] += weight * x[frame * FRAME + t]
+
+
+def cut(signal: Matrix, positions: Indices, half: int) -> Stack:
+    """Shape (n_positions, n_leads, 2 × half), with zeros past the ends."""
+    out = np.zeros((len(positions), len(signal), 2 * half), np.float32)
+    _cut(signal, positions - half, out)
+    return out
+
+
+@compiled
+def _cut(signal: Matrix, starts: Indices, out: Stack) -> None:
+    for k, start in enumerate(starts):
+        for lead in range(len(signal)):
+            source, target = signal[lead, max(start, 0) :], out[k, lead, max(-start, 0) :]
+            for t in range(min(len(source), len(target))):
+                target[t] = source[t]

@@ -1,72 +1,84 @@
-"""Where exactly each beat is marked, and which shape it has across the whole record."""
+"""Where exactly each beat is marked, and which shape it has across the whole record.
+
+A beat is marked where the mean of its shape peaks, so the mark cannot hop between R and S.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from eigenbeat.ecg.beats.bands import Bands
 from eigenbeat.ecg.beats.front import Working
-from eigenbeat.ecg.beats.shapes import HALF, SLACK, cut, group, sort_beats
-from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Stack, Vector
+from eigenbeat.ecg.beats.kernels import cut
+from eigenbeat.ecg.beats.shapes import HALF, SLACK, group, sort_beats
+from eigenbeat.subspace.arrays import Indices, Matrix, Stack, Vector
 
-PEAK_REACH = 7  # samples from a beat's centre within which its main deflection lies: 56 ms
-MAX_CLUSTERS = 64  # in one record; further shapes join the nearest
+PEAK_REACH = 8  # samples from a beat's centre within which its main deflection lies: 64 ms
+FIRST_LEAD = 25.0  # weight of its energy: by custom, beats are marked in the first lead
+MAX_CLUSTERS = 200  # in one record; further shapes join the nearest
+SLOW_SAMPLES = 7  # smoothing over 56 ms gives the slow waves, which are no main deflection
+DRIFT = 0.1  # further share of its energy by which a shape may change from window to window
 
 
 @dataclass(frozen=True)
-class Found:
-    """One window's beats. `label` indexes `slopes`, the mean shapes in the record's own leads."""
+class WindowShapes:
+    """The mean slopes of one window's shapes, in the record's own leads.
 
-    positions: Vector | Indices
-    statistic: Vector
-    label: Indices
+    Each is centred on the sample nearest to its peak, which is `fractions` of a sample away.
+    """
+
     slopes: Stack
-
-    def only(self, chosen: Mask, positions: Indices) -> "Found":
-        return Found(positions[chosen], self.statistic[chosen], self.label[chosen], self.slopes)
-
-
-def describe(
-    working: Working, bands: Bands, positions: Indices, statistic: Vector, n_leads: int
-) -> Found:
-    """Mark each beat where its mean shape peaks, so that a mark cannot hop between R and S."""
-    shapes = sort_beats(working.leads, bands, positions, statistic)
-    scale = (working.scale / working.scale.max())[:, np.newaxis]
-    means = shapes.means * scale
-    # A lead that is noisy throughout has no say.
-    trust = shapes.trust.mean(axis=0)[:, np.newaxis] / shapes.trust.mean(axis=0).max()
-    energy = (means[..., HALF - PEAK_REACH : HALF + PEAK_REACH + 1] ** 2 * trust**0.5).sum(axis=1)
-    offset = energy.argmax(axis=1) - PEAK_REACH
-    direction = means[np.arange(len(means)), :, HALF + offset] * scale.T
-    marks = shapes.positions + offset[shapes.label]
-    weights = direction[shapes.label] * shapes.trust
-    marks = marks + _summit(np.einsum("bl,blt->tb", weights, cut(working.leads, marks, 3)))
-
-    columns = (HALF + offset[:, np.newaxis] + np.arange(-HALF - SLACK, HALF + SLACK))[:, np.newaxis]
-    slopes = np.zeros((len(means), n_leads, columns.shape[2]), np.float32)
-    whole = np.gradient(means, axis=2)
-    slopes[:, working.kept] = np.take_along_axis(whole, columns.clip(0, 2 * HALF - 1), axis=2)
-    order = np.argsort(marks, kind="stable")
-    order = order[np.diff(marks[order], prepend=-np.inf) > 2 * PEAK_REACH]
-    return Found(marks[order], statistic[order], shapes.label[order], slopes)
+    trust: Matrix
+    fractions: Vector
 
 
-def merge_shapes(parts: Sequence[Found]) -> Indices:
-    """A cluster for every beat of all windows, numbered by falling count."""
-    firsts = np.cumsum([0, *(len(part.slopes) for part in parts)])
-    label = np.concatenate([part.label + first for part, first in zip(parts, firsts, strict=False)])
-    slopes = np.concatenate([part.slopes for part in parts])
+def mark(
+    working: Working, bands: Bands, positions: Indices, statistic: Vector
+) -> tuple[Vector, Indices, WindowShapes]:
+    """For each beat the centre and the label of its shape, and the shapes."""
+    shapes = sort_beats(bands, positions, statistic)
+    means = shapes.average(cut(working.leads, shapes.positions, HALF + PEAK_REACH))
+    means -= gaussian_filter1d(means, SLOW_SAMPLES)
+    trust = np.sqrt(shapes.trust.mean(axis=0))
+    weights = trust * working.scale.astype(float) ** 2 * np.where(working.kept, 1, FIRST_LEAD)
+    offset, fractions = _summits(np.sqrt(weights @ means[..., HALF - 1 : 2 - HALF] ** 2))
+    offset -= PEAK_REACH + 1
+
+    centred = cut(bands.slopes, shapes.positions + offset[shapes.label], HALF + SLACK)
+    slopes = np.zeros((len(means), working.n_leads, centred.shape[2]), np.float32)
+    slopes[:, working.kept] = shapes.average(centred) * working.scale[:, np.newaxis]
+    say = np.zeros(slopes.shape[:2], np.float32)
+    say[:, working.kept] = trust / working.scale
+    fractions -= np.bincount(shapes.label, shapes.exact - shapes.positions) / shapes.counts
+    centres = shapes.exact + offset[shapes.label]
+    return centres, shapes.label, WindowShapes(slopes, say, fractions)
+
+
+def merge_shapes(windows: Sequence[WindowShapes], label: Indices) -> tuple[Indices, Vector]:
+    """For each beat its cluster, numbered by falling count, and the way from centre to mark.
+
+    `label` counts through the shapes of all windows. A cluster's commonest shape sets its mark.
+    """
+    slopes = np.concatenate([window.slopes for window in windows])
     counts = np.bincount(label, minlength=len(slopes))
-    trust = np.repeat(counts[:, np.newaxis] + 1e-3, slopes.shape[1], axis=1).astype(np.float32)
-    order, no_noise = np.argsort(-counts, kind="stable"), np.zeros(len(slopes), np.float32)
-    cluster = group(slopes, trust, no_noise, order, MAX_CLUSTERS)[0][label]
-    return np.argsort(np.argsort(-np.bincount(cluster), kind="stable"))[cluster]
+    trust = np.concatenate([window.trust for window in windows])
+    trust = ((trust / trust.max() + 1e-6) * (counts[:, np.newaxis] + 0.1)).astype(np.float32)
+    slopes /= np.abs(slopes).max() or 1
+    allowance = np.float32(DRIFT) * np.vecdot(np.vecdot(slopes, slopes), trust)
+    order = np.argsort(-counts, kind="stable")
+    merged, shift = group(slopes, trust, allowance, order, MAX_CLUSTERS)
+    founders = order[np.unique(merged[order], return_index=True)[1]]
+    fractions = np.concatenate([window.fractions for window in windows])[founders]
+    cluster = merged[label]
+    by_count = np.argsort(np.argsort(-np.bincount(cluster), kind="stable"))
+    return by_count[cluster], (shift + fractions[merged])[label]
 
 
-def _summit(values: Matrix) -> Vector:
-    """The top of a parabola through the highest of rows 2 to 4 and its neighbours, from row 3."""
-    row, beat = values[2:5].argmax(axis=0) + 2, np.arange(values.shape[1])
-    before, top, after = (values[row + step, beat] for step in (-1, 0, 1))
-    bend = np.maximum(2 * top - before - after, 1e-20)
-    return np.asarray(row - 3 + ((after - before) / (2 * bend)).clip(-0.5, 0.5))
+def _summits(rows: Matrix) -> tuple[Indices, Vector]:
+    """Each row's highest inner column, and the top of a parabola through it, from there."""
+    column = rows[:, 1:-1].argmax(axis=1) + 1
+    before, top, after = (rows[np.arange(len(rows)), column + step] for step in (-1, 0, 1))
+    bend = np.maximum(2 * top - before - after, 1e-30)
+    return column, ((after - before) / (2 * bend)).clip(-0.5, 0.5)

@@ -1,8 +1,11 @@
 """The small networks that turn a candidate's statistics into the log odds that it is a beat."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 
@@ -24,14 +27,19 @@ class Network:
 
 @cache
 def shipped_networks() -> tuple[Network, ...]:
-    """One for each pass, as `python -m scripts.train_beats` made them."""
+    """One for each stage of the search, as `python -m scripts.train_beats` made them."""
     with (
         (files("eigenbeat.data") / "beat_networks.npz").open("rb") as file,
         np.load(file) as stored,
     ):
-        names = sorted(stored)
-        passes = sorted({name.partition("_")[0] for name in names})
-        return tuple(
-            Network(tuple(stored[name] for name in names if name.startswith(each)))
-            for each in passes
-        )
+        stages = groupby(sorted(stored), key=lambda name: name.partition("_")[0])
+        return tuple(Network(tuple(stored[name] for name in names)) for _, names in stages)
+
+
+def save_networks(networks: Sequence[Network], path: Path) -> None:
+    layers = {
+        f"stage{stage}_layer{depth}": layer
+        for stage, network in enumerate(networks)
+        for depth, layer in enumerate(network.layers)
+    }
+    np.savez_compressed(path, allow_pickle=False, **layers)

@@ -1,23 +1,18 @@
 """The search in one window: first with the population's subspace, then with the window's own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from eigenbeat.ecg.beats.bands import CELL, Bands, measure_bands
-from eigenbeat.ecg.beats.features import CLIP, surroundings
+from eigenbeat.ecg.beats.features import CLIP, Track
 from eigenbeat.ecg.beats.front import RATE_HZ, Working
-from eigenbeat.ecg.beats.kernels import FRAME, correlate, mix
-from eigenbeat.ecg.beats.sequence import choose, choose_in_rhythm
-from eigenbeat.ecg.beats.shapes import HALF, Shapes, cut, sort_beats
-from eigenbeat.ecg.beats.templates import (
-    TAPER,
-    Matches,
-    local_gain,
-    log_ratio,
-    match,
-    without_beats,
-)
+from eigenbeat.ecg.beats.kernels import FRAME, cut, mix
+from eigenbeat.ecg.beats.network import Network
+from eigenbeat.ecg.beats.sequence import choose, rhythm_features
+from eigenbeat.ecg.beats.shapes import sort_beats
+from eigenbeat.ecg.beats.templates import TAPER, Matches, Templates, log_ratio, match
 from eigenbeat.ecg.beats.tracks import nearest, peaks, pooled_max, pooled_sum, running_sum
 from eigenbeat.ecg.beats.whitening import Whitener, fit_whitener
 from eigenbeat.ecg.population import PopulationModel
@@ -30,6 +25,10 @@ APART = 8  # samples: a candidate is the best within 64 ms
 SMALLEST = 0.35  # size against its template from which a match is a candidate
 WORTH_KEEPING = -6.0  # log odds from which a candidate goes on to the next pass
 EDGE_S = 3.0  # further from a window's end than this, the features do not reach it
+STAGES = ("population", "own", "rhythm", "own", "rhythm")
+RETRY = 3  # the stage at which the second look begins
+DOUBTFUL = 0.01  # expected errors for each beat, from which that look is worth its time
+N_CARRIED = 18  # the last features of an "own" stage, which the rhythm's network sees too
 TINY = np.float32(1e-6)
 
 
@@ -54,30 +53,55 @@ class Search:
         whitened = whitener.in_time(working.leads)
         self.statistic = whitener.subspace_statistic(whitened, basis.astype(np.float32))
         self.tracks = [
-            np.log(track + TINY)
+            Track(np.log(track + TINY))
             for track in (pooled_max(self.statistic, CELL), self.bands.narrow, self.bands.wide)
         ]
 
-    def first_candidates(self) -> Candidates:
+    def beats(self, networks: Sequence[Network]) -> tuple[Indices, Vector]:
+        """The beats' positions and statistics. Each network judges one of the `STAGES`."""
+        candidates: Candidates | None = None
+        log_odds: Vector = np.zeros(0)
+        for stage, network in enumerate(networks):
+            if stage == RETRY and _expected_errors(log_odds) < DOUBTFUL * np.sum(log_odds > 0):
+                break
+            if (candidates := self.propose(stage, candidates, log_odds)) is None:
+                break
+            log_odds = network.log_odds(candidates.features)
+        if candidates is None:
+            return np.zeros(0, np.int64), np.zeros(0)
+        chosen = choose(candidates.positions, log_odds)
+        return candidates.positions[chosen], candidates.statistic[chosen]
+
+    def propose(
+        self, stage: int, earlier: Candidates | None, log_odds: Vector
+    ) -> Candidates | None:
+        """The candidates of one of the `STAGES`, given the stage before it."""
+        if earlier is None:
+            return self._population_candidates()
+        if STAGES[stage] == "rhythm":
+            return _in_rhythm(earlier, log_odds)
+        return self._own_candidates(earlier, log_odds)
+
+    def _population_candidates(self) -> Candidates:
         """The peaks of the GLRT in the population's subspace."""
         positions = peaks(running_sum(self.statistic, 4), APART)
         positions = positions[self.working.present[positions]]
         features = np.concatenate(self._general_features(positions), dtype=np.float32)
         return Candidates(positions, features, self.statistic[positions], np.zeros_like(positions))
 
-    def next_candidates(self, earlier: Candidates, log_odds: Vector) -> Candidates | None:
+    def _own_candidates(self, earlier: Candidates, log_odds: Vector) -> Candidates | None:
         """Learn shapes, bases and noise from the earlier pass, and look again. None without beats."""
-        seeds = choose_in_rhythm(earlier.positions, log_odds, earlier.ectopic)
+        seeds = choose(earlier.positions, log_odds)
         if not len(seeds):
             return None
         leads, present = self.working.leads, self.working.present
-        shapes = sort_beats(leads, self.bands, earlier.positions[seeds], log_odds[seeds])
-        gain = local_gain(shapes, leads.shape[1] // FRAME)
-        whitener = self._whitener(without_beats(leads, shapes, gain), present.astype(np.float32))
+        shapes = sort_beats(self.bands, earlier.positions[seeds], log_odds[seeds])
+        templates = Templates.learn(leads, shapes)
+        whitener = self._whitener(templates.residual(leads), present.astype(np.float32))
         whitened = whitener.in_time(leads)
-        temporal, spatial = self._own_bases(shapes)
+        temporal, spatial = self._own_bases(templates)
         statistic = whitener.subspace_statistic(whitened, temporal, spatial)
-        matches = match(whitened, whitener, shapes, gain)
+        matches = match(whitened, whitener, templates)
 
         positions = _positions(matches, earlier.positions[log_odds > WORTH_KEEPING])
         positions = positions[present[positions]]
@@ -88,7 +112,7 @@ class Search:
         energy = running_sum(pooled_sum(mix(whitener.spatial, whitened) ** 2, CELL).sum(0), 4) / 4
         best, fit = _match_features(matches, positions, energy[cells] + TINY)
         odds = np.bincount(shapes.label, log_odds[seeds].clip(-CLIP, CLIP)) / shapes.counts
-        sizes = np.log((shapes.means**2).sum(axis=(1, 2)) + TINY)
+        sizes = np.log((templates.means**2).sum(axis=(1, 2)) + TINY)
         labels, main = matches.labels[best], matches.labels[0]
         each = np.ones(len(positions))
         singles = [
@@ -101,13 +125,13 @@ class Search:
             (sizes[labels] - sizes[main]).clip(-4, 4),
             each * odds[main],
             each * shapes.counts[main] / len(seeds),
-            np.log(gain[positions // FRAME]).clip(-2, 2),
+            np.log(templates.gain[positions // FRAME]).clip(-2, 2),
         ]
         features = [
             *self._general_features(positions),
-            surroundings(own_track, cells),
-            surroundings(np.arcsinh(pooled_max(matches.log_ratio, CELL) / 4), cells),
-            surroundings(odds_track / 2, cells)[5:17],
+            Track(own_track).around(cells),
+            Track(np.arcsinh(pooled_max(matches.log_ratio, CELL) / 4)).around(cells),
+            Track(odds_track / 2).around(cells)[5:17],
             fit,
             np.array(singles),
         ]
@@ -124,9 +148,9 @@ class Search:
         prior = self.model.noise_lags[::2]
         return fit_whitener(noise, weight, prior, in_time=in_time, in_space=in_space)
 
-    def _own_bases(self, shapes: Shapes) -> tuple[Matrix, Matrix]:
+    def _own_bases(self, templates: Templates) -> tuple[Matrix, Matrix]:
         """KLT of the mean shapes. The root of the count gives rare shapes a say."""
-        means = shapes.means * TAPER
+        means, shapes = templates.means, templates.shapes
         norms = np.sqrt((means**2).sum(axis=(1, 2))) + TINY
         segments = (means * (shapes.counts**0.5 / norms)[:, None, None]).transpose(0, 2, 1)
         population = self.model.temporal.vectors[::2] * TAPER[:, np.newaxis]
@@ -137,7 +161,7 @@ class Search:
 
     def _general_features(self, positions: Indices) -> list[Matrix]:
         cells, frames = positions // CELL, positions // FRAME
-        bands, (statistic, narrow, wide) = self.bands, self.tracks
+        bands, (statistic, narrow, wide) = self.bands, (track.values for track in self.tracks)
         noise = np.log((bands.noise * bands.trust).sum(0) / bands.trust.sum(0) + TINY)[frames]
         length = len(self.statistic) - np.argmax(self.working.present[::-1])
         singles = [
@@ -148,13 +172,30 @@ class Search:
             np.minimum(positions / RATE_HZ, EDGE_S) ** 0.5,
             np.minimum((length - positions).clip(0) / RATE_HZ, EDGE_S) ** 0.5,
         ]
-        return [*(surroundings(track, cells) for track in self.tracks), np.array(singles)]
+        return [*(track.around(cells) for track in self.tracks), np.array(singles)]
+
+
+def _in_rhythm(earlier: Candidates, log_odds: Vector) -> Candidates:
+    kept = np.flatnonzero(log_odds > WORTH_KEEPING)
+    positions, ectopic = earlier.positions[kept], earlier.ectopic[kept]
+    odds = log_odds[kept].clip(-CLIP, CLIP)
+    rhythm = rhythm_features(positions, odds, ectopic)
+    features = np.vstack([odds, rhythm, earlier.features[-N_CARRIED:, kept]])
+    return Candidates(positions, features, earlier.statistic[kept], ectopic)
+
+
+def _expected_errors(log_odds: Vector) -> float:
+    odds = np.exp(-np.abs(log_odds).clip(None, 30))
+    return float(np.sum(odds / (1 + odds)))
 
 
 def _positions(matches: Matches, earlier: Indices) -> Indices:
     """The templates' peaks, and the earlier candidates that none of them stands for."""
     found = peaks(matches.log_ratio, APART)
-    correlation, noncentrality = matches.at(found)
+    correlation, noncentrality = (
+        matches.correlation[:, found],
+        matches.noncentrality[:, found // FRAME],
+    )
     found = found[(correlation > SMALLEST * noncentrality).any(axis=0)]
     if len(found):
         earlier = earlier[np.abs(found[nearest(found, earlier)] - earlier) > APART * 3 // 4]
@@ -165,7 +206,7 @@ def _match_features(matches: Matches, positions: Indices, energy: Vector) -> tup
     """Which template fits best, and how well that one and the commonest do."""
     around = (positions + np.arange(-2, 3)[:, np.newaxis]).clip(0, len(matches.log_ratio) - 1)
     correlation = matches.correlation[:, around].max(axis=1)
-    noncentrality = matches.at(positions)[1]
+    noncentrality = matches.noncentrality[:, positions // FRAME]
     ratios = log_ratio(correlation, noncentrality)
     best, rows = ratios.argmax(axis=0), []
     for template in (best, 0):

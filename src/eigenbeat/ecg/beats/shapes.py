@@ -1,11 +1,12 @@
 """Sorting beats by the shape of their QRS complex."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from eigenbeat.ecg.beats.bands import Bands
-from eigenbeat.ecg.beats.kernels import FRAME
+from eigenbeat.ecg.beats.kernels import FRAME, cut
 from eigenbeat.subspace.arrays import Indices, Matrix, Stack, Vector
 from eigenbeat.subspace.compiled import compiled
 
@@ -18,54 +19,50 @@ NOISE_ALLOWANCE = 1.5  # and this many times the expected noise on top
 
 @dataclass(frozen=True)
 class Shapes:
-    """For each beat its `label`, its aligned position and its segment (n_leads, 2 × HALF) there.
+    """For each beat its `label`, and the position at which it lines up with the others of that label.
 
-    `means` has the mean segment of each label, in which quiet beats and leads count most.
+    `exact` holds fractions of a sample too. `trust` has a row for each beat.
     """
 
     label: Indices
     positions: Indices
-    segments: Stack
+    exact: Vector
     trust: Matrix
-    means: Stack
 
-    @property
+    @cached_property
     def counts(self) -> Indices:
         return np.bincount(self.label)
 
+    def average(self, segments: Stack) -> Stack:
+        """The mean of each label's segments, in which quiet beats and leads count most."""
+        members = (self.label == np.arange(len(self.counts))[:, np.newaxis]).astype(np.float32)
+        sums = members @ (segments * self.trust[..., np.newaxis]).reshape(len(segments), -1)
+        return sums.reshape(-1, *segments.shape[1:]) / (members @ self.trust)[..., np.newaxis]
 
-def sort_beats(leads: Matrix, bands: Bands, positions: Indices, sureness: Vector) -> Shapes:
+
+def sort_beats(bands: Bands, positions: Indices, sureness: Vector) -> Shapes:
     """Surer beats go first, so that they found the shapes and doubtful ones only join."""
     frames = positions // FRAME
     trust = np.ascontiguousarray(bands.trust[:, frames].T)
-    allowance = NOISE_ALLOWANCE * 2 * HALF * (trust * bands.noise[:, frames].T).sum(axis=1)
+    allowance = NOISE_ALLOWANCE * 2 * HALF * np.vecdot(trust, bands.noise[:, frames].T)
     slopes = cut(bands.slopes, positions, HALF + SLACK)
     label, shift = group(slopes, trust, allowance, np.argsort(-sureness, kind="stable"), MAX_SHAPES)
-    positions = (positions + shift).clip(0, leads.shape[1] - 1)
-    segments = cut(leads, positions, HALF)
-    members = (label == np.arange(label.max() + 1)[:, np.newaxis]).astype(np.float32)
-    sums = members @ (segments * trust[..., np.newaxis]).reshape(len(label), -1)
-    means = sums.reshape(len(sums), len(leads), -1) / (members @ trust)[..., np.newaxis]
-    return Shapes(label, positions, segments, trust, means)
-
-
-def cut(leads: Matrix, positions: Indices, half: int) -> Stack:
-    """Shape (n_positions, n_leads, 2 × half). Past the ends, the end sample is repeated."""
-    columns = positions[:, np.newaxis] + np.arange(-half, half)
-    return np.ascontiguousarray(leads.take(columns, axis=1, mode="clip").transpose(1, 0, 2))
+    exact = (positions + shift).clip(0, bands.slopes.shape[1] - 1)
+    return Shapes(label, np.rint(exact).astype(np.int64), exact, trust)
 
 
 def group(
     segments: Stack, trust: Matrix, allowance: Vector, order: Indices, max_groups: int
-) -> tuple[Indices, Indices]:
-    """Each segment joins the first group that fits it, or founds one. Gives labels and shifts.
+) -> tuple[Indices, Vector]:
+    """Each segment joins the group that fits it, or founds one. Gives labels and shifts.
 
     `segments` have `SLACK` spare samples at each end. Size does not count, but polarity does.
     """
     n_segments, n_leads, _ = segments.shape
-    label, shift = np.zeros((2, n_segments), np.int64)
+    label, shift = np.zeros(n_segments, np.int64), np.zeros(n_segments)
     means = np.zeros((max_groups, n_leads, 2 * HALF), np.float32)
-    _group(segments, trust, allowance, order, means, means[..., 0].copy(), label, shift)
+    weights, cross = np.zeros((max_groups, n_leads)), np.zeros(2 * SLACK + 1)
+    _group(segments, trust, allowance, order, means, weights, cross, label, shift)
     return label, shift - SLACK
 
 
@@ -77,18 +74,18 @@ def _group(
     order: Indices,
     means: Stack,
     weights: Matrix,
+    cross: Vector,
     label: Indices,
-    shift: Indices,
+    shift: Vector,
 ) -> None:
     n_groups = 0
     for beat in order:
         best, spare = -1.0, -1.0
         for candidate in range(n_groups):
-            for start in range(2 * SLACK + 1):
-                explained, energy = _fit(segments[beat], start, means[candidate], trust[beat])
-                if explained / energy > best:
-                    best, label[beat], shift[beat] = explained / energy, candidate, start
-                    spare = explained + allowance[beat] - (1 - MISFIT) * energy
+            start, explained, energy = _fit(segments[beat], means[candidate], trust[beat], cross)
+            if explained / energy > best:
+                best, label[beat], shift[beat] = explained / energy, candidate, start
+                spare = explained + allowance[beat] - (1 - MISFIT) * energy
             if best > 1 - MISFIT / 2:
                 break
         if spare < 0 and n_groups < len(means):
@@ -96,24 +93,37 @@ def _group(
             n_groups += 1
         for lead in range(means.shape[1]):
             weights[label[beat], lead] += trust[beat, lead]
-            step = trust[beat, lead] / weights[label[beat], lead]
-            mean, x = means[label[beat], lead], segments[beat, lead, shift[beat] :]
+            step = np.float32(trust[beat, lead] / weights[label[beat], lead])
+            mean, x = means[label[beat], lead], segments[beat, lead, int(shift[beat] + 0.5) :]
             for t in range(len(mean)):
                 mean[t] += step * (x[t] - mean[t])
 
 
 @compiled
-def _fit(segment: Matrix, start: int, mean: Matrix, trust: Vector) -> tuple[float, float]:
-    """The energy that a positive multiple of `mean` explains, and the segment's whole energy."""
-    cross, own, energy = 0.0, 1e-20, 1e-20
+def _fit(segment: Matrix, mean: Matrix, trust: Vector, cross: Vector) -> tuple[float, float, float]:
+    """Where `mean` fits best, the energy that it explains there, and the whole energy there."""
+    for start in range(len(cross)):
+        cross[start] = 0
     for lead in range(len(mean)):
-        x, m = segment[lead, start:], mean[lead]
-        xm, mm, xx = np.float32(0), np.float32(0), np.float32(0)
-        for t in range(len(m)):
-            xm += x[t] * m[t]
-            mm += m[t] * m[t]
-            xx += x[t] * x[t]
-        cross += trust[lead] * xm
-        own += trust[lead] * mm
-        energy += trust[lead] * xx
-    return max(cross, 0.0) ** 2 / own, energy
+        for start in range(len(cross)):
+            product = np.float32(0)
+            for t in range(mean.shape[1]):
+                product += segment[lead, start + t] * mean[lead, t]
+            cross[start] += trust[lead] * product
+    top = 0
+    for start in range(len(cross)):
+        top = start if cross[start] > cross[top] else top
+    own = energy = 1e-30
+    for lead in range(len(mean)):
+        x, of_mean, of_segment = segment[lead, top:], np.float32(0), np.float32(0)
+        for t in range(mean.shape[1]):
+            of_mean += mean[lead, t] * mean[lead, t]
+            of_segment += x[t] * x[t]
+        own, energy = own + trust[lead] * of_mean, energy + trust[lead] * of_segment
+    # Half a sample costs a narrow complex a fifth of its energy, so look between the samples.
+    height, fraction = cross[top], 0.0
+    if 0 < top < len(cross) - 1:
+        slope = (cross[top + 1] - cross[top - 1]) / 2
+        fraction = slope / (2 * height - cross[top - 1] - cross[top + 1] + 1e-30)
+        height += slope * fraction / 2
+    return top + fraction, max(height, 0.0) ** 2 / own, energy

@@ -3,75 +3,104 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal.windows import tukey
 
-from eigenbeat.ecg.beats.kernels import BLOCK, FRAME, correlate, mix
+from eigenbeat.ecg.beats.kernels import BLOCK, FRAME, correlate_sum, cut, mix
 from eigenbeat.ecg.beats.shapes import HALF, Shapes
 from eigenbeat.ecg.beats.tracks import nearest, running_median
 from eigenbeat.ecg.beats.whitening import Whitener
 from eigenbeat.subspace.arrays import Indices, Matrix, Stack, Vector
+from eigenbeat.subspace.compiled import compiled
 
 MAX_TEMPLATES = 5  # the commonest shapes; the subspace statistics look after the rest
-TAPER = tukey(2 * HALF + 2, 0.4)[1:-1].astype(np.float32)
+_FROM_EDGE = np.minimum(np.arange(2 * HALF), np.arange(2 * HALF)[::-1]) + 1
+TAPER = np.sin(np.pi / 2 * np.minimum(_FROM_EDGE / 6.6, 1), dtype=np.float32) ** 2  # over 50 ms
 GAIN_BEATS = 5  # either side, for the running median of the beats' size
-SIZE_RANGE = (0.75, 1.33)  # of a beat against that median, as breathing moves it
+SMALLEST, LARGEST = 0.75, 1.33  # size of a beat against that median, as breathing moves it
 DOUBT = 0.5  # a shape seen n times is taken out of the noise by n / (n + DOUBT)
 
 
 @dataclass(frozen=True)
+class Templates:
+    """The tapered mean of each shape, and for each frame the size of nearby beats against those."""
+
+    shapes: Shapes
+    means: Stack
+    gain: Vector
+
+    @classmethod
+    def learn(cls, leads: Matrix, shapes: Shapes) -> "Templates":
+        segments = cut(leads, shapes.positions, HALF) * TAPER
+        means = shapes.average(segments)
+        cross = np.vecdot(np.vecdot(segments, means[shapes.label]), shapes.trust)
+        own = np.vecdot(np.vecdot(means, means)[shapes.label], shapes.trust)
+        sizes = running_median(cross / (own + np.float32(1e-20)), GAIN_BEATS).clip(1e-3, None)
+        middles = np.arange(FRAME // 2, leads.shape[1], FRAME)
+        return cls(shapes, means, sizes[nearest(np.sort(shapes.positions), middles)])
+
+    def residual(self, leads: Matrix) -> Matrix:
+        """The leads less each beat's template: noise, P and T waves, and whatever does not fit."""
+        label, positions = self.shapes.label, self.shapes.positions
+        counts = self.shapes.counts.astype(np.float32)
+        sizes = (counts / (counts + DOUBT))[label] * self.gain[positions // FRAME]
+        residual = leads.copy()
+        _subtract(residual, self.means, label, positions - HALF, sizes)
+        return residual
+
+
+@compiled
+def _subtract(leads: Matrix, means: Stack, label: Indices, starts: Indices, sizes: Vector) -> None:
+    for k, start in enumerate(starts):
+        for lead in range(len(leads)):
+            for t in range(max(-start, 0), min(2 * HALF, leads.shape[1] - start)):
+                leads[lead, start + t] -= sizes[k] * means[label[k], lead, t]
+
+
+@dataclass(frozen=True)
 class Matches:
-    """A row for each template D, commonest first: ⟨D, X⟩ / σ² by sample, and λ (19) by frame."""
+    """A row for each template D, commonest first: ⟨D, X⟩ / σ² by sample, and λ (19) by frame.
+
+    `log_ratio` is the best template's at each sample.
+    """
 
     labels: Indices
     correlation: Matrix
     noncentrality: Matrix
     log_ratio: Vector
 
-    def at(self, positions: Indices) -> tuple[Matrix, Matrix]:
-        return self.correlation[:, positions], self.noncentrality[:, positions // FRAME]
 
-
-def local_gain(shapes: Shapes, n_frames: int) -> Vector:
-    """For each frame, the size of nearby beats against their shapes' means."""
-    means = shapes.means[shapes.label] * TAPER
-    cross = np.vecdot(np.vecdot(shapes.segments * TAPER, means), shapes.trust)
-    sizes = cross / (np.vecdot(np.vecdot(means, means), shapes.trust) + np.float32(1e-20))
-    middles = np.arange(n_frames) * FRAME + FRAME // 2
-    return running_median(sizes, GAIN_BEATS).clip(1e-3, None)[nearest(shapes.positions, middles)]
-
-
-def without_beats(leads: Matrix, shapes: Shapes, gain: Vector) -> Matrix:
-    """The leads less each beat's mean shape: noise, P and T waves, and whatever does not fit."""
-    counts = shapes.counts.astype(np.float32)
-    sizes = (counts / (counts + DOUBT))[shapes.label] * gain[shapes.positions // FRAME]
-    fitted = (shapes.means * TAPER)[shapes.label] * sizes[:, np.newaxis, np.newaxis]
-    columns = (shapes.positions[:, np.newaxis] + np.arange(-HALF, HALF)).clip(0, leads.shape[1] - 1)
-    residual = leads.copy()
-    for lead, parts in zip(residual, fitted.transpose(1, 0, 2), strict=True):
-        lead[columns] -= parts
-    return residual
-
-
-def match(whitened: Matrix, whitener: Whitener, shapes: Shapes, gain: Vector) -> Matches:
+def match(whitened: Matrix, whitener: Whitener, templates: Templates) -> Matches:
     """`whitened` is H_t X."""
-    labels = np.argsort(-shapes.counts, kind="stable")[:MAX_TEMPLATES]
-    labels = labels[: max(np.count_nonzero(shapes.counts[labels] > 1), 1)]
+    counts, gain = templates.shapes.counts, templates.gain
+    labels = np.argsort(-counts, kind="stable")[:MAX_TEMPLATES]
+    labels = labels[: max(np.count_nonzero(counts[labels] > 1), 1)]
     precision = whitener.precision() * gain
     weighed = mix(precision, whitened)
-    correlation = np.empty((len(labels), whitened.shape[1]), np.float32)
-    noncentrality = np.empty((len(labels), len(gain)), np.float32)
-    best = np.full(whitened.shape[1], -np.inf, np.float32)
-    for row, template in enumerate(shapes.means[labels] * TAPER):
-        taps = whitener.shapes_in_time(template)
-        correlation[row] = correlate(weighed, taps, HALF).sum(axis=0)
-        gram = np.repeat((taps @ taps.transpose(0, 2, 1)).T, BLOCK // FRAME, axis=2)
-        noncentrality[row] = (gram * precision).sum(axis=(0, 1)) * gain + 1e-6
-        ratio = log_ratio(correlation[row], np.repeat(noncentrality[row], FRAME))
-        np.maximum(best, ratio, out=best)
+    n_leads, n_samples = whitened.shape
+    by_block = precision.reshape(n_leads**2, -1, BLOCK // FRAME).transpose(1, 0, 2)
+    taps = whitener.shapes_in_time(templates.means[labels].reshape(-1, 2 * HALF))
+    taps = taps.reshape(len(taps), len(labels), n_leads, -1)
+    gram = np.vecdot(taps[:, :, :, np.newaxis], taps[:, :, np.newaxis])
+    noncentrality = (gram.reshape(len(taps), len(labels), -1) @ by_block).transpose(1, 0, 2)
+    noncentrality = noncentrality.reshape(len(labels), -1) * gain + np.float32(1e-6)
+    correlation = correlate_sum(weighed, taps, HALF)
+    best = np.full(n_samples, -np.inf, np.float32)
+    _best_log_ratio(correlation, noncentrality, best)
     return Matches(labels, correlation, noncentrality, best)
 
 
 def log_ratio(correlation: Stack, noncentrality: Stack) -> Stack:
-    """The log likelihood ratio of a template whose size is free within `SIZE_RANGE`."""
-    size = (correlation / noncentrality).clip(*SIZE_RANGE)
+    """The log likelihood ratio of a template whose size is free from `SMALLEST` to `LARGEST`."""
+    size = (correlation / noncentrality).clip(SMALLEST, LARGEST)
     return size * (correlation - size * noncentrality / 2)
+
+
+@compiled
+def _best_log_ratio(correlation: Matrix, noncentrality: Matrix, best: Vector) -> None:
+    """The largest `log_ratio` at each sample."""
+    for row in range(len(correlation)):
+        cross = correlation[row]
+        for frame in range(noncentrality.shape[1]):
+            own = noncentrality[row, frame]
+            for t in range(frame * FRAME, (frame + 1) * FRAME):
+                size = min(max(cross[t] / own, np.float32(SMALLEST)), np.float32(LARGEST))
+                best[t] = max(best[t], size * (cross[t] - size * own * np.float32(0.5)))

@@ -7,9 +7,16 @@ each block, and σ² C_s for each frame, so the statistic of (17) is had at ever
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from eigenbeat.ecg.beats.kernels import BLOCK, FRAME, correlate, frame_products, mix
+from eigenbeat.ecg.beats.kernels import (
+    BLOCK,
+    FRAME,
+    block_lags,
+    correlate,
+    correlate_energy,
+    frame_products,
+    mix,
+)
 from eigenbeat.ecg.beats.tracks import padded, pooled_sum, running_sum
 from eigenbeat.subspace.arrays import Matrix, Stack, Vector
 from eigenbeat.subspace.noise import whitening_filters
@@ -38,7 +45,8 @@ class Whitener:
     def shapes_in_time(self, shapes: Matrix) -> Stack:
         """H_t applied to each row in each block: shape (n_blocks, n_rows, longer length)."""
         memory = self.temporal.shape[1] - 1
-        delayed = sliding_window_view(padded(shapes, memory), memory + 1, axis=1)[..., ::-1]
+        times = np.arange(memory, shapes.shape[1] + 2 * memory)[:, np.newaxis]
+        delayed = padded(shapes, memory)[:, times - np.arange(memory + 1)]
         whitened = self.temporal @ delayed.reshape(-1, memory + 1).T
         return whitened.reshape(len(whitened), len(shapes), -1)
 
@@ -64,10 +72,7 @@ class Whitener:
         basis = self.shapes_in_time(temporal.T)
         gram = (basis @ basis.transpose(0, 2, 1)).transpose(1, 2, 0)
         basis = inverse_root(_loaded(gram, 1e-5, 0.0)).transpose(2, 0, 1) @ basis
-        energy = np.zeros(whitened.shape[1], np.float32)
-        for vector in basis.transpose(1, 0, 2):
-            for coefficient in correlate(projected, vector[:, np.newaxis], len(temporal) // 2):
-                energy += coefficient * coefficient
+        energy = correlate_energy(projected, basis, len(temporal) // 2)
         return energy / np.float32(basis.shape[1] * len(projected))
 
 
@@ -107,14 +112,12 @@ def _loaded(covariance: Stack, share: float, floor: float) -> Stack:
 
 
 def _filtered(signal: Matrix, filters: Matrix) -> Matrix:
-    return correlate(signal, filters[:, np.newaxis, ::-1], filters.shape[1] - 1)
+    return correlate(signal, filters[:, ::-1], filters.shape[1] - 1)
 
 
 def _temporal_filters(slopes: Matrix, prior_lags: Vector) -> Matrix:
     """Fitted on the first difference, since weights would smear the strong low frequencies."""
-    blocks = slopes.reshape(len(slopes), -1, BLOCK)
-    lags = [np.vecdot(blocks[..., k:], blocks[..., : BLOCK - k]) for k in range(ORDER + 1)]
-    by_lead = running_sum(np.array(lags), TEMPORAL_BLOCKS)
+    by_lead = running_sum(block_lags(slopes, ORDER + 1), TEMPORAL_BLOCKS)
     pooled = (by_lead / (by_lead[0] + np.float32(QUIETEST))).mean(axis=1).T
     prior = np.convolve(np.r_[prior_lags[1], prior_lags[: ORDER + 2]], [-1, 2, -1], "valid")
     pooled = pooled + PRIOR_BLOCKS * prior / prior[0]
