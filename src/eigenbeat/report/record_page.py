@@ -24,12 +24,12 @@ Section: TypeAlias = Callable[[StoredRecord], Iterator[Block]]
 SECTIONS: dict[str, Section] = {
     "ECG": ecg_strips,
     "Against the reference": disagreements,
+    "Fetal ECG": fetal_ecg,
     "Heart rate": heart_rate,
     "Quality": lead_quality,
     "Beat shapes": beat_shapes,
     "Noise and bases": noise_and_bases,
     "Sources": separated_sources,
-    "Fetal ECG": fetal_ecg,
     "Averaged waves": averaged_waves,
 }
 
@@ -51,7 +51,7 @@ def record_page(record: StoredRecord, cohort: Cohort, needs: Triage) -> bytes:
         concerns=needs.concerns[position],
         error=facts["error"],
         measured=Facts(measured),
-        sections={title: _blocks(title, record) for title in SECTIONS if was_read},
+        sections=_sections(record) if was_read else {},
     )
 
 
@@ -59,6 +59,13 @@ def _description(record: StoredRecord) -> str:
     leads = counted(record.facts["n_leads"], "lead")
     calibration = "" if record.facts["calibrated"] else ", not calibrated"
     return f"{length(record.duration_s)}, {leads} at {record.fs:g} Hz{calibration}"
+
+
+def _sections(record: StoredRecord) -> dict[str, list[Block]]:
+    """The ECG comes first, and the sections that do not apply come last."""
+    first, *others = [(title, _blocks(title, record)) for title in SECTIONS]
+    others.sort(key=lambda section: all(isinstance(block, str) for block in section[1]))
+    return dict([first, *others])
 
 
 def _blocks(title: str, record: StoredRecord) -> list[Block]:

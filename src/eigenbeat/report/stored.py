@@ -14,6 +14,7 @@ from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.source import Labels
 from eigenbeat.recording import Recording
 from eigenbeat.report.blocks import NotShownError
+from eigenbeat.report.drawing.paper import TRACE_MM, common_gain
 from eigenbeat.settings import Settings
 from eigenbeat.steps.registry import SCHEMAS, STEPS
 from eigenbeat.store.fingerprints import fingerprint_of, stamp_of
@@ -21,6 +22,7 @@ from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.origins import reopen, settings_of
 from eigenbeat.store.parts import RecordId, read_part
 from eigenbeat.store.schema import TableSchema
+from eigenbeat.store.schemas.quality import QUALITY
 from eigenbeat.store.schemas.records import RECORDS, RecordNote
 from eigenbeat.subspace.arrays import Matrix, Vector
 
@@ -69,6 +71,35 @@ class StoredRecord:
         except EigenbeatError:  # the page does without them; the scores are stored
             pass
         return Labels()
+
+    @property
+    def strip_s(self) -> float:
+        """The time across a sheet of paper: at 25 mm/s, or at 100 mm/s for a small animal."""
+        return TRACE_MM / (100 if self.settings.detection.preset == "small_animal" else 25)
+
+    @cached_property
+    def window_scores(self) -> tuple[Vector, Vector]:
+        """The middle of each quality window in seconds, and its mean score over the leads."""
+        if not self.has(QUALITY):
+            return np.empty(0), np.empty(0)
+        row_middles_s = (self.column(QUALITY, "start_s") + self.column(QUALITY, "end_s")) / 2
+        middles_s, windows = np.unique(row_middles_s, return_inverse=True)
+        sums = np.bincount(windows, np.nan_to_num(self.column(QUALITY, "score")))
+        return middles_s, sums / np.bincount(windows)
+
+    @cached_property
+    def typical_time_s(self) -> float:
+        """The middle of the window of median quality, among those that score above zero."""
+        middles_s, scores = self.window_scores
+        ranked = middles_s[np.argsort(scores, kind="stable")][np.sum(scores == 0) :]
+        return float(ranked[len(ranked) // 2]) if len(ranked) else self.duration_s / 2
+
+    @cached_property
+    def gain(self) -> float:
+        """Millimetres for each unit. All strips share it, so that they can be compared."""
+        middle_s, reach_s = self.typical_time_s, self.strip_s / 2
+        typical = self.signal(middle_s - reach_s, middle_s + reach_s)
+        return common_gain(typical, self.facts["calibrated"])
 
     def unit(self, calibrated: str) -> str:
         return calibrated if self.facts["calibrated"] else "uncalibrated"

@@ -46,6 +46,10 @@ class Axis:
             return cls("Time (s)", start_s, end_s)
         return cls(f"Time ({'min:s' if end_s < 3600 else 'h:min:s'})", start_s, end_s, clock=True)
 
+    def __post_init__(self) -> None:
+        if not self.names and not self.low < self.high:
+            raise ValueError(f"the axis {self.label} runs from {self.low} to {self.high}")
+
     def share(self, values: ArrayLike) -> Vector:
         """How far along the axis the values lie, from 0 to 1."""
         return (np.asarray(values, float) - self.low) / (self.high - self.low)
@@ -53,12 +57,17 @@ class Axis:
     def ticks(self, most: int) -> list[tuple[float, str]]:
         if self.names:
             return list(enumerate(self.names))[:: math.ceil(len(self.names) / most)]
-        least_step = (self.high - self.low) / most
+        least_step = (self.high - self.low) / (most + 1)
         step = round_step(least_step)
         if self.clock and least_step <= _CLOCK_STEPS_S[-1]:
-            step = next(s for s in (1, 2, 5, *_CLOCK_STEPS_S) if s >= least_step)
-        counts = range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)
-        return [(k * step, clock(k * step) if self.clock else _tick(k * step)) for k in counts]
+            step = next(step for step in _CLOCK_STEPS_S if step >= least_step)
+        while len(self._multiples(step)) < 2:  # one tick gives no scale
+            step = round_step(step / 2.6)
+        values = [k * step for k in self._multiples(step)]
+        return [(value, clock(value) if self.clock else _tick(value)) for value in values]
+
+    def _multiples(self, step: float) -> range:
+        return range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)
 
 
 def round_step(least: float) -> float:

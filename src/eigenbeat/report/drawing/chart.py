@@ -1,6 +1,7 @@
 """A plot with two axes. Sizes are in pixels."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from markupsafe import Markup
@@ -13,6 +14,7 @@ from eigenbeat.subspace.arrays import Matrix, Vector
 
 FULL, HALF, THIRD, QUARTER = 1060, 520, 340, 250  # widths that fill the page's column
 LETTER_WIDTH = 6.2
+_NUMBER_WIDTH = 48  # a narrower cell does not show its value
 _TOP, _RIGHT, _BOTTOM, _LEAST_LEFT = 8, 16, 38, 54
 
 
@@ -51,11 +53,16 @@ class Chart:
         **style: object,
     ) -> None:
         """With no `y`, it has the plot's height. It is never too thin to see."""
-        left, right = sorted(self._x(x))
-        top, bottom = (0, self._inner_height) if y is None else sorted(self._y(y))
+        left, right = sorted(self._x(x).tolist())
+        top, bottom = (0, self._inner_height) if y is None else sorted(self._y(y).tolist())
         width, height = max(right - left, 1.0), max(bottom - top, 2.0)
         mark = svg.box(left, bottom - height, width, height, tip, fill=colour, **style)
         self._add(mark, colour, label)
+
+    def note(self, x: float, y: float, words: str, pale: bool) -> None:
+        """Words centred on a point. They are `pale` on a dark ground."""
+        place = float(self._x(x)), float(self._y(y)) + 4
+        self._marks.append(svg.text(*place, words, "middle", class_="pale" if pale else "dark"))
 
     def level(self, y: float, colour: str = GREY, label: str = "") -> None:
         """A dashed line across the plot."""
@@ -66,15 +73,17 @@ class Chart:
 
     def cells(self, values: Matrix) -> None:
         """Row i and column j at (j, i), from vermilion for −1 through white to blue for 1."""
-        for i, row in enumerate(np.nan_to_num(values).tolist()):
-            for j, value in enumerate(row):
-                self.box(
-                    (j - 0.5, j + 0.5),
-                    (i - 0.5, i + 0.5),
-                    tint(BLUE if value > 0 else VERMILION, abs(value)),
-                    tip=f"{self.y.names[i]}, {self.x.names[j]}: {value:.2f}",
-                    shape_rendering="crispEdges",
-                )
+        width, height = self._inner_width / values.shape[1], self._inner_height / len(values)
+        for k, value in enumerate(np.nan_to_num(values).ravel().tolist()):
+            i, j = divmod(k, values.shape[1])
+            colour, words = (
+                tint(BLUE if value > 0 else VERMILION, round(abs(value), 2)),
+                _signed(value),
+            )
+            tip = f"{self.y.names[i]}, {self.x.names[j]}: {words}"
+            self._marks.append(svg.box(j * width, i * height, width, height, tip, fill=colour))
+            if width > _NUMBER_WIDTH:
+                self.note(j, i, words, pale=abs(value) > 0.7)
         self.key |= {"+1": BLUE, "0": tint(BLUE, 0.03), "−1": VERMILION}
 
     def draw(self) -> Markup:
@@ -128,8 +137,13 @@ class Chart:
         return (1 - self.y.share(values)) * self._inner_height
 
 
+def _signed(value: float) -> str:
+    return f"{value:z.2f}".replace("-", "−")
+
+
+@lru_cache(maxsize=512)
 def tint(colour: str, strength: float) -> str:
     """The colour mixed with white: white at 0, and itself at 1."""
-    strength = min(strength, 1.0)
-    channels = (round(255 - strength * (255 - level)) for level in bytes.fromhex(colour[1:]))
+    whiteness = 1 - min(strength, 1.0)
+    channels = [round(level + whiteness * (255 - level)) for level in bytes.fromhex(colour[1:])]
     return f"#{bytes(channels).hex()}"

@@ -15,8 +15,9 @@ STANDARD_MM_PER_MV = 10.0
 _LEFT, _GRID_LEFT, _WIDTH = 30, 20, 280  # the names, then the calibration pulse, then the traces
 _SQUARE = 5
 _ROW = 4.5
-_LOWEST_LANE, _TALLEST_LANE = 10, 40
-_LEGIBLE_MM = (3.0, 60.0)  # a typical lead's height, outside which the standard gain is no use
+_LOWEST_LANE = 10
+_TALLEST_LANE_OF_FEW, _TALLEST_LANE_OF_MANY, _FEW_LANES = 70, 40, 4
+_LEGIBLE_MM = (3.0, 100.0)  # a typical lead's height, outside which the standard gain is no use
 _WANTED_MM = 10.0  # the least height of a typical lead at any other gain
 _COLUMNS_PER_MM = 4  # each keeps its lowest and highest sample
 _INK = "#15191e"
@@ -40,8 +41,10 @@ class Paper:
         top = self._height + 1
         self._height = top
         x = self._x(self.start_s + np.arange(len(signal)) / fs)
+        tallest = _TALLEST_LANE_OF_FEW if len(names) <= _FEW_LANES else _TALLEST_LANE_OF_MANY
         for name, heights in zip(names, signal.T * gains[:, np.newaxis], strict=True):
-            self._lane(name, x, heights)
+            lowest = _LOWEST_LANE + _SQUARE * (self._height == top)  # room for the pulse
+            self._lane(name, x, heights, lowest, tallest)
         self._lanes = (top, self._height)
         self._behind += _grid(top, self._height - top)
         if pulse:
@@ -55,6 +58,17 @@ class Paper:
         self._marks += [
             svg.text(x, self._height - 1, word, "middle", fill=colour)
             for x, word, colour in zip(self._x(times_s).tolist(), words, colours, strict=True)
+        ]
+
+    def pointers(
+        self, name: str, times_s: Vector, colours: Sequence[str], height: float = 3.5
+    ) -> None:
+        """A row of triangles that point down at the times."""
+        self._height += height
+        self._name(name, self._height - 0.4, class_="minor")
+        self._marks += [
+            svg.pointer(x, self._height - 0.3, 1.9, colour)
+            for x, colour in zip(self._x(times_s).tolist(), colours, strict=True)
         ]
 
     def stems(self, name: str, times_s: Vector, values: Vector, colour: str) -> None:
@@ -89,7 +103,7 @@ class Paper:
         step_s = round_step(TRACE_MM / self.mm_per_s / 10)
         first = math.ceil(self.start_s / step_s - 1e-6)
         times_s = step_s * np.arange(first, first + 10)
-        is_clock = times_s[-1] >= 60 and step_s >= 1
+        is_clock = self.start_s > 0 and step_s >= 1
         words = [clock(time_s) if is_clock else f"{time_s:.8g} s" for time_s in times_s]
         self.row("time", times_s, words, ["#5b6570"] * len(words))
 
@@ -104,17 +118,18 @@ class Paper:
             viewBox=f"0 0 {_WIDTH} {self._height + 1:g}",
         )
 
-    def _lane(self, name: str, x: Vector, heights: Vector) -> None:
+    def _lane(self, name: str, x: Vector, heights: Vector, lowest: int, tallest: int) -> None:
         """As tall as its trace, within limits. What is taller runs out of sight."""
-        known = heights[np.isfinite(heights)]
-        low, high = (known.min(), known.max()) if len(known) else (0.0, 0.0)
-        needed = _SQUARE * math.ceil((high - low + 1) / _SQUARE)
-        lane = min(max(needed, _LOWEST_LANE + _SQUARE * (self._height < 20)), _TALLEST_LANE)
-        middle = (low + high) / 2 if needed <= lane else float(np.median(known))
         kept = svg.thinned(heights, TRACE_MM * _COLUMNS_PER_MM)
-        trace = svg.curve(x[kept], lane / 2 + middle - heights[kept], _INK, 0.22)
-        self._marks.append(svg.element("svg", trace, y=self._height, width=_WIDTH, height=lane))
-        self._name(shortened(name), self._height + lane / 2 + 1, font_weight=600)
+        known = np.sort(heights[kept][np.isfinite(heights[kept])])
+        low, level, high = known[[0, len(known) // 2, -1]] if len(known) else (0.0, 0.0, 0.0)
+        lane = min(max(_SQUARE * math.ceil((high - low + 1) / _SQUARE), lowest), tallest)
+        excess = max(high - low - lane, 0) / 2
+        top = (low + high + lane) / 2 + min(max(level - (low + high) / 2, -excess), excess)
+        trace = svg.curve(x[kept], top - heights[kept], _INK, 0.22)
+        self._marks.append(svg.element("svg", [trace], y=self._height, width=_WIDTH, height=lane))
+        name_y = min(max(top - level, 2), lane - 2) + 1 if len(known) else lane / 2 + 1
+        self._name(shortened(name), self._height + name_y, font_weight=600)
         self._height += lane
 
     def _name(self, name: str, y: float, **style: object) -> None:

@@ -1,47 +1,53 @@
 """SVG elements. Whatever is not already Markup is escaped."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from markupsafe import Markup, escape
 from numpy.typing import ArrayLike
 
+from eigenbeat.ecg.conditioning import true_spans
 from eigenbeat.subspace.arrays import Indices, Vector
 
 _STEPS_PER_UNIT = 20  # paths are whole numbers of these steps, which is short and quick to write
 _FARTHEST = 1e5  # units; a browser draws a line to a point beyond this wrongly
 
 
-def element(name: str, content: str | Iterable[str] = "", **attributes: object) -> Markup:
+def element(name: str, content: Iterable[Markup] = (), **attributes: object) -> Markup:
     """Underscores in an attribute's name become hyphens, and a closing one is dropped."""
-    pairs = "".join(
-        f' {key.rstrip("_").replace("_", "-")}="{_attribute(value)}"'
-        for key, value in attributes.items()
-        if value is not None
-    )
-    inner = escape(content) if isinstance(content, str) else "".join(map(escape, content))
-    return Markup(f"<{name}{pairs}>{inner}</{name}>")
+    inner = "".join(map(escape, content))
+    return Markup(f"<{name}{_attributes(**attributes)}>{inner}</{name}>")
 
 
-def text(x: float, y: float, words: str, anchor: str | None = None, **style: object) -> Markup:
-    return element("text", words, x=x, y=y, text_anchor=anchor, **style)
+def text(x: float, y: float, words: str, anchor: str, **style: object) -> Markup:
+    attributes = _attributes(text_anchor=anchor, **style)
+    return Markup(f'<text x="{x:.2f}" y="{y:.2f}"{attributes}>{escape(words)}</text>')
 
 
 def box(x: float, y: float, width: float, height: float, tip: str = "", **style: object) -> Markup:
     """`tip` shows when the pointer rests on the box."""
-    title = element("title", tip) if tip else ""
-    return element("rect", title, x=x, y=y, width=width, height=height, **style)
+    place = f'x="{x:.2f}" y="{y:.2f}" width="{width:.2f}" height="{height:.2f}"'
+    end = f"><title>{escape(tip)}</title></rect>" if tip else "/>"
+    return Markup(f"<rect {place}{_attributes(**style)}{end}")
+
+
+def pointer(x: float, y: float, size: float, colour: str) -> Markup:
+    """A triangle that points down at (x, y)."""
+    moves = f"M{x:.2f} {y:.2f}l{-size / 2:g} {-size:g}h{size:g}z"
+    return Markup(f'<path d="{moves}"{_attributes(fill=colour)}/>')
 
 
 def curve(x: ArrayLike, y: ArrayLike, colour: str, width: float, **style: object) -> Markup:
     """A line through the points, broken where one is not finite."""
-    points = np.column_stack([x, y]).astype(float)
+    points = np.column_stack([x, y])
     present = np.isfinite(points).all(axis=1)
-    runs = np.flatnonzero(np.diff(present, prepend=False, append=False)).reshape(-1, 2)
-    steps = _in_steps(np.nan_to_num(points))
+    runs = [points] if present.all() else [points[a:b] for a, b in true_spans(present)]
     moves = [
-        f"M{_numbers(steps[start])}l{_numbers(np.diff(steps[start:stop], axis=0)) or '0 0'}"
-        for start, stop in runs
+        f"M{steps[0, 0]} {steps[0, 1]}l{_numbers(steps[1:] - steps[:-1]) or '0 0'}"
+        for steps in map(_in_steps, filter(len, runs))
     ]
     return _stroke("".join(moves), colour, width, **style)
 
@@ -61,30 +67,36 @@ def thinned(values: Vector, n_columns: int) -> Indices:
     size = len(values) // n_columns
     if size <= 2:
         return np.arange(len(values))
-    padded = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
-    extremes = np.sort([padded.argmin(axis=1), padded.argmax(axis=1)], axis=0).T
-    return np.asarray((extremes + size * np.arange(len(padded))[:, np.newaxis]).ravel())
+    padded = np.append(values, [values[-1]] * (-len(values) % size)).reshape(-1, size)
+    lowest, highest = padded.argmin(axis=1), padded.argmax(axis=1)
+    in_order = np.column_stack([np.minimum(lowest, highest), np.maximum(lowest, highest)])
+    return np.asarray((in_order + size * np.arange(len(padded))[:, np.newaxis]).ravel())
 
 
 def _stroke(moves: str, colour: str, width: float, **style: object) -> Markup:
-    return element(
-        "path",
-        d=Markup(moves),
+    attributes = _attributes(
         class_="line",
         stroke=colour,
         stroke_width=width * _STEPS_PER_UNIT,
         transform=f"scale({1 / _STEPS_PER_UNIT})",
         **style,
     )
+    return Markup(f'<path d="{moves}"{attributes}/>')
 
 
 def _in_steps(points: Vector) -> Indices:
-    return np.rint(np.clip(points, -_FARTHEST, _FARTHEST) * _STEPS_PER_UNIT).astype(np.int64)
+    return np.rint(points.clip(-_FARTHEST, _FARTHEST) * _STEPS_PER_UNIT).astype(np.int64)
 
 
 def _numbers(whole: Indices) -> str:
-    return str(whole.ravel().tolist())[1:-1].replace(", -", "-").replace(",", "")
+    """Arrow writes numbers several times as fast as Python does."""
+    words = pa.ListArray.from_arrays([0, whole.size], pa.array(whole.ravel()).cast(pa.string()))
+    return str(pc.binary_join(words, " ")[0].as_py())
 
 
-def _attribute(value: object) -> str:
-    return f"{round(float(value), 2):g}" if isinstance(value, float) else escape(value)
+@lru_cache(maxsize=512, typed=True)
+def _attributes(**attributes: object) -> str:
+    return "".join(
+        f' {name.rstrip("_").replace("_", "-")}="{escape(value)}"'
+        for name, value in attributes.items()
+    )

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eigenbeat.report.blocks import Block, Figure, NotShownError, counted
+from eigenbeat.report.blocks import Block, Figure, NotShownError, counted, sentence
 from eigenbeat.report.drawing.axes import Axis
 from eigenbeat.report.drawing.chart import FULL, Chart
 from eigenbeat.report.palette import PURPLE, VERMILION
 from eigenbeat.report.score_tables import beat_scores
 from eigenbeat.report.sections.fetal import fetal_strip
-from eigenbeat.report.sections.strips import beat_strip, busiest_time_s, errors_s, strip_seconds
+from eigenbeat.report.sections.strips import beat_strip, busiest_time_s, errors_s
 from eigenbeat.report.stored import StoredRecord
 from eigenbeat.store.schemas.scoring import SCORES
 
@@ -28,13 +28,14 @@ def disagreements(record: StoredRecord) -> Iterator[Block]:
         yield f"The reference calls it {verdict}; we {'agree' if ours == theirs else 'do not'}."
     if beat_rows := [row for row in rows if row["target"] != "acceptable"]:
         yield beat_scores(beat_rows)
+        yield from map(sentence, dict.fromkeys(row["reason"] for row in rows if row["reason"]))
     for target in ("beats", "fetal_beats"):
         yield from _places(record, target)
 
 
 def _places(record: StoredRecord, target: str) -> Iterator[Block]:
     missed_s, extra_s = (errors_s(record, target, kind) for kind in ("missed", "extra"))
-    left_s, width_s = np.sort(np.concatenate([missed_s, extra_s])), strip_seconds(record)
+    left_s, width_s = np.sort(np.concatenate([missed_s, extra_s])), record.strip_s
     if not len(left_s):
         return
     if target == "beats" and record.duration_s <= width_s:
@@ -52,4 +53,4 @@ def _places(record: StoredRecord, target: str) -> Iterator[Block]:
         left_s = left_s[np.abs(left_s - middle_s) > 0.45 * width_s]
         if not len(left_s):
             return
-    yield f"Not drawn: {counted(len(left_s), 'more disagreement')}. The scores table lists them all."
+    yield f"Not drawn: {counted(len(left_s), 'more disagreement')}. The scores table has them."

@@ -43,10 +43,10 @@ def fetal_ecg(record: StoredRecord) -> Iterator[Block]:
 def fetal_strip(record: StoredRecord, middle_s: float, title: str) -> Figure:
     strip = Strip(record, middle_s)
     if reference := record.labels.fetal_beats:
-        strip.add_marks("reference", reference.samples / record.fs, "▾", GREY)
-    strip.add_marks("fetus", record.column(FETAL_BEATS, "time_s"), "▾", GREEN)
+        strip.add_marks("reference", reference.samples / record.fs, GREY)
+    strip.add_marks("fetus", record.column(FETAL_BEATS, "time_s"), GREEN)
     if record.has(BEATS):
-        strip.add_marks("mother", record.column(BEATS, "time_s"), "▾", BLUE)
+        strip.add_marks("mother", record.column(BEATS, "time_s"), BLUE)
     leads = choose_leads(record.leads)
     traces = without_baseline(strip.signal[:, leads[:_MOST_LEADS]], record.fs)
     names = [record.leads[lead] for lead in leads[:_MOST_LEADS]]

@@ -3,19 +3,18 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from eigenbeat.report.blocks import Block, Figure, NotShownError, Table, number, percent, sentence
-from eigenbeat.report.drawing.axes import Axis, clock
+from eigenbeat.report.drawing.axes import Axis, clock, shortened
 from eigenbeat.report.drawing.chart import FULL, Chart, tint
 from eigenbeat.report.palette import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from eigenbeat.report.stored import StoredRecord
 from eigenbeat.store.schemas.quality import QUALITY, RECORD_QUALITY
 
-_CLEAN = "not flagged"
 _COLOURS = {
-    _CLEAN: "#e6ebef",
     "broadband noise": VERMILION,
     "motion": ORANGE,
     "baseline": SKY,
@@ -24,9 +23,16 @@ _COLOURS = {
     "flat": BLUE,
     "missing": BLACK,
 }
-_MOST_COLUMNS = 300  # more windows than this are pooled
+_COLUMNS = ("lead", "reason", "score")
+_MOST_COLUMNS, _MOST_CELLS = 300, 2400  # beyond these, windows are pooled
+_GOOD_SCORE = 0.7  # a lower one that is not flagged is drawn a shade darker
 _FAINTEST = 0.35  # the tint of a pooled column in which one window is flagged
 _LANE_HEIGHT = 17
+
+
+class _Window(NamedTuple):
+    reason: str | None
+    score: float | None
 
 
 def lead_quality(record: StoredRecord) -> Iterator[Block]:
@@ -36,47 +42,60 @@ def lead_quality(record: StoredRecord) -> Iterator[Block]:
     table = record.table(QUALITY)
     if not table.num_rows:
         raise NotShownError("no window could be judged")
-    reasons: dict[str, list[str]] = {}
-    leads = table["lead"].to_pylist()
-    for lead, reason in zip(leads, table["reason"].to_pylist(), strict=True):
-        reasons.setdefault(lead, []).append(reason or _CLEAN)
+    windows: dict[str, list[_Window]] = {}
+    for lead, reason, score in zip(*(table[name].to_pylist() for name in _COLUMNS), strict=True):
+        windows.setdefault(lead, []).append(_Window(reason, score))
     edges_s = [*np.unique(record.column(QUALITY, "start_s")).tolist(), record.duration_s]
-    yield _map(reasons, edges_s)
-
-    scores, owners = record.column(QUALITY, "score"), np.array(leads, object)
-    rows = []
-    for lead, own in reasons.items():
-        counts = [(reason, n) for reason, n in Counter(own).most_common() if reason != _CLEAN]
-        own_scores = scores[(owners == lead) & np.isfinite(scores)]
-        if counts:
-            shares = ", ".join(f"{reason} {percent(n / len(own), 1)}" for reason, n in counts)
-            rows.append([lead, shares, number(own_scores.mean() if len(own_scores) else None, 2)])
-    if rows:
-        yield Table(["Lead", "Flagged for, with the share of the time", "Mean score"], rows, 2)
+    yield _map(windows, edges_s)
+    rows = [
+        [lead, ", ".join(f"{reason} {percent(n / len(own), 1)}" for reason, n in flags)]
+        for lead, own in windows.items()
+        if (flags := _flags(own))
+    ]
+    if rows and len(edges_s) > 2:
+        yield Table(["Lead", "Flagged for, with the share of the time"], rows, n_text=2)
 
 
-def _map(reasons: dict[str, list[str]], edges_s: list[float]) -> Figure:
-    lanes = Axis.of_names("", list(reasons), downward=True)
-    chart = Chart(Axis.of_time(0, edges_s[-1]), lanes, FULL, 50 + _LANE_HEIGHT * len(reasons))
+def _map(windows: dict[str, list[_Window]], edges_s: list[float]) -> Figure:
+    names = [f"{shortened(lead)} · {number(_mean_score(own), 2)}" for lead, own in windows.items()]
+    lanes = Axis("", len(names) - 0.5, -0.5, names)
+    chart = Chart(Axis.of_time(0, edges_s[-1]), lanes, FULL, 50 + _LANE_HEIGHT * len(names))
     n_windows = len(edges_s) - 1
-    size = -(-n_windows // _MOST_COLUMNS)
-    for lane, (lead, own) in enumerate(reasons.items()):
-        columns = [(k, _pooled(own[k : k + size])) for k in range(0, n_windows, size)]
-        for (reason, strength), run in groupby(columns, key=lambda column: column[1]):
+    size = -(-n_windows // min(_MOST_COLUMNS, max(_MOST_CELLS // len(names), 1)))
+    for lane, (lead, own) in enumerate(windows.items()):
+        looks = [(k, _look(own[k : k + size])) for k in range(0, n_windows, size)]
+        for (words, colour), run in groupby(looks, key=lambda column: column[1]):
             firsts = [k for k, _ in run]
             span = edges_s[firsts[0]], edges_s[min(firsts[-1] + size, n_windows)]
-            colour = _COLOURS.get(reason, GREY)
-            tip = f"{lead}, {clock(span[0])} to {clock(span[1])}: {reason}"
-            chart.box(span, (lane - 0.44, lane + 0.44), tint(colour, strength), tip=tip)
-            chart.key[reason] = colour
+            tip = f"{lead}, {clock(span[0])} to {clock(span[1])}: {words}"
+            chart.box(span, (lane - 0.44, lane + 0.44), colour, tip=tip)
+            chart.key[words] = _COLOURS.get(words, colour)
+            if n_windows == 1 and own[0].reason:
+                chart.note(edges_s[-1] / 2, lane, words, pale=words in ("flat", "missing"))
+    chart.key = dict(sorted(chart.key.items(), key=lambda item: (item[0] in _COLOURS, item[0])))
     note = f"a column pools {size} windows, and is paler if fewer are flagged" if size > 1 else ""
-    return Figure.of("Leads by time", chart, note)
+    return Figure.of("Leads by time, with each lead's mean score", chart, note)
 
 
-def _pooled(reasons: Sequence[str]) -> tuple[str, float]:
-    """The commonest flag among some windows, and how strongly to show it."""
-    flags = [reason for reason in reasons if reason != _CLEAN]
-    if not flags:
-        return _CLEAN, 1.0
-    share = len(flags) / len(reasons)
-    return Counter(flags).most_common(1)[0][0], round(_FAINTEST + (1 - _FAINTEST) * share, 1)
+def _look(windows: Sequence[_Window]) -> tuple[str, str]:
+    """The words and colour of a column: its commonest flag, or else its score."""
+    if flags := _flags(windows):
+        reason, share = flags[0][0], sum(n for _, n in flags) / len(windows)
+        strength = round(_FAINTEST + (1 - _FAINTEST) * share, 1)
+        return reason, tint(_COLOURS.get(reason, GREY), strength)
+    if (score := _mean_score(windows)) is None:
+        return "not judged", "#ffffff"
+    if score < _GOOD_SCORE:
+        return f"score below {_GOOD_SCORE}", "#c9d1d8"
+    return f"score from {_GOOD_SCORE}", "#e9edf1"
+
+
+def _flags(windows: Sequence[_Window]) -> list[tuple[str, int]]:
+    """Each reason with its number of windows, the commonest first."""
+    reasons = [window.reason for window in windows if window.reason]
+    return Counter(reasons).most_common() if reasons else []
+
+
+def _mean_score(windows: Sequence[_Window]) -> float | None:
+    scores = [window.score for window in windows if window.score is not None]
+    return sum(scores) / len(scores) if scores else None

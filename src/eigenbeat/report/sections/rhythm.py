@@ -8,7 +8,7 @@ from eigenbeat.ecg.conditioning import true_spans
 from eigenbeat.report.blocks import Block, Facts, Figure, NotShownError, number, sentence
 from eigenbeat.report.drawing.axes import Axis
 from eigenbeat.report.drawing.chart import FULL, QUARTER, Chart
-from eigenbeat.report.palette import BLUE, GREY, VERMILION
+from eigenbeat.report.palette import BLACK, BLUE, GREY, VERMILION
 from eigenbeat.report.stored import StoredRecord
 from eigenbeat.store.schemas.detection import BEATS
 from eigenbeat.store.schemas.quality import QUALITY
@@ -23,9 +23,9 @@ _MEASURES = {
     "lf_ms2": "LF (ms²)",
     "hf_ms2": "HF (ms²)",
     "qt_ms": "QT (ms)",
-    "qtc_bazett_ms": "QTc, Bazett (ms)",
-    "qtc_fridericia_ms": "QTc, Fridericia (ms)",
+    "qtc_bazett_ms": "QTcB (ms)",
 }
+_POINTS_OF_THE_MEAN, _FEWEST_POOLED = 150, 5
 _LONGEST_PLOTTED_RR = 3.0  # times the median, in the Poincaré plot: a gap would squeeze the rest
 
 
@@ -43,10 +43,14 @@ def heart_rate(record: StoredRecord) -> Iterator[Block]:
         chart.box((start_s, end_s), None, "#dde1e5", "unusable")
     for chosen, colour, label in (
         (is_plain, BLUE, "commonest shape"),
-        (~is_plain, VERMILION, "next to another shape"),
+        (~is_plain, VERMILION, "to or from another shape"),
     ):
         if chosen.any():
             chart.dots(times_s[1:][chosen], 60_000 / rr_ms[chosen], colour, label, size)
+    if (n_pooled := len(rr_ms) // _POINTS_OF_THE_MEAN) >= _FEWEST_POOLED:
+        ends_s = times_s[::n_pooled]
+        middles_s, means_bpm = (ends_s[1:] + ends_s[:-1]) / 2, 60 * n_pooled / np.diff(ends_s)
+        chart.line(middles_s, means_bpm, BLACK, f"mean of {n_pooled} beats", width=1.2)
     yield Figure.of("Beat by beat", chart)
 
     plotted = rr_ms[rr_ms <= _LONGEST_PLOTTED_RR * np.median(rr_ms)]

@@ -48,7 +48,7 @@ def beat_shapes(record: StoredRecord) -> Iterator[Block]:
         title = f"Shape {shape}: {counted(len(members[shape]), 'beat')}"
         yield Figure.of(title, chart, _reference_symbols(record, members[shape]))
     rest = len(shapes) - len(examples)
-    not_drawn = f" Not drawn: {counted(rest, 'more shape')}." if rest else ""
+    not_drawn = f" Not drawn: {counted(rest, 'rarer shape')}." if rest else ""
     yield f"Up to {_N_EXAMPLES} beats of each shape, and their median.{not_drawn}"
 
 
@@ -63,9 +63,10 @@ def _coefficients(record: StoredRecord, clusters: Indices) -> Iterator[Figure]:
     points = centred @ np.linalg.eigh(centred.T @ centred)[1][:, :-3:-1]
     x, y = (Axis.around(f"Component {k + 1} ({record.unit('mV')})", points[:, k]) for k in (0, 1))
     chart = Chart(x, y, QUARTER, 190)
-    for shape in np.unique(clusters).tolist():
-        own = points[clusters == shape]
-        chart.dots(own[:, 0], own[:, 1], colour_of(shape), size=2.5 if len(own) > 200 else 4.5)
+    colours = np.minimum(clusters, len(CLUSTER_COLOURS))  # the rare shapes share one
+    for shape in np.unique(colours).tolist():
+        own = points[colours == shape]
+        chart.dots(own[:, 0], own[:, 1], colour_of(shape), size=2.5 if len(points) > 500 else 4.5)
     yield Figure.of("KLT coefficients of all beats", chart, "their two principal components")
 
 

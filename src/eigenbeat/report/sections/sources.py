@@ -33,15 +33,21 @@ def separated_sources(record: StoredRecord) -> Iterator[Block]:
     rows = record.table(SOURCES).take(middle_block).to_pylist()
     yield _spectrum(rows, summary["rank"])
 
-    # A named source is shown even if it is weaker than some of the noise.
-    shown = sorted(rows, key=lambda row: row["label"] == "noise")[:_MOST_TRACES]
-    shown = sorted((row for row in shown if row["energy_share"]), key=lambda row: row["source"])
+    shown = _worth_showing(rows)
     names = [f"{row['source']} {row['label']}" for row in shown]
     directions = np.array([row["direction"] for row in shown])
     yield Figure.of("Directions", matrix_chart(directions, record.leads, names, "Source"))
     strip = Strip(record, (rows[0]["start_s"] + rows[0]["end_s"]) / 2)
     strip.add_traces(without_baseline(strip.signal, record.fs) @ directions.T, names)
     yield strip.figure("Sources")
+
+
+def _worth_showing(rows: list[Row]) -> list[Row]:
+    """The strongest source of each kind, however weak, and then the strongest of the rest."""
+    rows = sorted((row for row in rows if row["energy_share"]), key=lambda row: -row["rms_mv"])
+    firsts = {row["label"]: row["source"] for row in reversed(rows)}.values()
+    chosen = sorted(rows, key=lambda row: row["source"] not in firsts)[:_MOST_TRACES]
+    return sorted(chosen, key=lambda row: row["source"])
 
 
 def _spectrum(rows: list[Row], rank: int) -> Figure:

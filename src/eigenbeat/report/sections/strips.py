@@ -10,7 +10,6 @@ from eigenbeat.report.drawing.paper import (
     STANDARD_MM_PER_MV,
     TRACE_MM,
     Paper,
-    common_gain,
     spreads_of,
 )
 from eigenbeat.report.palette import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
@@ -37,11 +36,9 @@ class Strip:
 
     def __init__(self, record: StoredRecord, middle_s: float) -> None:
         self.record = record
-        width_s = strip_seconds(record)
-        start_s = min(
-            round(middle_s / width_s * 10 - 5) * width_s / 10, record.duration_s - width_s
-        )
-        self.start_s = max(start_s, 0.0)
+        width_s = record.strip_s
+        round_start_s = round(middle_s / width_s * 10 - 5) * width_s / 10
+        self.start_s = max(min(round_start_s, record.duration_s - width_s), 0.0)
         self.end_s = self.start_s + width_s
         self.paper = Paper(self.start_s, TRACE_MM / width_s)
         self.signal = record.signal(self.start_s, self.end_s)
@@ -59,7 +56,7 @@ class Strip:
 
     def add_leads(self, leads: Sequence[int]) -> None:
         record, calibrated = self.record, self.record.facts["calibrated"]
-        gain = common_gain(self.signal, calibrated)
+        gain = record.gain
         names = [record.leads[lead] for lead in leads]
         gains = np.full(len(leads), gain)
         self.paper.traces(self.signal[:, leads], record.fs, names, gains, pulse=calibrated)
@@ -76,9 +73,9 @@ class Strip:
         self.paper.traces(traces, self.record.fs, names, gains, pulse=False)
         self.scale += ", each trace at its own gain"
 
-    def add_marks(self, name: str, times_s: Vector, mark: str, colour: str) -> None:
+    def add_marks(self, name: str, times_s: Vector, colour: str) -> None:
         times_s = times_s[self.holds(times_s)]
-        self.paper.row(name, times_s, [mark] * len(times_s), [colour] * len(times_s))
+        self.paper.pointers(name, times_s, [colour] * len(times_s))
 
     def add_errors(self, target: str) -> None:
         for name, colour in (("missed", VERMILION), ("extra", PURPLE)):
@@ -93,13 +90,13 @@ class Strip:
 
 def ecg_strips(record: StoredRecord) -> Iterator[Block]:
     leads = list(range(min(len(record.leads), _MOST_LEADS)))
-    if record.duration_s <= strip_seconds(record):
+    if record.duration_s <= record.strip_s:
         yield beat_strip(record, 0.0, "The whole record, unfiltered", leads)
         return
-    shown_s = [typical_time_s(record)]
+    shown_s = [record.typical_time_s]
     yield beat_strip(record, shown_s[0], "A typical stretch, unfiltered", leads)
     for title, time_s, own_leads in _remarkable(record):
-        if np.abs(np.subtract(shown_s, time_s)).min() > strip_seconds(record) / 2:
+        if np.abs(np.subtract(shown_s, time_s)).min() > record.strip_s / 2:
             shown_s.append(time_s)
             yield beat_strip(record, time_s, title, own_leads)
 
@@ -119,9 +116,10 @@ def beat_strip(
         symbols = [reference.symbols[k] for k in shown]
         paper.row("reference", reference.samples[shown] / record.fs, symbols, [GREY] * len(shown))
     shapes = clusters[here].astype(int).tolist()
-    paper.row("beat, shape", times_s[here], [f"▾{k}" for k in shapes], [*map(colour_of, shapes)])
+    paper.row("shape", times_s[here], [*map(str, shapes)], [*map(colour_of, shapes)])
+    paper.pointers("", times_s[here], [*map(colour_of, shapes)], height=2)
     strip.add_leads(leads or _few_leads(record))
-    near = np.abs(times_s - (strip.start_s + strip.end_s) / 2) < strip_seconds(record)
+    near = np.abs(times_s - (strip.start_s + strip.end_s) / 2) < record.strip_s
     for wave, *ends, colour in _WAVES:
         spans = np.column_stack([record.column(BEATS, end)[near] for end in ends])
         paper.shade(spans / record.fs, colour, wave)
@@ -130,11 +128,6 @@ def beat_strip(
     paper.stems("GLRT", times_s[here], statistics, BLUE)
     paper.row("statistic", times_s[here], [*map(_short, statistics)], [BLUE] * len(statistics))
     return strip.figure(title)
-
-
-def strip_seconds(record: StoredRecord) -> float:
-    """At 25 mm/s, or at 100 mm/s for a small animal."""
-    return TRACE_MM / (100 if record.settings.detection.preset == "small_animal" else 25)
 
 
 def colour_of(cluster: int) -> str:
@@ -154,14 +147,6 @@ def busiest_time_s(times_s: Vector, width_s: float) -> float:
     return float(times_s[first] + times_s[stops[first] - 1]) / 2
 
 
-def typical_time_s(record: StoredRecord) -> float:
-    """The middle of the window whose quality is the record's median."""
-    middles_s, scores = _window_scores(record)
-    if not len(scores):
-        return record.duration_s / 2
-    return float(middles_s[np.argsort(scores, kind="stable")[len(scores) // 2]])
-
-
 def _remarkable(record: StoredRecord) -> Iterator[tuple[str, float, list[int] | None]]:
     """A title, a time and perhaps the leads to show."""
     if record.has(QUALITY) and record.column(QUALITY, "noisy").any():
@@ -170,41 +155,27 @@ def _remarkable(record: StoredRecord) -> Iterator[tuple[str, float, list[int] | 
         return
     times_s = record.column(BEATS, "time_s")
     if len(others_s := times_s[record.column(BEATS, "cluster") != 0]):
-        yield "Most beats of other shapes", busiest_time_s(others_s, strip_seconds(record)), None
+        yield "Most beats of other shapes", busiest_time_s(others_s, record.strip_s), None
     intervals_s = np.diff(times_s)
-    if len(intervals_s) and (longest_s := intervals_s.max()) > _PAUSE_RATIO * np.median(
-        intervals_s
-    ):
+    longest_s = intervals_s.max(initial=0)
+    if longest_s and longest_s > _PAUSE_RATIO * np.median(intervals_s):
         middle_s = times_s[intervals_s.argmax()] + longest_s / 2
         yield f"The longest interval ({longest_s:,.1f} s)", middle_s, None
 
 
 def _worst_window(record: StoredRecord) -> tuple[str, float, list[int]]:
     """Of the windows with a flagged lead. Its worst leads are shown."""
-    middles_s, scores = _window_scores(record)
-    row_middles_s = _middles_s(record)
+    middles_s, scores = record.window_scores
+    row_middles_s = (record.column(QUALITY, "start_s") + record.column(QUALITY, "end_s")) / 2
     is_flagged = np.isin(middles_s, row_middles_s[record.column(QUALITY, "noisy") == 1])
     middle_s = middles_s[np.where(is_flagged, scores, np.inf).argmin()]
     rows = record.table(QUALITY).take(np.flatnonzero(row_middles_s == middle_s)).to_pylist()
-    worst = sorted(rows, key=lambda row: row["score"] or 0)[:_FEW_LEADS]
+    rows.sort(key=lambda row: row["score"] or 0)
+    worst = rows[: _FEW_LEADS + (len(rows) == _FEW_LEADS + 1)]  # never all leads but one
     names = {row["lead"] for row in worst}
     reasons = " and ".join(dict.fromkeys(row["reason"] for row in worst if row["reason"]))
     leads = [k for k, lead in enumerate(record.leads) if lead in names]
     return f"The lowest quality ({reasons})", middle_s, leads
-
-
-def _window_scores(record: StoredRecord) -> tuple[Vector, Vector]:
-    """The middle of each quality window, and its mean score over the leads."""
-    if not record.has(QUALITY):
-        return np.empty(0), np.empty(0)
-    middles_s, windows, n_rows = np.unique(
-        _middles_s(record), return_inverse=True, return_counts=True
-    )
-    return middles_s, np.bincount(windows, np.nan_to_num(record.column(QUALITY, "score"))) / n_rows
-
-
-def _middles_s(record: StoredRecord) -> Vector:
-    return (record.column(QUALITY, "start_s") + record.column(QUALITY, "end_s")) / 2
 
 
 def _few_leads(record: StoredRecord) -> list[int]:

@@ -58,12 +58,12 @@ def _noise(record: StoredRecord, noise: Row) -> Iterator[Block]:
     chart = Chart(x, Axis.around("Correlation", correlation, [0, 1]), HALF)
     chart.level(0)
     chart.line(lags_ms, correlation)
-    yield Figure.of("Noise in time: the first row of Ct", chart)
+    yield Figure.of("Noise in time: the first row of Cₜ", chart)
     if len(leads) > 1:
         covariance = np.reshape(noise["spatial_correlation"], (len(leads), len(leads)))
         scales = np.sqrt(np.where(np.diag(covariance) > 0, np.diag(covariance), 1))
         chart = matrix_chart(covariance / np.outer(scales, scales), leads, leads, "Lead")
-        yield Figure.of("Noise across leads: Cs", chart, "scaled to correlations")
+        yield Figure.of("Noise across leads: Cₛ", chart, "scaled to correlations")
 
 
 def _temporal_basis(rows: list[Row]) -> Figure:
