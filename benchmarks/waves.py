@@ -6,6 +6,7 @@ python -m benchmarks.waves --folds build/folds   # each record by a network that
 
 import argparse
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import astuple
 from pathlib import Path
@@ -21,11 +22,12 @@ from eigenbeat.ecg.conditioning import resample
 from eigenbeat.ecg.waves import find_waves
 from eigenbeat.ecg.waves.network import Weights, shipped_weights
 from eigenbeat.recording import Recording
-from eigenbeat.subspace.arrays import Indices, Matrix
+from eigenbeat.subspace.arrays import Indices, Matrix, Vector
 
 N_FOLDS = 3
 BOUNDARIES = ("P onset", "P offset", "QRS onset", "QRS offset", "T offset")
-ALL_LEADS, II_AND_V1, II = slice(None), [1, 6], [1]
+TOLERANCE_MS = 150
+II, V1 = 1, 6
 
 Delineator = Callable[[int, Matrix], tuple[Indices, Matrix]]  # from a ludb strip and its number
 
@@ -47,7 +49,7 @@ def delineate(signal: Matrix, fs: float, weights: Weights) -> tuple[Indices, Mat
 
 
 def score_strips(strips: Sequence[MarkedStrip], delineator: Delineator) -> tuple[Matrix, float]:
-    """Errors in ms, and the share of beats with a P wave in the strips that have none marked.
+    """Errors in ms, and the share of beats given a P wave in the strips that have none marked.
 
     The errors have a row for each marked beat: NaN where it has no mark, infinity for a miss.
     """
@@ -58,12 +60,115 @@ def score_strips(strips: Sequence[MarkedStrip], delineator: Delineator) -> tuple
             marks, distance = strip.boundaries_of(peak), np.abs(samples - peak)
             detected = distance.min(initial=np.inf) <= TOLERANCE_MS * FS_HZ / 1000
             found = bounds[distance.argmin()] if detected else np.full(5, np.nan)
-            error = (found - marks) * 1000 / FS_HZ
-            error[np.isfinite(marks) & ~(np.abs(error) <= TOLERANCE_MS)] = np.inf
-            errors.append(error)
+            errors.append((np.where(np.isnan(found), np.inf, found) - marks) * 1000 / FS_HZ)
             if len(strip.p) == 0:
                 false_p.append(np.isfinite(found[0]))
     return np.array(errors), float(np.mean(false_p))
 
 
-TOLERANCE_MS = 150
+def summarise(errors: Vector) -> tuple[float, float, float]:
+    """The % found within the tolerance; bias and SD of all that were found, however far off."""
+    marked, found = errors[~np.isnan(errors)], errors[np.isfinite(errors)]
+    return 100 * np.mean(np.abs(marked) <= TOLERANCE_MS), found.mean(), found.std()
+
+
+def ours(
+    networks: Sequence[Weights], leads: Sequence[int] = range(12), fs: float = FS_HZ
+) -> Delineator:
+    """Eigenbeat on some leads of a strip, at another rate."""
+
+    def delineator(number: int, signal: Matrix) -> tuple[Indices, Matrix]:
+        chosen, rate = resample(signal[:, list(leads)], FS_HZ, fs)
+        samples, bounds = delineate(chosen, rate, networks[number % len(networks)])
+        return np.round(samples * FS_HZ / rate).astype(int), bounds * FS_HZ / rate
+
+    return delineator
+
+
+def neurokit(number: int, signal: Matrix) -> tuple[Indices, Matrix]:
+    """NeuroKit2's default, the wavelet method, on lead II."""
+    import neurokit2
+
+    names = ("P_Onsets", "P_Offsets", "R_Onsets", "R_Offsets", "T_Offsets")
+    with warnings.catch_warnings(action="ignore"):
+        clean = neurokit2.ecg_clean(signal[:, II], FS_HZ)
+        peaks = neurokit2.ecg_peaks(clean, FS_HZ)[1]["ECG_R_Peaks"]
+        waves = neurokit2.ecg_delineate(clean, peaks, FS_HZ)[1]
+    bounds = np.full((len(peaks), 5), np.nan)
+    for column, name in zip(bounds.T, names, strict=True):
+        column[: len(waves[f"ECG_{name}"])] = waves[f"ECG_{name}"]
+    return peaks, bounds
+
+
+def report_strips(data: Path, networks: Sequence[Weights]) -> None:
+    strips = read_strips(data / "ludb")
+    delineators = {
+        "12 leads": ours(networks),
+        "12 leads at 100 Hz": ours(networks, fs=100),
+        "II and V1": ours(networks, [II, V1]),
+        "II": ours(networks, [II]),
+        "NeuroKit2, II": neurokit,
+    }
+    rows = []
+    for name, delineator in delineators.items():
+        errors, false_p = score_strips(strips, delineator)
+        cells = ["{:.1f} %, {:+.1f} ± {:.1f}".format(*summarise(column)) for column in errors.T]
+        rows.append([name, *cells, f"{100 * false_p:.1f} %"])
+    print_table(["ludb: found, error in ms", *BOUNDARIES, "False P"], rows)
+
+
+def report_p_waves(data: Path, networks: Sequence[Weights]) -> None:
+    kinds: dict[str, list[bool]] = {"sinus": [], "fibrillating": [], "early_ventricular": []}
+    times_ms = []
+    for number, path in enumerate(holter_paths(data)):
+        record, labels = wfdb.rdrecord(str(path)), read_labelled_beats(path)
+        recording = Recording.from_array(record.p_signal, record.fs)
+        beats, started = find_beats(recording), time.process_time()
+        waves = find_waves(
+            recording, beats.samples, beats.cluster, networks[number % len(networks)]
+        )
+        times_ms.append(1000 * (time.process_time() - started))
+        with_p = np.r_[beats.samples[np.isfinite(waves.p_onset)], np.inf]
+        reach = TOLERANCE_MS * record.fs / 1000
+        has_p = with_p[np.searchsorted(with_p, labels.samples - reach)] <= labels.samples + reach
+        for kind, verdicts in kinds.items():
+            verdicts.extend(has_p[getattr(labels, kind)])
+    rows = [[kind, len(found), f"{100 * np.mean(found):.1f} %"] for kind, found in kinds.items()]
+    print_table(["mitdb", "Beats", "Given a P wave"], rows)
+    print(f"Median CPU time for 30 minutes of 2 leads: {np.median(times_ms):.0f} ms\n")
+
+
+def report_lead_sets(data: Path) -> None:
+    """No network has seen ptbdb, whose two sets of leads share no chest electrode."""
+    differences = []
+    for name in (data / "ptbdb/RECORDS").read_text().split():
+        record = wfdb.rdrecord(str(data / "ptbdb" / name))
+        beats = find_beats(Recording.from_array(record.p_signal, record.fs))
+        standard, frank = (
+            astuple(
+                find_waves(Recording.from_array(leads, record.fs), beats.samples, beats.cluster)
+            )
+            for leads in np.hsplit(record.p_signal, [12])
+        )
+        differences.append(np.subtract(frank, standard) * 1000 / record.fs)
+    cells = [
+        f"{100 * np.isfinite(row).mean():.1f} %, {np.nanmean(row):+.1f} ± {np.nanstd(row):.1f}"
+        for row in np.hstack(differences)
+    ]
+    print_table(["ptbdb: found in both, ms", *BOUNDARIES], [["XYZ less 12 leads", *cells]])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Measure the wave boundaries.")
+    parser.add_argument("--folds", type=Path, help="as written by scripts.train_waves")
+    folds, data = parser.parse_args().folds, data_folder()
+    networks = [shipped_weights()]
+    if folds:
+        networks = [dict(np.load(fold_file(folds, fold))) for fold in range(N_FOLDS)]
+    report_strips(data, networks)
+    report_p_waves(data, networks)
+    report_lead_sets(data)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,18 +1,74 @@
-"""Which beats are normal, judged by shape and by timing."""
+"""Which beats are normal, judged by shape and by timing.
+
+Every array has a value for each beat. `rr_ms` ends at the beat, and is NaN where it is unknown.
+"""
 
 import numpy as np
 from scipy import ndimage
 
 from eigenbeat.subspace.arrays import Indices, Mask, Vector
 
-TOLERANCE = 0.2
-NEIGHBOURHOOD = 11
+PREMATURE_RATIO = 0.85  # of the interval before a beat to the one after it, over a whole cluster
+WIDER_QRS_RATIO = 1.2  # posture and breathing change the width less; an ectopic origin, more
+FEW_P_WAVES = 1 / 3  # share of a cluster's beats
 
 
-def find_normal(rr: Vector, cluster: Indices) -> tuple[Mask, Mask]:
-    """The normal beats, and the intervals between them that are neither early nor late."""
-    normal = cluster == 0
-    nn = normal[:-1] & normal[1:] & np.isfinite(rr)
-    usual = ndimage.median_filter(rr[nn], NEIGHBOURHOOD, mode="mirror")
-    nn[nn] = np.abs(rr[nn] / usual - 1) <= TOLERANCE
-    return normal, nn
+TREND_BEATS = 11  # their median is the interval to expect, even beside a run of ectopic beats
+SPREAD_BEATS = 91  # a minute or so, over which the heart's own variability is judged
+SPREADS_ALLOWED = 6.0  # times the median departure from the trend: 4 SD if it were Gaussian
+TOLERANCE_LIMITS = (0.15, 0.45)  # as a share of the trend; a false beat halves an interval
+LATE_FACTOR = 2.0  # a sinus node slows more abruptly than it speeds up
+LATEST = 0.7  # a missed beat doubles an interval
+
+
+def has_normal_shape(cluster: Indices, rr_ms: Vector, qrs_ms: Vector, has_p: Mask) -> Mask:
+    """Whether a beat's cluster is like the dominant one: the largest that is not premature.
+
+    Normal beats fill several clusters, since their shape drifts with posture and breathing.
+    """
+    if len(cluster) == 0:
+        return np.zeros(0, dtype=bool)
+    _, group, sizes = np.unique(cluster, return_inverse=True, return_counts=True)
+    timing = _group_means(np.log(rr_ms / np.r_[rr_ms[1:], np.nan]), group)
+    width, p_share = _group_means(qrs_ms, group), _group_means(has_p.astype(float), group)
+    premature = timing < np.log(PREMATURE_RATIO)
+    dominant = np.argmax(np.where(premature, 0, sizes))
+    wide = width > WIDER_QRS_RATIO * width[dominant]
+    unconducted = (p_share < FEW_P_WAVES) & (p_share[dominant] > 1 - FEW_P_WAVES)
+    normal = ~(premature | wide | unconducted)
+    normal[dominant] = True
+    return np.asarray(normal[group])
+
+
+def find_normal(shaped: Mask, rr_ms: Vector) -> tuple[Mask, Vector]:
+    """The beats of normal shape that are not early, and `rr_ms` with NaN for all but NN intervals.
+
+    The tolerance follows the heart's own variability, so that a strong sinus arrhythmia is kept.
+    A late beat is normal, but its interval, a pause or a missed beat, is no NN interval.
+    """
+    known = _ends_pair(shaped) & np.isfinite(rr_ms)
+    intervals = rr_ms[known]
+    departure = intervals / _running_median(intervals, TREND_BEATS) - 1
+    spread = _running_median(np.abs(departure), SPREAD_BEATS)
+    tolerance = np.clip(SPREADS_ALLOWED * spread, *TOLERANCE_LIMITS)
+    normal, in_time = shaped.copy(), known.copy()
+    normal[known] = departure >= -tolerance
+    in_time[known] = departure <= np.minimum(LATE_FACTOR * tolerance, LATEST)
+    return normal, np.where(_ends_pair(normal) & in_time, rr_ms, np.nan)
+
+
+def _ends_pair(beats: Mask) -> Mask:
+    return beats & np.r_[False, beats[:-1]]
+
+
+def _running_median(values: Vector, length: int) -> Vector:
+    if len(values) <= length:
+        return np.full(len(values), np.median(values) if len(values) else np.nan)
+    return np.asarray(ndimage.median_filter(values, length, mode="reflect"))
+
+
+def _group_means(values: Vector, group: Indices) -> Vector:
+    """NaN for a group without a known value, so that no comparison speaks against it."""
+    known = np.isfinite(values)
+    counts = np.bincount(group, known)
+    return np.bincount(group, np.where(known, values, 0)) / np.where(counts > 0, counts, np.nan)

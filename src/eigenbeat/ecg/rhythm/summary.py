@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from eigenbeat.ecg.rhythm.gaps import find_gaps, overlapping
-from eigenbeat.ecg.rhythm.normal import find_normal
+from eigenbeat.ecg.rhythm.normal import find_normal, has_normal_shape
 from eigenbeat.ecg.rhythm.variability import SHORTEST_STRETCH_S, band_powers, time_domain
 from eigenbeat.ecg.waves import Waves
 from eigenbeat.recording import Recording
@@ -69,14 +69,16 @@ def measure_rhythm(
     untrusted = np.concatenate([unusable, find_gaps(recording)])
     rr_ms = np.diff(samples, prepend=np.nan) * ms
     rr_ms[1:][overlapping(samples[:-1], samples[1:], untrusted)] = np.nan
-    normal, is_nn = find_normal(rr_ms[1:], cluster)
+    pr_ms = (waves.qrs_onset - waves.p_onset) * ms
+    qrs_ms = (waves.qrs_offset - waves.qrs_onset) * ms
+    normal, nn_ms = find_normal(has_normal_shape(cluster, rr_ms, qrs_ms, np.isfinite(pr_ms)), rr_ms)
     series = _Series(
         time_s=samples / recording.fs,
         normal=normal & ~overlapping(samples, samples, untrusted),
         rr_ms=rr_ms,
-        nn_ms=np.where(np.r_[False, is_nn][: len(samples)], rr_ms, np.nan),
-        pr_ms=(waves.qrs_onset - waves.p_onset) * ms,
-        qrs_ms=(waves.qrs_offset - waves.qrs_onset) * ms,
+        nn_ms=nn_ms,
+        pr_ms=pr_ms,
+        qrs_ms=qrs_ms,
         qt_ms=(waves.t_offset - waves.qrs_onset) * ms,
     )
     cuts = np.arange(window_s, recording.duration_s, window_s).tolist() if window_s else []
