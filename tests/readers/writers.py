@@ -44,4 +44,4 @@ def patch(path, offset, content):
 def in_pieces(recording, rng):
     """The whole signal, loaded in pieces as that of a long record is."""
     cuts = np.unique([0, *rng.integers(0, recording.n_samples, 6), recording.n_samples]).tolist()
-    return np.vstack([recording._load(*cuts[k : k + 2]) for k in range(len(cuts) - 1)])
+    return np.vstack([recording.excerpt(*cuts[k : k + 2]) for k in range(len(cuts) - 1)])

@@ -1,6 +1,7 @@
 """What every format gives, and how its ECG channels become a Recording."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -86,7 +87,7 @@ def to_recording(signals: Signals, settings: ReadSettings) -> Recording:
 
 
 def _choose(channels: Sequence[Channel], names: list[str], wanted: Sequence[str]) -> list[int]:
-    ecg = find_ecg([c.kind or kind_of(c.name, c.unit) for c in channels])
+    ecg = find_ecg(_kinds_of(channels, names))
     positions = {name.casefold(): k for k, name in enumerate(names)}
     missing = [name for name in wanted if spell(name).casefold() not in positions]
     if wanted and not missing:
@@ -99,6 +100,19 @@ def _choose(channels: Sequence[Channel], names: list[str], wanted: Sequence[str]
     if missing:
         raise ReadError(f"no lead {', '.join(missing)} among {listed}; change read.leads")
     return ecg
+
+
+def _kinds_of(channels: Sequence[Channel], names: list[str]) -> list[Kind]:
+    """What each channel is, judged by its name and by the company that it keeps."""
+    kinds = [channel.kind or kind_of(channel.name, channel.unit) for channel in channels]
+    if {"I", "II", "C1", "C2"} <= set(names):  # the European chest electrodes, not the EEG's
+        kinds = [
+            Kind.ECG if re.fullmatch("C[1-6]", n) else k for n, k in zip(names, kinds, strict=True)
+        ]
+    if Kind.ECG in kinds and Kind.OTHER not in kinds:  # further voltages are further leads
+        pairs = zip(channels, kinds, strict=True)
+        return [Kind.ECG if millivolts_per(channel.unit) else kind for channel, kind in pairs]
+    return kinds
 
 
 def _rate_of(channel: Channel, settings: ReadSettings) -> float:

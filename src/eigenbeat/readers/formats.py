@@ -11,7 +11,8 @@ from eigenbeat.readers.edf import open_edf
 from eigenbeat.readers.files import Peek
 from eigenbeat.readers.npy import npy_holds_signal, open_npy
 from eigenbeat.readers.parquet import open_parquet, parquet_holds_signal
-from eigenbeat.readers.text.file import csv_holds_signal, open_text, text_holds_signal
+from eigenbeat.readers.text.file import open_text
+from eigenbeat.readers.text.sniffing import csv_holds_signal, text_holds_signal
 from eigenbeat.readers.wfdb.record import open_wfdb
 
 SNIFF_BYTES = 2**15  # enough for the title rows and some samples of 256 leads

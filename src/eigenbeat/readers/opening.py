@@ -51,7 +51,7 @@ def open_record(source: SourceRecord, settings: ReadSettings) -> Recording:
 
     def load(start: int, stop: int, _keep: _LocalCopy = copy) -> Matrix:
         with blaming(source.location):
-            return recording._load(start, stop)
+            return recording.excerpt(start, stop)
 
     return replace(recording, _load=load, database=source.database, name=source.name)
 

@@ -13,6 +13,7 @@ from filelock import FileLock
 from fsspec.utils import glob_translate
 
 from eigenbeat.errors import UsageError
+from eigenbeat.places import user_cache
 from eigenbeat.readers.files import stays_inside
 from eigenbeat.readers.physionet.catalogue import SCHEME, Database, catalogue
 from eigenbeat.readers.physionet.transfer import (
@@ -37,15 +38,10 @@ _PHYSIONET_CITATION = (
 logger = logging.getLogger("eigenbeat")
 
 
-def cache_folder() -> Path:
-    shared = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "eigenbeat")
-    return Path(os.environ.get("EIGENBEAT_CACHE") or shared).expanduser().absolute()
-
-
 def fetch(database: Database) -> Path:
     """The folder that holds the records. A whole copy needs no network."""
     source = f"{SCHEME}{database.name}"
-    copy = cache_folder() / "physionet" / database.name / database.version
+    copy = user_cache() / "physionet" / database.name / database.version
     url = (os.environ.get("EIGENBEAT_PHYSIONET_URL") or DEFAULT_URL).rstrip("/")
     try:
         copy.mkdir(parents=True, exist_ok=True)

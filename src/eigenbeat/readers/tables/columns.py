@@ -39,6 +39,11 @@ class Table:
         limits.check_channel_count(len(self.columns))
         if not self.n_rows:
             raise ReadError("it holds no samples; copy or export it again")
+        if self.n_rows < len(self.columns):
+            raise ReadError(
+                f"it has {len(self.columns)} columns and only {self.n_rows} rows; "
+                "save one row for each sample and one column for each lead"
+            )
         head = self._head()
         axes = self._axes(head)
         fs, timeline = self._timing(axes, head)
@@ -71,8 +76,8 @@ class Table:
             return bool(others) and fs >= limits.MIN_FS_HZ
         kinds = {k: kind_of(self.columns[k].name, self.columns[k].unit) for k in others}
         if Kind.OTHER in kinds.values() or any(_is_uneven(head[:, k]) for k in axes):
-            return any(_is_smooth(head[:, k]) for k in others if kinds[k] is Kind.NAMELESS)
-        return any(kinds[k] is Kind.NAMELESS or _is_smooth(head[:, k]) for k in others)
+            return any(is_smooth(head[:, k]) for k in others if kinds[k] is Kind.NAMELESS)
+        return any(kinds[k] is Kind.NAMELESS or is_smooth(head[:, k]) for k in others)
 
     def _head(self) -> Matrix:
         return self.rows(0, min(self.n_rows, HEAD_ROWS))
@@ -166,7 +171,7 @@ def _is_uneven(times: Vector) -> bool:
     return bool(np.mean(np.isclose(steps, np.median(steps), rtol=1e-3)) < 0.5)
 
 
-def _is_smooth(values: Vector) -> bool:
+def is_smooth(values: Vector) -> bool:
     known = values[np.isfinite(values)]
     if len(known) < 2:
         return False

@@ -15,7 +15,7 @@ BLOCK_ROWS = 2**16
 MAX_DRIFT = 1e-3  # of the duration; a quartz clock drifts a tenth of this
 MAX_GAP_ROWS_PER_ROW = 100  # beyond this, a time is wrong rather than the signal interrupted
 _CHECKS_PER_BLOCK = 64
-_DAY_S = 86_400
+_HOUR_S, _DAY_S = 3600, 86_400
 _WAY_OUT = "mend the times, or delete that column and pass --fs"
 
 
@@ -76,6 +76,7 @@ def _steps(
         steps = np.diff(times)
         if is_clock:
             steps[(steps > -_DAY_S) & (steps < -_DAY_S / 2)] += _DAY_S
+            steps[(steps > -_HOUR_S) & (steps < 1 - _HOUR_S)] += _HOUR_S  # mm:ss, or winter time
         yield row, steps
 
 

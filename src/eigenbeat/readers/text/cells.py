@@ -65,6 +65,8 @@ def parse_clock(cell: str) -> float:
 
 
 def classify(cell: str, decimal: str) -> Cell:
+    if cell.removeprefix("-").replace(decimal, "", 1).isdecimal():
+        return Cell.NUMBER
     try:
         if ":" in cell:
             parse_clock(cell)

@@ -6,7 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
+import numpy as np
+
 from eigenbeat.errors import ReadError
+from eigenbeat.readers.tables.columns import is_smooth
 from eigenbeat.readers.text.cells import PADDING, Cell, classify
 
 SPACES = " "
@@ -14,7 +17,8 @@ _DELIMITERS = (";", "\t", "|", ",", SPACES)  # of those that fit equally, the fi
 _PROBE_LINES = 24
 _PROBE_CELLS = 16
 _WORD = re.compile(r"""\d{4}-\d\d-\d\d \d\d:\S+|"[^"]*"|'[^']*'|\[[^\]]*\]|\S+""")
-_TWO_INTEGERS = re.compile(r"\s*([-+]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?\s*")
+_TWO_INTEGERS = re.compile(r"\s*([-+]?\d{1,20})(?:,(\d{1,20}(?:[eE][-+]?\d+)?))?\s*")
+_MIN_SWING = 10
 _MARK_CELLS = 2**14
 _MARKED = re.compile(r"[-+−]?(?:\d*|[\d.]+(?=,)|[\d,]+(?=\.))[.,]\d+(?:[eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -45,8 +49,14 @@ def find_dialect(lines: Sequence[str]) -> Dialect:
     probe = body[:: len(body) // _PROBE_LINES + 1]
     text = "".join(probe)
     delimiters = [delimiter for delimiter in _DELIMITERS if delimiter in text] or [";"]
-    if delimiters == [","] and _has_decimal_commas(lines, body):
+    if (
+        delimiters == [","]
+        and text.count(",") < 2 * len(probe)
+        and _has_decimal_commas(lines, body)
+    ):
         return Dialect(";", ",")
+    if delimiters == [","] and '"' not in text and ":" not in text:
+        return Dialect(",")
     if ";" not in delimiters:  # a single column, with spaces in its times or numbers
         delimiters.append(";")
     marks = ".," if "," in text else "."
@@ -83,6 +93,9 @@ def _has_decimal_commas(lines: Sequence[str], body: Sequence[str]) -> bool:
         return False  # a column that counts
     if titles:
         return "," not in titles[-1]
+    first, second = np.array([(float(p[1]), float(p[2] or 0)) for p in pairs]).T
+    if np.ptp(first) > _MIN_SWING and is_smooth(first) and is_smooth(second):
+        return False  # the decimals of so large a signal would be noise
     raise ReadError(
         "its lines may be two whole numbers, or one with a decimal comma; "
         "add a first line with a name for each column"

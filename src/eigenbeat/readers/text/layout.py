@@ -14,7 +14,7 @@ from eigenbeat.readers.text.dialect import Dialect, find_dialect
 from eigenbeat.readers.text.preamble import parse_preamble, rates_in
 
 COMMENT_MARKS = ("#", "%", "//")
-_PROBE_CELLS = 1000
+_PROBE_CELLS = 600
 _ODD_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+(?:-| ?[mµμu]V)")  # to be refused, not passed over
 _MIN_RUN = 3  # so many rows of numbers in a row are samples, not an id in a title
 
@@ -25,11 +25,15 @@ class NoTableError(ReadError):
 
 @dataclass(frozen=True)
 class Layout:
-    """A row has `width` cells, and `columns` describes those that are read, by position."""
+    """A row has `width` cells, and `columns` describes those that are read, by position.
+
+    Some loggers add cells for a heart rate or a marker now and then, up to `max_width`.
+    """
 
     dialect: Dialect
     n_title_lines: int
     width: int
+    max_width: int
     columns: dict[int, Column]
     fs: float | None
     unit: str
@@ -76,7 +80,16 @@ def find_layout(lines: Sequence[str]) -> Layout:
         or (kinds[k] is Cell.MISSING and not column.name and 0 < k < last_numeric)
     }
     is_list = _is_list(rows, kinds, preamble.columns)
-    return Layout(dialect, first, width, columns, preamble.fs, preamble.unit, is_list)
+    return Layout(
+        dialect,
+        first,
+        width,
+        max(width, preamble.n_named),
+        columns,
+        preamble.fs,
+        preamble.unit,
+        is_list,
+    )
 
 
 def _is_list(rows: Sequence[list[str]], kinds: list[Cell], columns: Sequence[Column]) -> bool:
@@ -124,7 +137,7 @@ def _first_row(filled: dict[int, str], dialect: Dialect, kinds: Sequence[Cell]) 
             run = run[:1]
         return all(n_fitting(k) == n_numeric for k in run)
 
-    if len(texts) > 1 and _is_pandas_heading(dialect.split(texts[0])):
+    if len(texts) > 2 and _is_pandas_heading(*map(dialect.split, texts[:3])):
         return numbers[0] + 1
     first = next(filter(starts_run, range(len(texts))), len(texts) // 2)
     while first and is_faulty_row(first - 1):
@@ -132,11 +145,12 @@ def _first_row(filled: dict[int, str], dialect: Dialect, kinds: Sequence[Cell]) 
     return numbers[first]
 
 
-def _is_pandas_heading(cells: Sequence[str]) -> bool:
+def _is_pandas_heading(cells: Sequence[str], *below: Sequence[str]) -> bool:
     """What pandas writes above columns that have no names: "0,1,2" or ",0,1,2"."""
     names = [cell.strip(PADDING) for cell in cells]
     counted = [str(k) for k in range(len(names))]
-    return len(names) > 1 and names in (counted, ["", *counted[:-1]])
+    is_first_row = [row[0] for row in below] == ["1", "2"]
+    return len(names) > 1 and not is_first_row and names in (counted, ["", *counted[:-1]])
 
 
 def _count_up(cells: Sequence[str]) -> bool:

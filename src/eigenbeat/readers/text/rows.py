@@ -1,6 +1,5 @@
 """The samples of a text file, block by block."""
 
-import io
 from collections.abc import Iterator, Sequence
 from typing import TextIO
 
@@ -17,7 +16,7 @@ MAX_CLOSING_LINES = 8  # a remark below the table, or a row that was cut off
 
 
 class RowReader:
-    """Plain blocks go through NumPy's parser, and all others cell by cell.
+    """Plain blocks go through Arrow's parser, and all others cell by cell.
 
     A row of empty cells is a missing sample, unless it ends the file or the table has times.
     No message quotes a cell, which may hold a name.
@@ -38,39 +37,27 @@ class RowReader:
             file.readline()
         n_rows = 0
         while text := file.read(BLOCK_CHARACTERS) + file.readline(BLOCK_CHARACTERS):
-            lines = text.removesuffix("\n").split("\n")
             block = self._parse_plain(text)
             if block is None:
-                block = self._parse_cells(lines)
-            self._n_lines += len(lines)
+                block = self._parse_cells(text.split("\n"))
+            self._n_lines += text.count("\n")
             n_rows += len(block)
             yield block[~np.isnan(block).all(axis=1)] if self._is_timed else block
         if len(self._faults) > n_rows:
             raise ReadError(self._faults[0])
 
     def _parse_plain(self, text: str) -> Matrix | None:
-        dialect, columns = self._layout.dialect, self._layout.columns
-        if self._faults or self._n_empty_rows or not text.strip():
+        """None for a block that needs a closer look."""
+        if self._faults or self._n_empty_rows or text[0] == "#" or "\n#" in text:
             return None
-        if dialect.decimal == ",":
-            if "." in text or dialect.delimiter == ",":
-                return None
-            text = text.replace(",", ".")
-        converters = {k: parse_clock for k, column in columns.items() if column.is_clock}
-        converters |= {k: _ignore for k in range(self._layout.width) if k not in columns}
         try:
-            block = np.loadtxt(
-                io.StringIO(text),
-                delimiter=None if dialect.delimiter == SPACES else dialect.delimiter,
-                converters=converters,
-                comments=None,
-                ndmin=2,
-            )
+            block = _parse_with_arrow(text, self._layout)
         except ValueError:
             return None
-        if block.shape[1] != self._layout.width or np.isinf(block).any():
-            return None
-        return block[:, list(columns)]
+        is_plain = np.isfinite(block).all() or not (
+            np.isinf(block).any() or np.isnan(block).all(axis=1).any()
+        )
+        return block if is_plain else None
 
     def _parse_cells(self, lines: Sequence[str]) -> Matrix:
         rows: list[list[float]] = []
@@ -96,7 +83,7 @@ class RowReader:
 
     def _parse_row(self, cells: Sequence[str]) -> list[float]:
         width, decimal = self._layout.width, self._layout.dialect.decimal
-        surplus = "".join(cells[width:]).strip(PADDING)
+        surplus = "".join(cells[self._layout.max_width :]).strip(PADDING)
         if len(cells) < self._n_cells_needed or (surplus and not surplus.startswith("#")):
             raise ReadError(f"has {len(cells)} cells, and the others have {width}; mend it")
         row = []
@@ -113,5 +100,27 @@ class RowReader:
         return row
 
 
-def _ignore(_: str) -> float:
-    return 0.0
+def _parse_with_arrow(text: str, layout: Layout) -> Matrix:
+    from pyarrow import BufferReader, csv
+
+    delimiter = layout.dialect.delimiter
+    if delimiter == SPACES:
+        text = "\n".join(map(SPACES.join, map(str.split, text.split("\n"))))
+    types = {str(k): "string" if c.is_clock else "float64" for k, c in layout.columns.items()}
+    table = csv.read_csv(
+        BufferReader(text.encode()),
+        csv.ReadOptions(use_threads=False, column_names=list(map(str, range(layout.width)))),
+        csv.ParseOptions(delimiter=delimiter),
+        csv.ConvertOptions(
+            column_types=types,
+            include_columns=list(types),
+            null_values=["", "-"],
+            decimal_point=layout.dialect.decimal,
+        ),
+    )
+    if '"' in text and table.num_rows != len(text.strip("\n").split("\n")):
+        raise ValueError  # a stray quote may have swallowed rows
+    block = np.empty((table.num_rows, len(types)))
+    for out, cells, kind in zip(block.T, table.columns, types.values(), strict=True):
+        out[:] = list(map(parse_clock, cells.to_pylist())) if kind == "string" else cells.to_numpy()
+    return block

@@ -1,0 +1,104 @@
+"""Telling a text file with a signal from notes, indexes and lists, by its start."""
+
+import io
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+
+from eigenbeat.errors import ReadError
+from eigenbeat.readers.decoding import decode
+from eigenbeat.readers.files import Peek
+from eigenbeat.readers.leads import Kind, kind_of, millivolts_per
+from eigenbeat.readers.tables.columns import MIN_SIGNAL_ROWS
+from eigenbeat.readers.tables.headings import Column
+from eigenbeat.readers.text.cells import PADDING
+from eigenbeat.readers.text.file import CONTROL_CHARACTERS, lines_of, read_table
+from eigenbeat.readers.text.layout import NoTableError, find_layout
+from eigenbeat.readers.text.opensignals import SIGNATURE
+
+_GLANCE_BYTES = 2048
+_GLANCE_ROWS = 12
+_NOT_NUMERIC = re.compile(r"[^-+\d.eE,;:/|\s\"'\[\]TZnaN]")  # numbers, clock times and NaN
+_SEPARATOR = re.compile(r"[,;\t|]")
+
+
+def text_holds_signal(peek: Peek) -> bool:
+    """A faulty table of numbers counts, so that it fails in the open."""
+    return _is_plainly_a_signal(peek) or _proves_a_signal(peek)
+
+
+def csv_holds_signal(peek: Peek) -> bool:
+    """An empty or binary `.csv` file, or one with lead names alone, is a broken record."""
+    if _is_plainly_a_signal(peek):
+        return True
+    text = decode(peek.start).strip()
+    if not text or CONTROL_CHARACTERS.search(text) or ("\n" not in text and _tells_of_leads(text)):
+        return True
+    return _proves_a_signal(peek)
+
+
+def _proves_a_signal(peek: Peek) -> bool:
+    try:
+        lines = lines_of(peek.start, peek.is_whole)
+        layout = find_layout(lines)
+    except NoTableError:
+        return False
+    except ReadError:
+        return True
+    if layout.is_list:
+        return False
+    try:
+        return read_table(layout, io.StringIO("\n".join(lines))).looks_sampled()
+    except ReadError:  # prose has faulty rows, too
+        text = "".join(lines)
+        is_numeric = sum(map(str.isdigit, text)) > 10 * sum(map(str.isalpha, text))
+        return is_numeric or any(column.is_lead for column in layout.columns.values())
+
+
+def _is_plainly_a_signal(peek: Peek) -> bool:
+    """A glance that settles the common cases, as a folder may hold 100,000 such files."""
+    text = decode(peek.start[:_GLANCE_BYTES])
+    if text.startswith(SIGNATURE):
+        return True
+    lines = text.splitlines()[:-1]
+    rows = lines[len(lines) // 2 :][-_GLANCE_ROWS:]
+    if len(rows) < 3 or _NOT_NUMERIC.search("".join(rows)):
+        return False
+    titles = [line for line in lines[: len(lines) // 2][:20] if _NOT_NUMERIC.search(line)]
+    if any(map(_tells_of_leads, titles)):
+        return True
+    is_long = peek.file.size * len(lines) >= MIN_SIGNAL_ROWS * min(peek.file.size, _GLANCE_BYTES)
+    return is_long and all(map(_is_nameless, titles)) and _are_sampled(rows)
+
+
+def _columns_in(line: str) -> list[Column]:
+    cells = _SEPARATOR.split(line) if _SEPARATOR.search(line) else line.split()
+    return [Column.from_heading(cell.strip(PADDING)) for cell in cells]
+
+
+@lru_cache(maxsize=256)
+def _tells_of_leads(line: str) -> bool:
+    """Whether a line names a lead, or is an Apple Watch's "Unit,µV"."""
+    is_unit = millivolts_per(line.partition(",")[2]) == millivolts_per("µV")
+    return is_unit or any(column.is_lead for column in _columns_in(line))
+
+
+@lru_cache(maxsize=256)
+def _is_nameless(line: str) -> bool:
+    columns = _columns_in(line)
+    return all(c.says_time or c.says_counter or kind_of(c.name) is Kind.NAMELESS for c in columns)
+
+
+def _are_sampled(rows: Sequence[str]) -> bool:
+    """A list of beats has nothing but rising numbers, or begins with uneven times."""
+    cells = [row.replace(",", ".").replace(";", " ").split() for row in rows]
+    if len(cells[0]) == 1:
+        cells = [row.split(",") for row in rows]
+    try:
+        first, last = ([float(row[k]) for row in cells] for k in (0, -1))
+    except (ValueError, IndexError):
+        return False
+    steps = [after - before for before, after in pairwise(first)]
+    is_even = min(steps) <= 0 or max(steps) < 1.01 * min(steps)
+    return is_even and any(after <= before for before, after in pairwise(last))
