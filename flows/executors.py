@@ -73,7 +73,7 @@ def _here(n_workers: int) -> Iterator[Executor]:
 @contextmanager
 def _on_dask(address: str, workers: int | None) -> Iterator[Executor]:
     try:
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise UsageError("--scheduler needs the dask extra: pip install '.[dask]'") from None
     runner = DaskTaskRunner(address=address, client_kwargs={"timeout": _DASK_PATIENCE_S})

@@ -5,7 +5,7 @@ from typing import Any, Generic, ParamSpec, TypeVar
 
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
-from prefect.states import State
+from prefect.client.schemas.objects import State
 
 from eigenbeat.errors import UsageError
 from eigenbeat.pipeline.workers import RunStoppedError

@@ -111,7 +111,7 @@ class Recording:
 
 def _as_columns(signal: ArrayLike) -> Matrix:
     if isinstance(signal, np.ma.MaskedArray):
-        signal = signal.astype(float).filled(np.nan)
+        signal = np.ma.filled(signal.astype(float), np.nan)
     try:
         samples = np.asarray(signal)
         if samples.dtype.kind not in "iufc":

@@ -49,7 +49,8 @@ def make_plan(
     """A stored record keeps its part. New records fill up the last part, then start new ones."""
     recipes = _recipes(sources, settings)
     new = {identify(source): source for source in sources}
-    plan, part, last_part = Plan(), 0, []
+    plan, part = Plan(), 0
+    last_part: list[int] = []
     compared: set[str] = set()
     for part, tables in inventory.tables_by_part.items():
         stored, last_part = PartNotes.read(files, part, tables), []

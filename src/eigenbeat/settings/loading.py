@@ -5,6 +5,7 @@ import json
 import tomllib
 from collections.abc import Iterable, Mapping
 from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +57,7 @@ def parse_value(text: str) -> Any:
 def by_key(settings: Settings) -> dict[str, Any]:
     """Every setting as a plain value, by dotted key."""
     options = settings.model_dump(mode="json")
-    return {key: reduce(dict.get, key.split("."), options) for key, _ in Settings.fields_by_key()}
+    return {key: reduce(getitem, key.split("."), options) for key, _ in Settings.fields_by_key()}
 
 
 def to_toml(settings: Settings) -> str:

@@ -52,7 +52,7 @@ class TrackedRun:
 
     def log_parameters(self, values: Mapping[str, Any]) -> None:
         texts = {k: v if isinstance(v, str) else json.dumps(v) for k, v in values.items()}
-        parameters = [Param(key, text[:_LONGEST_VALUE]) for key, text in texts.items()]  # type: ignore[no-untyped-call]
+        parameters = [Param(key, text[:_LONGEST_VALUE]) for key, text in texts.items()]
         self._log(lambda run: self._client.log_batch(run, params=parameters))
 
     def log_metrics(self, values: Mapping[str, float]) -> None:
