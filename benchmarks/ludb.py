@@ -38,10 +38,11 @@ class MarkedStrip:
 
 def read_strips(folder: Path) -> list[MarkedStrip]:
     """Every record that the folder's RECORDS lists."""
-    return [_read_strip(folder / name) for name in (folder / "RECORDS").read_text().split()]
+    return [read_strip(folder / name) for name in (folder / "RECORDS").read_text().split()]
 
 
-def _read_strip(path: Path) -> MarkedStrip:
+def read_strip(path: Path) -> MarkedStrip:
+    """One record, from its twelve annotation files."""
     record = wfdb.rdrecord(str(path))
     marks: dict[str, list[list[float]]] = {"p": [], "N": [], "t": []}
     for lead in record.sig_name:

@@ -11,6 +11,7 @@ from eigenbeat.recording import Recording
 from eigenbeat.subspace.arrays import Indices, Matrix, Vector
 
 WINDOW_S = 120.0
+WINDOW_BEATS = 250  # a fast heart gets shorter windows, since averaging costs their square
 MARGIN_S = 3.0  # holds a beat's view and its next neighbours, and lets the filters settle
 
 
@@ -30,7 +31,8 @@ def find_waves(
 ) -> Waves:
     """Delineate the beats at `samples`, in rising order, whose shapes are numbered by `cluster`."""
     bounds = np.full((len(samples), 5), np.nan)
-    for window in recording.windows(WINDOW_S, MARGIN_S):
+    rr_s = float(np.median(np.diff(samples))) / recording.fs if len(samples) > 1 else WINDOW_S
+    for window in recording.windows(min(max(WINDOW_BEATS * rr_s, MARGIN_S), WINDOW_S), MARGIN_S):
         edges = [window.offset, window.start, window.stop, window.offset + len(window.signal)]
         first, start, stop, last = np.searchsorted(samples, edges)
         if start < stop:

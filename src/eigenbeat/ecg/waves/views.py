@@ -9,9 +9,12 @@ from scipy import signal as dsp
 from eigenbeat.ecg.conditioning import bridge_gaps, butterworth, resample
 from eigenbeat.subspace.arrays import Indices, Matrix, Stack, Vector
 
-# Rates and times are a human's. Below this RR interval all waves shorten with the cycle, so time
-# is stretched until the interval has this length: a mouse then looks like a running human.
-SHORTEST_RR_S = 0.5
+# Rates and times are a human's. In a fast heart all waves shorten with the cycle, so time is
+# stretched until the usual RR interval is that of a running human; beyond any human sinus rate,
+# until it is that of a resting one. Each pair is an RR interval before and after, in seconds.
+FAST_HUMAN_RR_S = (0.3, 0.5)
+RODENT_RR_S = (0.2, 0.8)
+MAX_STRETCH = 12.0  # enough for 900 beats a minute
 VIEW_HZ = 125
 BAND_HZ = (0.5, 45.0)
 MAINS_HZ = (50.0, 60.0)
@@ -44,11 +47,10 @@ class BeatViews:
 def view_beats(signal: Matrix, fs: float, samples: Indices, cluster: Indices) -> BeatViews:
     """Views of the beats at `samples`, in rising order."""
     rr = float(np.median(np.diff(samples))) if len(samples) > 1 else fs
-    stretch = max(1.0, SHORTEST_RR_S * fs / max(rr, 1.0))
-    stretch = 2 ** (round(8 * np.log2(stretch)) / 8)  # few values, so few filter designs
-    # Twice the rate of the views, so that the beats of an average line up within 2 ms.
+    stretch = _stretch(rr / fs)
     bridged = bridge_gaps(signal)
     centred = bridged - bridged[0]  # a flat lead is exactly zero, and no offset leaks through
+    # Twice the rate of the views, so that the beats of an average line up within 2 ms.
     fine, fine_hz = resample(centred, fs / stretch, 2 * VIEW_HZ)
     padding = min(2 * VIEW_HZ, len(fine) - 1)
     fine = dsp.sosfiltfilt(_filter(fine_hz, stretch), fine, axis=0, padtype="even", padlen=padding)
@@ -60,6 +62,12 @@ def view_beats(signal: Matrix, fs: float, samples: Indices, cluster: Indices) ->
     shapes = _shapes(beats, near)
     timing = _timing(marks / fine_hz, rr * stretch / fs, near.sum(axis=1))
     return BeatViews(shapes, timing, marks * fine_step, 2 * fine_step)
+
+
+def _stretch(rr_s: float) -> float:
+    stretched_s = float(np.interp(rr_s, *zip(RODENT_RR_S, FAST_HUMAN_RR_S, strict=True)))
+    stretch = max(1.0, stretched_s / max(rr_s, stretched_s / MAX_STRETCH))
+    return float(2 ** (round(8 * np.log2(stretch)) / 8))  # few values, so few filter designs
 
 
 @lru_cache(maxsize=32)
