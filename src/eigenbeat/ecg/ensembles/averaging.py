@@ -8,6 +8,7 @@ from scipy import signal as dsp
 
 from eigenbeat.ecg.conditioning import butterworth
 from eigenbeat.ecg.ensembles.alignment import advance, find_shifts, slow_slopes
+from eigenbeat.ecg.ensembles.hum import remove_hum
 from eigenbeat.ecg.ensembles.selection import BeatStack, choose_beats, frank_leads, stack_beats
 from eigenbeat.ecg.waves import Waves
 from eigenbeat.recording import Recording
@@ -24,6 +25,12 @@ OUTLIER_MISFIT = 4.0
 HARMLESS_MISFIT = 0.02
 # A wave counts as present when this share of the beats has its marks.
 MIN_MARKED_SHARE = 0.25
+# An average of waves that are not locked to the beat rarely has this many times its expected energy.
+MIN_WAVE_TO_CHANCE = 5.0
+# Intervals shorter than this quantile are too few to matter to the noise.
+SHORT_INTERVAL_QUANTILE = 0.02
+# Ventricular late potentials follow the visible QRS complex by up to this time.
+QRS_TAIL_MS = 50.0
 # The band in which the noise of a signal-averaged ECG is usually stated.
 NOISE_BAND_HZ = (40.0, 250.0)
 
@@ -33,8 +40,9 @@ class Ensemble:
     """Beats aligned on one wave, in µV, shape (n_beats, n_samples, n_leads).
 
     `mark` is the row of the beats' marks; `wave` and `qrs` are the rows of the aligned wave and of
-    the QRS complex. `samples` are the marks in the record, and `shifts` say how many rows late the
-    wave lay. `axes` (n_leads, up to 3) turns the leads into X, Y, Z or the main components.
+    the QRS complex, and `quiet` are those that hold only noise and slow waves. `samples` are the
+    marks in the record, and `shifts` say how many rows late the wave lay.
+    `axes` (n_leads, up to 3) turns the leads into X, Y, Z or the main components.
     """
 
     segments: Stack
@@ -42,6 +50,7 @@ class Ensemble:
     mark: int
     wave: slice
     qrs: slice
+    quiet: Mask
     samples: Indices
     shifts: Vector
     weights: Vector
@@ -56,6 +65,12 @@ class Ensemble:
     def average(self) -> Matrix:
         """Shape (n_samples, n_leads). Each beat weighs the inverse of its noise power."""
         return np.tensordot(self.weights, self.segments, axes=1)
+
+    @cached_property
+    def scatter(self) -> Stack:
+        """Each beat less the average, scaled so that the squares add up to the average's noise."""
+        scale = self.weights / np.sqrt(1 - self.weights)
+        return np.asarray((self.segments - self.average) * scale[:, np.newaxis, np.newaxis])
 
     @cached_property
     def on_axes(self) -> Stack:
@@ -73,11 +88,9 @@ class Ensemble:
 
         The median over time passes over the waves, whose own changes are not noise.
         """
-        scatter = self.on_axes - self.average @ self.axes
-        sections = butterworth(self.fs, *band_hz, 4)
-        filtered = dsp.sosfilt(sections, scatter - scatter[:, :1], axis=1)
-        power = np.einsum("b,btk,btk->t", self.weights**2 / (1 - self.weights), filtered, filtered)
-        return float(np.sqrt(np.median(power)))
+        scatter = self.scatter @ self.axes
+        filtered = dsp.sosfilt(butterworth(self.fs, *band_hz, 4), scatter - scatter[:, :1], axis=1)
+        return float(np.sqrt(np.median(np.einsum("btk,btk->t", filtered, filtered))))
 
 
 @dataclass(frozen=True)
@@ -111,9 +124,12 @@ def build_ensembles(
     qrs_rows = rows_between(waves.qrs_onset, waves.qrs_offset)
     if qrs_rows is None:
         return _neither("no QRS boundaries")
-    qrs = _align_on_qrs(stack, samples[stack.beats], qrs_rows)
     p_rows = rows_between(waves.p_onset, waves.p_offset)
-    if p_rows is None or p_rows.start >= qrs_rows.start - 1:
+    intervals = np.diff(samples)[stack.beats.clip(1) - 1] * stack.fs / recording.fs
+    quiet = _quiet_rows(stack, (p_rows or qrs_rows).start, qrs_rows.stop, intervals)
+    stack = replace(stack, segments=remove_hum(stack.segments, stack.fs, quiet))
+    qrs = _align_on_qrs(stack, samples[stack.beats], qrs_rows, quiet)
+    if p_rows is None or p_rows.start >= qrs_rows.start - 1 or not _recurs(qrs, p_rows):
         return Ensembles("no P wave", qrs)
     return Ensembles(_align_on_p(qrs, slice(p_rows.start, min(p_rows.stop, qrs_rows.start))), qrs)
 
@@ -132,7 +148,22 @@ def _usual_rows(stack: BeatStack, bounds: Matrix) -> slice | None:
     return slice(start, stop) if stop > start + 1 else None
 
 
-def _align_on_qrs(stack: BeatStack, samples: Indices, qrs: slice) -> Ensemble:
+def _quiet_rows(stack: BeatStack, start: int, stop: int, intervals: Vector) -> Mask:
+    """Outside the P wave and the QRS complex, those of the neighbouring beats included."""
+    rows = np.arange(stack.segments.shape[1])
+    stop += round(QRS_TAIL_MS * stack.fs / 1000)
+    shortest = np.quantile(intervals, SHORT_INTERVAL_QUANTILE)
+    return ((rows < start) | (rows >= stop)) & (rows >= stop - shortest) & (rows < start + shortest)
+
+
+def _recurs(ensemble: Ensemble, wave: slice) -> bool:
+    """Whether a wave survives averaging on the QRS complex, as fibrillatory waves do not."""
+    slopes = slow_slopes(ensemble.on_axes[:, : ensemble.qrs.start], ensemble.fs)[:, wave]
+    chance = slopes.var(axis=0, ddof=1).sum() / ensemble.n_beats
+    return bool(np.sum(slopes.mean(axis=0) ** 2) > MIN_WAVE_TO_CHANCE * chance)
+
+
+def _align_on_qrs(stack: BeatStack, samples: Indices, qrs: slice, quiet: Mask) -> Ensemble:
     axes, names = _spatial_axes(stack, qrs)
     shifts, kept = _match(stack.segments @ axes, qrs, stack.fs)
     segments = advance(stack.segments[kept], shifts[kept])
@@ -145,6 +176,7 @@ def _align_on_qrs(stack: BeatStack, samples: Indices, qrs: slice) -> Ensemble:
         mark=stack.mark,
         wave=qrs,
         qrs=qrs,
+        quiet=quiet,
         samples=samples[kept],
         shifts=(shifts - stack.lateness)[kept],
         weights=_weights(segments, qrs),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenbeat.ecg.ensembles.averaging import Ensemble
+from eigenbeat.ecg.ensembles.averaging import QRS_TAIL_MS, Ensemble
 from eigenbeat.settings.spectral import SpectralSettings
 from eigenbeat.subspace import spectra
 from eigenbeat.subspace.arrays import Stack, Vector
@@ -19,8 +19,6 @@ from eigenbeat.subspace.eigensplit import (
 
 METHODS = ("music", "ev", "modified_ev")
 STEP_HZ, TOP_HZ = 2.0, 250.0
-# Ventricular late potentials follow the visible QRS complex by up to this time.
-QRS_TAIL_MS = 50.0
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ AVERAGED_BEATS = TableSchema(
         Column(
             "average_uv",
             _NUMBERS,
-            "The average: for `qrs` the whole beat, for `p` up to the start of the QRS complex.",
+            "The average: for `qrs` the whole beat, for `p` from 50 ms before it to the QRS.",
         ),
     ),
 )
@@ -88,10 +88,10 @@ LATE_POTENTIALS = TableSchema(
         ),
         Column("peak_hz", _NUMBER, "Frequency of the likeliest burst; chance if the score is low."),
         Column("burst_ms", _NUMBER, "Middle of that burst, from the beat's mark."),
-        Column("burst_rms_uv", _NUMBER, "Its RMS vector magnitude over all leads."),
+        Column("burst_rms_uv", _NUMBER, "Its RMS vector magnitude on `axes`."),
         Column("positive", pa.bool_(), "Whether the conventional criteria are met."),
         Column("filtered_duration_ms", _NUMBER, "Duration of the filtered wave."),
-        Column("terminal_rms_uv", _NUMBER, "RMS of its end: by default RMS20 for P, RMS40 for QRS."),
+        Column("terminal_rms_uv", _NUMBER, "RMS of its end: by default RMS20 (P) or RMS40 (QRS)."),
         Column("las40_ms", _NUMBER, "Time for which the filtered QRS ends below 40 µV; not for P."),
         Column("filtered_onset_ms", _NUMBER, "Start of the filtered wave, from the beat's mark."),
         Column("noise_uv", _NUMBER, "Noise left in the filtered average, as RMS vector magnitude."),
