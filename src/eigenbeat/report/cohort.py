@@ -38,6 +38,11 @@ class Measure:
     adds_up: bool = False
 
     @property
+    def meaning(self) -> str:
+        meaning = next(c.meaning for c in self.schema.columns if c.name == self.column)
+        return f"{self.schema.name}.{self.column}: {meaning}"
+
+    @property
     def heading(self) -> str:
         return f"{self.title} ({self.unit})" if self.unit else self.title
 

@@ -170,5 +170,5 @@ def _histogram(values: Vector, measure: Measure, column: int) -> Figure:
         bounds = json.dumps([column, low, high, count, words])
         chart.box((low, high), None, "transparent", tip=f"{words}: {count:,}", data_bin=bounds)
     quartiles = [number(q, measure.decimals) for q in np.percentile(values, [25, 50, 75])]
-    note = f"median {quartiles[1]}, quartiles {quartiles[0]} and {quartiles[2]}"
+    note = f"median {quartiles[1]}, IQR {quartiles[0]} to {quartiles[2]}, n = {len(values):,}"
     return Figure.of("", chart, note)

@@ -13,10 +13,11 @@ from eigenbeat.store.schemas.quality import RECORD_QUALITY
 from eigenbeat.store.schemas.scoring import SCORES
 from eigenbeat.store.schemas.separation import FETAL
 
-# A sound record is expected to reach these.
+# What a sound record is expected to keep to.
 LEAST_F1 = {"beats": 0.99, "fetal_beats": 0.95}
 LEAST_USABLE_SHARE = 0.9
 LEAST_FETAL_COVERAGE = 0.8
+MOST_NOISY_SHARE = 0.5  # of the leads; nearly every hurried 12-lead ECG has one or two
 PLAUSIBLE_RATE_BPM = (35.0, 180.0)  # as the mean of an adult's whole record
 
 # A record ranks by its gravest concern. Within a grade, it ranks by the share that is wrong.
@@ -70,11 +71,12 @@ def _scores(cohort: Cohort) -> _Found:
 def _quality(cohort: Cohort) -> _Found:
     for k, row in cohort.rows(RECORD_QUALITY):
         usable = row["usable_share"]
+        n_leads = cohort.facts[k]["n_leads"] or np.inf  # unknown if it can no longer be read
         if row["acceptable"] is False:
             yield k, UNFIT, f"unacceptable: {row['reason']}"
         elif usable is not None and usable < LEAST_USABLE_SHARE:
             yield k, DOUBTFUL + 1 - usable, f"{percent(usable)} usable"
-        elif row["n_noisy_leads"]:
+        elif (row["n_noisy_leads"] or 0) >= MOST_NOISY_SHARE * n_leads:
             yield k, MINOR, counted(row["n_noisy_leads"], "noisy lead")
 
 

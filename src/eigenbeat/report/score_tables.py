@@ -19,7 +19,7 @@ def score_tables(rows: Sequence[Mapping[str, Any]]) -> Iterator[Table]:
         lines = [
             [
                 row["database"],
-                "verdict: acceptable",
+                "quality verdict",
                 number(row["n_records"]),
                 number(row["false_negatives"]),
                 number(row["false_positives"]),

@@ -32,16 +32,23 @@ class Chart:
         self._inner_width = width - self._left - _RIGHT
 
     def line(
-        self, x: ArrayLike, y: ArrayLike, colour: str = BLUE, label: str = "", width: float = 1.4
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        colour: str = BLUE,
+        label: str = "",
+        width: float = 1.4,
+        dashed: bool = False,
     ) -> None:
         """`x` must rise."""
         kept = svg.thinned(np.asarray(y, float), self._inner_width)
-        self._add(svg.curve(self._x(x)[kept], self._y(y)[kept], colour, width), colour, label)
+        curve = svg.curve(self._x(x)[kept], self._y(y)[kept], colour, width, dashed)
+        self._add(curve, colour, label)
 
     def dots(
         self, x: ArrayLike, y: ArrayLike, colour: str = BLUE, label: str = "", size: float = 4.0
     ) -> None:
-        self._add(svg.dots(self._x(x), self._y(y), colour, size, opacity=0.85), colour, label)
+        self._add(svg.dots(self._x(x), self._y(y), colour, size), colour, label)
 
     def box(
         self,
@@ -64,22 +71,17 @@ class Chart:
         place = float(self._x(x)), float(self._y(y)) + 4
         self._marks.append(svg.text(*place, words, "middle", class_="pale" if pale else "dark"))
 
-    def level(self, y: float, colour: str = GREY, label: str = "") -> None:
+    def level(self, y: float) -> None:
         """A dashed line across the plot."""
-        dashed = svg.curve(
-            [0, self._inner_width], self._y([y, y]), colour, 1, stroke_dasharray="80 80"
-        )
-        self._add(dashed, colour, label)
+        self.line([self.x.low, self.x.high], [y, y], GREY, width=1, dashed=True)
 
     def cells(self, values: Matrix) -> None:
         """Row i and column j at (j, i), from vermilion for −1 through white to blue for 1."""
         width, height = self._inner_width / values.shape[1], self._inner_height / len(values)
         for k, value in enumerate(np.nan_to_num(values).ravel().tolist()):
             i, j = divmod(k, values.shape[1])
-            colour, words = (
-                tint(BLUE if value > 0 else VERMILION, round(abs(value), 2)),
-                _signed(value),
-            )
+            colour = tint(BLUE if value > 0 else VERMILION, round(abs(value), 2))
+            words = f"{value:z.2f}".replace("-", "−")
             tip = f"{self.y.names[i]}, {self.x.names[j]}: {words}"
             self._marks.append(svg.box(j * width, i * height, width, height, tip, fill=colour))
             if width > _NUMBER_WIDTH:
@@ -97,7 +99,7 @@ class Chart:
         )
         return svg.element(
             "svg",
-            [*self._x_axis(), *self._y_axis(), plot],
+            [*self._y_axis(), *self._x_axis(), plot],
             class_="chart",
             role="img",
             aria_label=" against ".join(filter(None, [self.y.label, self.x.label])),
@@ -135,10 +137,6 @@ class Chart:
 
     def _y(self, values: ArrayLike) -> Vector:
         return (1 - self.y.share(values)) * self._inner_height
-
-
-def _signed(value: float) -> str:
-    return f"{value:z.2f}".replace("-", "−")
 
 
 @lru_cache(maxsize=512)

@@ -16,7 +16,7 @@ _LEFT, _GRID_LEFT, _WIDTH = 30, 20, 280  # the names, then the calibration pulse
 _SQUARE = 5
 _ROW = 4.5
 _LOWEST_LANE = 10
-_TALLEST_LANE_OF_FEW, _TALLEST_LANE_OF_MANY, _FEW_LANES = 70, 40, 4
+_TALLEST_LANE_OF_FEW, _TALLEST_LANE_OF_MANY, _FEW_LANES = 80, 55, 4
 _LEGIBLE_MM = (3.0, 100.0)  # a typical lead's height, outside which the standard gain is no use
 _WANTED_MM = 10.0  # the least height of a typical lead at any other gain
 _COLUMNS_PER_MM = 4  # each keeps its lowest and highest sample
@@ -29,6 +29,7 @@ class Paper:
     def __init__(self, start_s: float, mm_per_s: float) -> None:
         self.start_s, self.mm_per_s = start_s, mm_per_s
         self.key: dict[str, str] = {}
+        self.cuts_a_trace = False
         self._height = 0.0
         self._behind: list[Markup] = []
         self._marks: list[Markup] = []
@@ -97,7 +98,7 @@ class Paper:
         """A dashed line through the traces at each time."""
         for x in self._x(times_s).tolist():
             self.key[label] = colour
-            self._behind.append(svg.curve([x, x], self._lanes, colour, 0.5, stroke_dasharray=24))
+            self._behind.append(svg.curve([x, x], self._lanes, colour, 0.45, dashed=True))
 
     def time_row(self) -> None:
         step_s = round_step(TRACE_MM / self.mm_per_s / 10)
@@ -125,6 +126,7 @@ class Paper:
         low, level, high = known[[0, len(known) // 2, -1]] if len(known) else (0.0, 0.0, 0.0)
         lane = min(max(_SQUARE * math.ceil((high - low + 1) / _SQUARE), lowest), tallest)
         excess = max(high - low - lane, 0) / 2
+        self.cuts_a_trace |= bool(excess)
         top = (low + high + lane) / 2 + min(max(level - (low + high) / 2, -excess), excess)
         trace = svg.curve(x[kept], top - heights[kept], _INK, 0.22)
         self._marks.append(svg.element("svg", [trace], y=self._height, width=_WIDTH, height=lane))

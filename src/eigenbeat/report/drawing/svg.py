@@ -40,7 +40,7 @@ def pointer(x: float, y: float, size: float, colour: str) -> Markup:
     return Markup(f'<path d="{moves}"{_attributes(fill=colour)}/>')
 
 
-def curve(x: ArrayLike, y: ArrayLike, colour: str, width: float, **style: object) -> Markup:
+def curve(x: ArrayLike, y: ArrayLike, colour: str, width: float, dashed: bool = False) -> Markup:
     """A line through the points, broken where one is not finite."""
     points = np.column_stack([x, y])
     present = np.isfinite(points).all(axis=1)
@@ -49,17 +49,18 @@ def curve(x: ArrayLike, y: ArrayLike, colour: str, width: float, **style: object
         f"M{steps[0, 0]} {steps[0, 1]}l{_numbers(steps[1:] - steps[:-1]) or '0 0'}"
         for steps in map(_in_steps, filter(len, runs))
     ]
-    return _stroke("".join(moves), colour, width, **style)
+    dashes = 3.5 * width * _STEPS_PER_UNIT if dashed else "none"
+    return _stroke("".join(moves), colour, width, stroke_dasharray=dashes)
 
 
-def dots(x: ArrayLike, y: ArrayLike, colour: str, diameter: float, **style: object) -> Markup:
+def dots(x: ArrayLike, y: ArrayLike, colour: str, diameter: float) -> Markup:
     """Points that would hide each other are drawn once."""
     points = np.column_stack([x, y]).astype(float)
     points = points[np.isfinite(points).all(axis=1)]
     cells = np.rint(points * (3 / diameter))
     _, first = np.unique(cells[:, 0] + 1j * cells[:, 1], return_index=True)
     moves = "".join(f"M{a} {b}h0" for a, b in _in_steps(points[first]).tolist())
-    return _stroke(moves, colour, diameter, **style)
+    return _stroke(moves, colour, diameter, opacity=0.85)
 
 
 def thinned(values: Vector, n_columns: int) -> Indices:

@@ -4,71 +4,109 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from eigenbeat.ecg.late_potentials.conventional import (
+    LOW_AMPLITUDE_UV,
+    QRS_CLEARANCE_MS,
+    filtered_magnitude,
+)
 from eigenbeat.report.blocks import (
     NO_VALUE,
     Block,
     Figure,
-    NotShownError,
     Table,
     counted,
     number,
     sentence,
 )
 from eigenbeat.report.drawing.axes import Axis
-from eigenbeat.report.drawing.chart import HALF, Chart
-from eigenbeat.report.palette import PALETTE
+from eigenbeat.report.drawing.chart import HALF, THIRD, Chart
+from eigenbeat.report.palette import BLACK, BLUE, ORANGE, PALETTE
 from eigenbeat.report.stored import Row, StoredRecord
 from eigenbeat.store.schemas.spectral import AVERAGED_BEATS, ENSEMBLES, LATE_POTENTIALS, SPECTRA
 
-_WAVES = {"p": "P wave", "qrs": "QRS complex"}
+_WAVES = {"p": ("P wave", "atrial"), "qrs": ("QRS complex", "ventricular")}
 _METHODS = {"music": "MUSIC", "ev": "EV", "modified_ev": "modified EV"}
 _VERDICTS = {True: "met", False: "not met", None: NO_VALUE}
-_MARGIN_MS = 80.0  # shown on each side of a wave
+_BEFORE_MS, _AFTER_MS = 50.0, 100.0  # shown around a wave
+_SHADE = "#cfd8e059"
 
 
 def averaged_waves(record: StoredRecord) -> Iterator[Block]:
-    ensembles = record.rows(ENSEMBLES)
-    if not ensembles:
-        raise NotShownError("no beats were averaged")
-    for ensemble in ensembles:
-        name = _WAVES[ensemble["wave"]]
-        if axes := record.rows(AVERAGED_BEATS, wave=ensemble["wave"]):
-            yield _average(record, ensemble, axes, name)
-            yield _spectra(record.rows(SPECTRA, wave=ensemble["wave"]), name)
-        else:
+    late_potentials = {row["kind"]: row for row in record.rows(LATE_POTENTIALS)}
+    for ensemble in record.rows(ENSEMBLES):
+        name, kind = _WAVES[ensemble["wave"]]
+        if not (axes := record.rows(AVERAGED_BEATS, wave=ensemble["wave"])):
             yield sentence(f"no averaged {name}: {ensemble['reason']}")
-    yield from _late_potentials(record.rows(LATE_POTENTIALS))
+            continue
+        average, measured = _Average(ensemble, axes), late_potentials[kind]
+        width = HALF if measured["filtered_duration_ms"] is None else THIRD
+        yield _waves(record, average, name, width)
+        if measured["filtered_duration_ms"] is not None:
+            yield _magnitude(record, average, measured, name)
+        yield _spectra(record.rows(SPECTRA, wave=ensemble["wave"]), name, width)
+    yield from _late_potentials(list(late_potentials.values()))
 
 
-def _average(record: StoredRecord, ensemble: Row, axes: list[Row], name: str) -> Figure:
-    averages = np.array([row["average_uv"] for row in axes], float)
-    time_ms = axes[0]["start_ms"] + 1000 * np.arange(averages.shape[1]) / axes[0]["rate_hz"]
-    onset_ms, offset_ms = ensemble["onset_ms"], ensemble["offset_ms"]
-    shown = (time_ms >= onset_ms - _MARGIN_MS) & (time_ms <= offset_ms + _MARGIN_MS)
-    x = Axis("Time from the beat (ms)", time_ms[shown][0], time_ms[shown][-1])
-    chart = Chart(x, Axis.around(f"Amplitude ({record.unit('µV')})", averages[:, shown]), HALF)
-    chart.box((onset_ms, offset_ms), None, "#cfd8e0", name, opacity=0.35)
-    for row, average, colour in zip(axes, averages, PALETTE, strict=False):
-        chart.line(time_ms[shown], average[shown], colour, row["axis"])
-    note = counted(ensemble["n_beats"], "beat")
-    if ensemble["noise_uv"] is not None and record.facts["calibrated"]:
-        note += f", noise {ensemble['noise_uv']:,.2f} µV"
-    return Figure.of(f"Averaged {name}", chart, note)
+class _Average:
+    """`values_uv` has shape (n_samples, n_axes). `shown` are the rows on and around the wave."""
+
+    def __init__(self, ensemble: Row, axes: list[Row]) -> None:
+        self.ensemble, self.fs = ensemble, axes[0]["rate_hz"]
+        self.names = [row["axis"] for row in axes]
+        self.values_uv = np.array([row["average_uv"] for row in axes], float).T
+        self.time_ms = axes[0]["start_ms"] + 1000 * np.arange(len(self.values_uv)) / self.fs
+        self.wave_ms = ensemble["onset_ms"], ensemble["offset_ms"]
+        ends_ms = self.wave_ms[0] - _BEFORE_MS, self.wave_ms[1] + _AFTER_MS
+        self.shown = slice(*np.searchsorted(self.time_ms, ends_ms))
+        self.axis = Axis("Time from the beat (ms)", *self.time_ms[self.shown][[0, -1]])
 
 
-def _spectra(rows: list[Row], name: str) -> Block:
+def _waves(record: StoredRecord, average: _Average, name: str, width: int) -> Figure:
+    values_uv = average.values_uv[average.shown]
+    chart = Chart(average.axis, Axis.around(f"Amplitude ({record.unit('µV')})", values_uv), width)
+    chart.box(average.wave_ms, None, _SHADE)
+    for axis, values, colour in zip(average.names, values_uv.T, PALETTE, strict=False):
+        chart.line(average.time_ms[average.shown], values, colour, axis)
+    return Figure.of(f"Averaged {name}", chart, counted(average.ensemble["n_beats"], "beat"))
+
+
+def _magnitude(record: StoredRecord, average: _Average, measured: Row, name: str) -> Figure:
+    """The usual plot of a signal-averaged ECG, from the stored average."""
+    is_atrial = measured["kind"] == "atrial"
+    criteria = (
+        record.settings.spectral.atrial if is_atrial else record.settings.spectral.ventricular
+    )
+    n_rows = len(average.time_ms) - is_atrial * round(QRS_CLEARANCE_MS * average.fs / 1000)
+    turn = min(int(np.searchsorted(average.time_ms, np.mean(average.wave_ms))), n_rows - 1)
+    band_hz = criteria.low_hz, criteria.high_hz
+    magnitude_uv = filtered_magnitude(average.values_uv[:n_rows], average.fs, band_hz, turn)
+    time_ms, magnitude_uv = average.time_ms[:n_rows][average.shown], magnitude_uv[average.shown]
+    chart = Chart(average.axis, Axis("Magnitude (µV)", 0, 1.05 * magnitude_uv.max()), THIRD)
+    end_ms = measured["filtered_onset_ms"] + measured["filtered_duration_ms"]
+    chart.box((measured["filtered_onset_ms"], end_ms), None, _SHADE, "duration")
+    terminal = f"last {criteria.terminal_ms:g} ms"
+    chart.box((end_ms - criteria.terminal_ms, end_ms), None, ORANGE, terminal, opacity=0.3)
+    if not is_atrial:
+        chart.level(LOW_AMPLITUDE_UV)
+    chart.line(time_ms, magnitude_uv, BLACK, width=1.2)
+    band = f"{measured['low_hz']:g} to {measured['high_hz']:g} Hz"
+    return Figure.of(f"Filtered {name}, {band}", chart)
+
+
+def _spectra(rows: list[Row], name: str, width: int) -> Block:
     spectra = [row for row in rows if row["level_db"]]
     if not spectra:
         return sentence(
             f"no spectrum of the {name}: {rows[0]['reason'] if rows else 'none stored'}"
         )
     x = Axis("Frequency (Hz)", 0, spectra[0]["step_hz"] * (len(spectra[0]["level_db"]) - 1))
-    chart = Chart(x, Axis.around("Level (dB)", *(row["level_db"] for row in spectra)), HALF)
-    for k, (row, colour) in enumerate(zip(spectra, PALETTE, strict=False)):
+    chart = Chart(x, Axis.around("Level (dB)", *(row["level_db"] for row in spectra)), width)
+    for row, colour in zip(spectra, (BLUE, ORANGE, BLACK), strict=False):
         frequencies_hz = row["step_hz"] * np.arange(len(row["level_db"]))
         label = _METHODS.get(row["method"], row["method"])
-        chart.line(frequencies_hz, row["level_db"], colour, label, width=2.4 - 0.6 * k)
-    return Figure.of(f"Pseudo-spectra of the {name}", chart, "peaks, not powers")
+        # Modified EV often lies on EV, which must show through.
+        chart.line(frequencies_hz, row["level_db"], colour, label, dashed=label == "modified EV")
+    return Figure.of(f"Pseudo-spectra of the {name}", chart)
 
 
 def _late_potentials(rows: list[Row]) -> Iterator[Block]:
@@ -90,6 +128,9 @@ def _late_potentials(rows: list[Row]) -> Iterator[Block]:
         conventional = ["Conventional criteria", "Filtered duration", "Terminal RMS", "LAS40"]
         headings = ["Late potentials", *conventional, "Noise", "Burst score", "Likeliest burst"]
         yield Table(headings, lines, n_text=2)
-    for row in rows:
-        if row["reason"]:
-            yield sentence(f"{row['kind']} late potentials: {row['reason']}")
+        yield "The burst score is a log likelihood ratio, and a research measure."
+    kinds_by_reason: dict[str, list[str]] = {}
+    for row in filter(lambda row: row["reason"], rows):
+        kinds_by_reason.setdefault(row["reason"], []).append(row["kind"])
+    for reason, kinds in kinds_by_reason.items():
+        yield sentence(f"{' and '.join(kinds)} late potentials: {reason}")

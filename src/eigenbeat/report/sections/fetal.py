@@ -12,8 +12,13 @@ from eigenbeat.report.drawing.chart import FULL, THIRD, Chart
 from eigenbeat.report.palette import BLUE, GREEN, GREY, PALETTE
 from eigenbeat.report.sections.strips import Strip
 from eigenbeat.report.stored import Row, StoredRecord
-from eigenbeat.store.schemas.detection import BEATS
-from eigenbeat.store.schemas.separation import FETAL, FETAL_AVERAGE, FETAL_BEATS, FETAL_RATE
+from eigenbeat.store.schemas.separation import (
+    FETAL,
+    FETAL_AVERAGE,
+    FETAL_BEATS,
+    FETAL_RATE,
+    MATERNAL_BEATS,
+)
 
 _MOST_LEADS = 4
 
@@ -45,16 +50,14 @@ def fetal_strip(record: StoredRecord, middle_s: float, title: str) -> Figure:
     if reference := record.labels.fetal_beats:
         strip.add_marks("reference", reference.samples / record.fs, GREY)
     strip.add_marks("fetus", record.column(FETAL_BEATS, "time_s"), GREEN)
-    if record.has(BEATS):
-        strip.add_marks("mother", record.column(BEATS, "time_s"), BLUE)
+    strip.add_marks("mother", record.column(MATERNAL_BEATS, "time_s"), BLUE)
     leads = choose_leads(record.leads)
     traces = without_baseline(strip.signal[:, leads[:_MOST_LEADS]], record.fs)
     names = [record.leads[lead] for lead in leads[:_MOST_LEADS]]
-    if record.has(BEATS):
-        mother, fetus = (strip.rows_of(record.column(t, "sample")) for t in (BEATS, FETAL_BEATS))
-        trace = fetal_trace(strip.signal[:, leads], record.fs, mother, fetus)
-        if np.isfinite(trace).any():
-            traces, names = np.column_stack([trace, traces]), ["fetal ECG", *names]
+    beats = (strip.rows_of(record.column(t, "sample")) for t in (MATERNAL_BEATS, FETAL_BEATS))
+    trace = fetal_trace(strip.signal[:, leads], record.fs, *beats)
+    if np.isfinite(trace).any():
+        traces, names = np.column_stack([trace, traces]), ["fetal ECG", *names]
     strip.add_traces(traces, names)
     strip.add_errors("fetal_beats")
     return strip.figure(title)

@@ -25,7 +25,7 @@ def separated_sources(record: StoredRecord) -> Iterator[Block]:
         rms_mv, calibrated = summary["mains_rms_mv"], record.facts["calibrated"]
         level = f", up to {1000 * rms_mv:,.0f} µV RMS" if calibrated and rms_mv else ""
         share = percent(summary["mains_share"])
-        yield f"Mains at {summary['mains_hz']:g} Hz in {share} of the record{level}."
+        yield f"Mains at {summary['mains_hz']:g} Hz in {share} of the blocks tried{level}."
     starts_s = record.column(SOURCES, "start_s")
     if not len(starts_s):
         raise NotShownError(f"there are no sources: {summary['reason']}")

@@ -85,7 +85,8 @@ class Strip:
     def figure(self, title: str) -> Figure:
         self.paper.time_row()
         place = f", from {clock(self.start_s)}" if self.start_s else ""
-        return Figure.of(title + place, self.paper, self.scale)
+        cut = "; a trace leaves its lane" if self.paper.cuts_a_trace else ""
+        return Figure.of(title + place, self.paper, self.scale + cut)
 
 
 def ecg_strips(record: StoredRecord) -> Iterator[Block]:
