@@ -66,8 +66,8 @@ def to_toml(settings: Settings) -> str:
     for key, value in by_key(settings).items():
         section, _, name = key.partition(".")
         if value is not None:
-            line = f"{name} = {json.dumps(value, ensure_ascii=False)}\n"
-            lines_by_section.setdefault(section, []).append(line)
+            text = json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+            lines_by_section.setdefault(section, []).append(f"{name} = {text}\n")
     return "\n".join(f"[{name}]\n{''.join(lines)}" for name, lines in lines_by_section.items())
 
 

@@ -21,6 +21,8 @@ from eigenbeat.store.schema import TableSchema
 
 _PART_NAME = re.compile(r"tables/(\w+)/part-(\d{6})\.parquet")
 _FOOTER_KEY = b"eigenbeat"
+# Parquet's own checksums leave out the page headers and the footer, so ours covers the whole file.
+_SEAL, _BLANK = b"file-crc32:", b"00000000"
 
 
 class RecordId(NamedTuple):
@@ -68,13 +70,15 @@ def count_rows(files: Files, table: str, part: int) -> dict[RecordId, int]:
 
 
 def read_part(files: Files, table: str, part: int) -> dict[RecordId, StoredRows]:
-    """Every page is checked against its checksum. A part that does not exist is empty."""
+    """The file is checked against its checksum. A part that does not exist is empty."""
     name = part_name(table, part)
     content = files.read(name)
     if content is None:
         return {}
+    if _sealed(content) != content:
+        raise _damaged(files.locate(name), "its checksum is wrong")
     try:
-        file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+        file = pq.ParquetFile(pa.BufferReader(content))
         entries = _footer_entries(file.metadata, files.locate(name))
         rows = file.read(use_threads=False).drop_columns(list(RecordId._fields))
     except (pa.ArrowException, OSError, KeyError, UnicodeError) as error:
@@ -95,13 +99,19 @@ def update_part(
     pieces = [schema.identified(stored.rows, *record) for record, stored in kept]
     entries = [[*record, stored.rows.num_rows, stored.note] for record, stored in kept]
     footer = {"format_version": FORMAT_VERSION, "crc": _crc(entries), "records": entries}
+    footer["seal"] = (_SEAL + _BLANK).decode()
     content = pa.BufferOutputStream()
-    with pq.ParquetWriter(
-        content, schema.arrow, compression="zstd", write_page_checksum=True
-    ) as writer:
+    with pq.ParquetWriter(content, schema.arrow, compression="zstd") as writer:
         writer.write_table(pa.concat_tables([schema.arrow.empty_table(), *pieces]))
         writer.add_key_value_metadata({_FOOTER_KEY: json.dumps(footer)})
-    files.write(part_name(schema.name, part), content.getvalue().to_pybytes())
+    files.write(part_name(schema.name, part), _sealed(content.getvalue().to_pybytes()))
+
+
+def _sealed(content: bytes) -> bytes:
+    """With the checksum of all other bytes in the footer's place for it."""
+    before, seal, rest = content.rpartition(_SEAL)
+    after = rest[len(_BLANK) :]
+    return before + seal + b"%08x" % zlib.crc32(before + after) + after
 
 
 def _read_footer(files: Files, name: str) -> list[list[Any]]:
