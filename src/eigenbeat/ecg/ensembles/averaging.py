@@ -25,7 +25,7 @@ OUTLIER_MISFIT = 4.0
 HARMLESS_MISFIT = 0.02
 # A wave counts as present when this share of the beats has its marks.
 MIN_MARKED_SHARE = 0.25
-# An average of waves that are not locked to the beat rarely has this many times its expected energy.
+# An average of waves that are not locked to the beat rarely has this many times its usual energy.
 MIN_WAVE_TO_CHANCE = 5.0
 # Intervals shorter than this quantile are too few to matter to the noise.
 SHORT_INTERVAL_QUANTILE = 0.02

@@ -25,7 +25,7 @@ WAVE_BAND_HZ = (50.0, 120.0)
 FLOOR_UV = 0.15
 # Share of the wave's power that is allowed for in every direction, seen so far or not.
 UNSEEN_SHARE = 0.03
-# The search's own ramp down from a wave, and the noise's taper, take about this long.
+# A stretch fades in and out over this time, so that slow waves do not leak into the band.
 TAPER_S = 0.02
 
 
@@ -67,7 +67,7 @@ class Channels:
 
 
 def make_channels(ensemble: Ensemble, wave: slice) -> Channels:
-    """The noise is measured in the quiet rows, and the heart's fine structure in those of `wave`."""
+    """The noise is measured in the quiet rows, and the heart's fine structure in `wave`."""
     step = int(ensemble.fs // MIN_RATE_HZ)
     fs, quiet = ensemble.fs / step, ensemble.quiet[::step]
     scatter = _decimate(ensemble.scatter, step)

@@ -68,7 +68,7 @@ def measure_conventionally(
 def filtered_magnitude(
     average: Matrix, fs: float, band_hz: tuple[float, float], turn: int
 ) -> Vector:
-    """Vector magnitude, filtered from both ends toward row `turn`, so that nothing rings outward."""
+    """Vector magnitude, filtered from both ends toward row `turn`, so nothing rings outward."""
     sections = butterworth(fs, *band_hz, FILTER_ORDER)
 
     def inward(part: Matrix) -> Vector:

@@ -29,8 +29,8 @@ ONSET_LEADS_MS = (0.0, 5.0, 10.0)
 QRS_END_MS = 50.0
 # Share of the wave's fine structure that sound hearts keep in the PR and in the ST segment.
 ATRIAL_FLOOR, VENTRICULAR_FLOOR = 3e-3, 1e-4
-# The waves' own changes from beat to beat reach this far past their boundaries.
-SCATTER_CLEARANCE_MS = 4.0
+# The QRS complex's own changes from beat to beat show this long before its onset.
+SCATTER_CLEARANCE_MS = 2.0
 
 
 def atrial_burst(p: Ensemble, qrs: Ensemble) -> Finding:
@@ -82,8 +82,9 @@ def _search(places: list[tuple[Ensemble, Gap]], wave: slice) -> Finding:
     ]
     findings = [finding for finding, _ in locked]
     bounds = locked[0][1]
-    start, stop = bounds.end, min(bounds.onset, first_gap.stop) - SCATTER_CLEARANCE_MS
-    if unlocked := find_unlocked_burst(channels, start, stop, axes):
+    wave_ms = 1000 * wave.start / first.fs, min(bounds.end, first_gap.delineated_end)
+    stop = min(bounds.onset, first_gap.stop) - SCATTER_CLEARANCE_MS
+    if unlocked := find_unlocked_burst(channels, wave_ms, stop, axes):
         findings.append(unlocked)
     scores = np.array([finding.score for finding in findings])
     return replace(findings[int(np.argmax(scores))], score=log_mean_exp(scores))

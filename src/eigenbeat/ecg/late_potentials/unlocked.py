@@ -1,8 +1,8 @@
 """Evidence for a burst whose phase varies from beat to beat, so that averaging removes it.
 
 It adds an eigenvalue to the beats' scatter. At one time and frequency, let ℓ be the largest
-eigenvalue of the covariance between the channels, against that in the quiet rows. With n beats the
-log likelihood ratio is n (ℓ − 1 − log ℓ), less Schwarz's penalty for the direction and size.
+eigenvalue of the covariance between the channels, against that of the noise and the fading wave.
+With n independent beats the log likelihood ratio is n (ℓ − 1 − log ℓ), less Schwarz's penalty.
 """
 
 import numpy as np
@@ -18,21 +18,27 @@ DURATION_MS, STRIDE_MS = 30.0, 10.0
 MAX_ENERGY = 4.0
 # Against unit noise, this much scatter in any direction is within what sound hearts show.
 FLOOR = 0.2
+# The wave's own changes from beat to beat fade by a factor of e in this time after its end.
+FADE_MS = 10.0
+# Noise comes in spells, and beats change with the breath: this many count as one independent beat.
+BEATS_A_TRIAL = 3.0
 
 
 def find_unlocked_burst(
-    channels: Channels, start_ms: float, stop_ms: float, axes: Matrix
+    channels: Channels, wave_ms: tuple[float, float], stop_ms: float, axes: Matrix
 ) -> Finding | None:
-    """None if no burst fits between the two times, or into the quiet rows."""
+    """Between the end of a wave and `stop_ms`. None if the quiet rows are too short."""
     shapes = burst_shapes(channels.fs, DURATION_MS, tuple((hz, 0.0) for hz in FREQUENCIES_HZ))
     length, row_ms = shapes.shape[1], 1000 / channels.fs
-    quiet = np.flatnonzero(sliding_window_view(channels.quiet, length).all(axis=1))[:: length // 2]
-    last = round(stop_ms / row_ms) - length
-    sought = np.arange(last, start_ms / row_ms, -round(STRIDE_MS / row_ms)).astype(int)
-    if not len(sought) or not len(quiet):
+    quiet = np.flatnonzero(sliding_window_view(channels.quiet, length).all(axis=1))[::length]
+    if not len(quiet):
         return None
-    line = np.linalg.qr(np.vander(np.arange(length), 3))[0]
-    probes = shapes - shapes @ line @ line.T  # blind to the slow waves' own scatter
+    start, end, stop = (round(time / row_ms) for time in (*wave_ms, stop_ms))
+    stride = round(STRIDE_MS / row_ms)
+    sought = np.arange(stop - length, min(end - stride, stop - length - 1), -stride)
+    in_wave = np.arange(max(end - length, 0), max(min(start, end - length), 0) - 1, -stride)
+    slow = np.linalg.qr(np.vander(np.arange(length), 3))[0]
+    probes = shapes - shapes @ slow @ slow.T  # blind to the slow waves' own scatter
     probes /= np.linalg.norm(probes, axis=1, keepdims=True)
     windows = sliding_window_view(channels.scatter, length, axis=1)
     n_beats, _, n_channels = channels.scatter.shape
@@ -43,7 +49,9 @@ def find_unlocked_burst(
         values = probes.real @ chosen.T + 1j * (probes.imag @ chosen.T)
         return np.asarray(values.reshape(-1, n_beats, len(rows), n_channels).swapaxes(1, 2))
 
-    usual = _covariance(amplitudes(quiet)).mean(axis=1, keepdims=True)
+    noise, wave = (_covariance(amplitudes(r)).mean(axis=1, keepdims=True) for r in (quiet, in_wave))
+    near = np.exp(-(sought - end).clip(0) * row_ms / FADE_MS)[:, np.newaxis, np.newaxis]
+    usual = noise + near * (wave - noise)
     root = np.linalg.cholesky(usual + FLOOR * np.eye(n_channels))
     white = amplitudes(sought) @ np.linalg.inv(root).swapaxes(-1, -2)
     energy = np.sum(np.abs(white) ** 2, axis=-1, keepdims=True)
@@ -52,11 +60,12 @@ def find_unlocked_burst(
         _covariance(white * np.sqrt(limit / np.maximum(energy, limit)))
     )
     largest = np.maximum(values[..., -1], 1)
-    ratios = n_beats * (largest - 1 - np.log(largest)) - n_channels * np.log(n_beats)
+    n_trials = n_beats / BEATS_A_TRIAL
+    ratios = n_trials * (largest - 1 - np.log(largest)) - n_channels * np.log(n_beats)
 
     tone, time = np.unravel_index(ratios.argmax(), ratios.shape)
     hz = _peak_hz(largest[:, time], int(tone))
-    excess = root[tone, 0] @ vectors[tone, time, :, -1] * np.sqrt(largest[tone, time] - 1)
+    excess = root[tone, time] @ vectors[tone, time, :, -1] * np.sqrt(largest[tone, time] - 1)
     # A burst of RMS 1 gives a probe the energy length / 2; the scatter is scaled by 1 / n_beats.
     rms_uv = np.linalg.norm(excess @ channels.to_leads(hz) @ axes) * np.sqrt(2 * n_beats / length)
     middle_ms = float(sought[time] + (length - 1) / 2) * row_ms

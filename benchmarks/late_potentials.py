@@ -1,0 +1,95 @@
+"""Late potentials on the PTB records: every figure of docs/spectral.md.
+
+python -m benchmarks.late_potentials [study] [leads] [records] [speed]
+"""
+
+import sys
+import time
+
+import numpy as np
+
+from benchmarks.common import data_folder, print_table
+from eigenbeat.readers.discovery import discover
+from eigenbeat.readers.opening import open_record, read
+from eigenbeat.recording import Recording
+from eigenbeat.settings import Settings
+from eigenbeat.steps.analysis import Analysis
+from eigenbeat.studies.late_potentials import run_study
+from eigenbeat.studies.late_potentials.subjects import make_subject
+from eigenbeat.studies.late_potentials.trials import frequency_errors, run_trials, separation
+
+SETTINGS = Settings()
+FRANK = ("vx", "vy", "vz")
+
+
+def ptb_sources():
+    return discover([str(data_folder() / "ptbdb")], SETTINGS.read)
+
+
+def show(rows):
+    cells = [[f"{v:.3f}" if isinstance(v, float) else v for v in row.values()] for row in rows]
+    print_table(list(rows[0]), cells)
+
+
+def study():
+    """On Frank's leads alone, which is the hardest case: no other lead helps against the noise."""
+    result = run_study(ptb_sources(), Settings.from_options({"read": {"leads": FRANK}}))
+    print(result.data)
+    for name in result.headline:
+        show(result.tables[name].to_pylist())
+
+
+def leads():
+    """All 15 leads. Without their names, the burst has any direction among them."""
+    rows = []
+    for label, named in (("dipole", True), ("any direction", False)):
+        rng, trials = np.random.default_rng(1), []
+        for source in ptb_sources():
+            whole = open_record(source, SETTINGS.read)
+            recording = whole if named else Recording.from_array(whole.signal, whole.fs)
+            subject = make_subject(recording, SETTINGS)
+            trials += run_trials(subject, SETTINGS, 2, rng, (("locked", 2), ("locked", 5)))
+        error_hz = frequency_errors(trials)[0]["locked_5_uv"]
+        rows.append({"burst": label} | separation(trials)[0] | {"error at 5 µV (Hz)": error_hz})
+    show(rows)
+
+
+def records():
+    """What the step says of the records as they are."""
+    found = {}
+    for source in ptb_sources():
+        tables = Analysis(open_record(source, SETTINGS.read), SETTINGS).tables("spectral")
+        for row in tables["late_potentials"].to_pylist() + tables["ensembles"].to_pylist():
+            found.setdefault(row.get("kind") or row["wave"], []).append(row)
+    names = ("score", "filtered_duration_ms", "terminal_rms_uv", "las40_ms", "positive")
+    names += ("noise_uv", "rank", "compression_ratio", "error_percent")
+    print_table(
+        ["row", "column", "records", "least", "median", "most", "mean"],
+        (
+            [kind, name, len(values), *np.round([*np.quantile(values, (0, 0.5, 1)), mean], 2)]
+            for kind, rows in found.items()
+            for name in names
+            if (values := [float(row[name]) for row in rows if row.get(name) is not None])
+            for mean in [np.mean(values)]
+        ),
+    )
+
+
+def speed():
+    rows = []
+    for name in ("ludb/1", "mitdb/101", "ptbdb/patient104/s0306lre"):
+        analysis = Analysis(read(data_folder() / name), SETTINGS)
+        times = []
+        for _ in range(6):
+            start = time.process_time()
+            analysis.tables("spectral")
+            times.append(time.process_time() - start)
+            del analysis.computed["spectral"]
+        rows.append([name, round(1000 * min(times))])
+    print_table(["record", "CPU time of the step (ms)"], rows)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (study, leads, records, speed)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

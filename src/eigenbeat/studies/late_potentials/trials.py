@@ -1,0 +1,131 @@
+"""Every measure, on records with and without an added burst."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from eigenbeat.ecg.ensembles import Ensemble, Ensembles
+from eigenbeat.ecg.ensembles.eigenbasis import (
+    METHODS,
+    PseudoSpectrum,
+    filter_adaptively,
+    pseudo_spectra,
+    wave_rows,
+)
+from eigenbeat.ecg.late_potentials import judge
+from eigenbeat.ecg.late_potentials.conventional import filtered_magnitude
+from eigenbeat.recording import Recording
+from eigenbeat.settings import Settings, SpectralSettings
+from eigenbeat.studies.late_potentials.subjects import Subject, analyse, draw_burst
+from eigenbeat.studies.roc import auc
+from eigenbeat.subspace.arrays import Vector
+
+Row: TypeAlias = dict[str, Any]
+
+# Phase and RMS in µV.
+CONDITIONS = (("locked", 1), ("locked", 2), ("locked", 5), ("varying", 2), ("varying", 5))
+MATRICES = ("lag", "ensemble")
+SEARCH_HZ = (70.0, 200.0)
+MEASURES = (
+    "score",
+    "filtered_duration_ms",
+    "terminal_rms_uv",
+    "positive",
+    "pr_segment_rms_uv",
+    *(f"high_frequency_share_{matrix}" for matrix in MATRICES),
+)
+ESTIMATES = ("peak_hz", *(f"{method}_{matrix}_hz" for matrix in MATRICES for method in METHODS))
+
+
+def run_trials(
+    subject: Subject,
+    settings: Settings,
+    n_repeats: int,
+    rng: np.random.Generator,
+    conditions: Sequence[tuple[str, int]] = CONDITIONS,
+) -> Iterator[Row]:
+    """The record as it is, then with each burst. Beats and boundaries are found anew each time."""
+    # So that the conventional measures are compared on every record that has a score.
+    lenient = {"max_noise_uv": settings.spectral.max_score_noise_uv}
+    spectral = settings.spectral.model_copy(update=lenient)
+    untouched = _measure(subject.recording, Ensembles(subject.p, subject.qrs), spectral)
+    yield {"phase": "none", "rms_uv": 0, "true_hz": np.nan, **untouched}
+    for (phase, rms_uv), repeat in product(conditions, range(n_repeats)):
+        burst = draw_burst(subject, rms_uv, rng, locked=phase == "locked", swept=repeat % 2 == 1)
+        recording = burst.added_to(subject)
+        measured = _measure(recording, analyse(recording, settings)[1], spectral)
+        yield {"phase": phase, "rms_uv": rms_uv, "true_hz": burst.hz, **measured}
+
+
+def spectra_by_matrix(
+    ensemble: Ensemble, settings: SpectralSettings
+) -> dict[tuple[str, str], PseudoSpectrum]:
+    """By matrix and method, as the spectral step would store them."""
+    waves = filter_adaptively(ensemble.on_axes[:, wave_rows(ensemble)], settings)
+    return {
+        (matrix, method): spectrum
+        for matrix in MATRICES
+        for method, spectrum in pseudo_spectra(
+            waves, ensemble.fs, settings.model_copy(update={"matrix": matrix})
+        ).items()
+        if not isinstance(spectrum, str)
+    }
+
+
+def separation(trials: Sequence[Row]) -> list[Row]:
+    """AUC across patients. The score must rise; any other measure may go the way that suits it.
+
+    A value that could not be measured counts as the lowest.
+    """
+    rows = []
+    for measure in MEASURES:
+        row: Row = {"measure": measure}
+        without = np.nan_to_num(column(trials, measure, "none", 0), nan=-np.inf)
+        for phase, rms_uv in _conditions(trials):
+            area = auc(without, np.nan_to_num(column(trials, measure, phase, rms_uv), nan=-np.inf))
+            row[f"{phase}_{rms_uv}_uv"] = area if measure == "score" else max(area, 1 - area)
+        rows.append(row)
+    return rows
+
+
+def frequency_errors(trials: Sequence[Row]) -> list[Row]:
+    """Median error in Hz for steady bursts. No estimate counts as wrong by the whole band."""
+    rows = []
+    for estimate in ESTIMATES:
+        row: Row = {"estimate": estimate}
+        for phase, rms_uv in _conditions(trials):
+            truth = column(trials, "true_hz", phase, rms_uv)
+            errors = np.abs(column(trials, estimate, phase, rms_uv) - truth)[np.isfinite(truth)]
+            errors[np.isnan(errors)] = SEARCH_HZ[1] - SEARCH_HZ[0]
+            row[f"{phase}_{rms_uv}_uv"] = float(np.median(errors))
+        rows.append(row)
+    return rows
+
+
+def column(trials: Sequence[Row], name: str, phase: str, rms_uv: int) -> Vector:
+    """The values under one condition, with NaN for those that could not be measured."""
+    chosen = [row[name] for row in trials if (row["phase"], row["rms_uv"]) == (phase, rms_uv)]
+    return np.array(chosen, dtype=float)
+
+
+def _conditions(trials: Sequence[Row]) -> list[tuple[str, int]]:
+    return sorted({(row["phase"], row["rms_uv"]) for row in trials} - {("none", 0)})
+
+
+def _measure(recording: Recording, ensembles: Ensembles, settings: SpectralSettings) -> Row:
+    found = judge(recording, ensembles, "atrial", settings)
+    row = {name: getattr(found, name, None) for name in MEASURES + ESTIMATES}
+    if isinstance(p := ensembles.p, str):
+        return row
+    before_qrs = p.average[: p.qrs.start] @ p.axes
+    magnitude = filtered_magnitude(before_qrs, p.fs, SEARCH_HZ, p.wave.start)
+    segment = magnitude[min(p.wave.stop, len(magnitude) - 1) :]
+    row["pr_segment_rms_uv"] = float(np.sqrt(np.mean(segment**2)))
+    for (matrix, method), spectrum in spectra_by_matrix(p, settings).items():
+        in_band = (hz for hz in spectrum.peaks_hz.tolist() if SEARCH_HZ[0] <= hz <= SEARCH_HZ[1])
+        row[f"{method}_{matrix}_hz"] = next(in_band, None)
+        if method == "modified_ev":
+            row[f"high_frequency_share_{matrix}"] = spectrum.share_above(settings.high_frequency_hz)
+    return row
