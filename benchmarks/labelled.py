@@ -1,6 +1,7 @@
 """Records with reference beats, and the noise of the stress test to mix into them."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from eigenbeat.subspace.arrays import Indices, Matrix, Vector
 
 NOISES = ("em", "ma", "bw")
 TOLERANCE_S = 0.15
+LEARNING_S, EPISODE_S = 300, 120  # the stress test: clean at first, then noisy and clean by turns
 
 
 @dataclass(frozen=True)
@@ -73,3 +75,20 @@ def noise_gain(signal: Matrix, beats: Indices, noise: Matrix, fs: float, snr_db:
     height = np.median(np.ptp(cut_segments(signal, beats, reach, reach + 1), axis=1), axis=0)
     seconds = noise[: len(noise) // second * second].reshape(-1, second, noise.shape[1])
     return np.asarray(height / np.sqrt(8) / seconds.std(axis=1).mean(axis=0) / 10 ** (snr_db / 20))
+
+
+def with_noise(
+    data: Path, records: Iterable[Labelled], kind: str, snr_db: float
+) -> Iterator[Labelled]:
+    """Two-lead records at 360 Hz, with held-out noise on the stress test's schedule and scale."""
+    noise = read_noise(data, kind, held_out=True)
+    noise = np.vstack([noise, noise[::-1]]) - noise.mean(axis=0)
+    gauge = read_noise(data, kind, held_out=False)[: LEARNING_S * 360]
+    for number, record in enumerate(records):
+        length = len(record.signal)
+        since = np.arange(length) / record.fs - LEARNING_S
+        noisy = (since >= 0) & (since // EPISODE_S % 2 == 0)
+        # The noise stands still between episodes, so that none starts with a step.
+        added = noise.take(number * length // 24 + np.cumsum(noisy), axis=0, mode="wrap")
+        gain = noise_gain(record.signal, record.beats, gauge, record.fs, snr_db)
+        yield replace(record, signal=record.signal + gain * added)

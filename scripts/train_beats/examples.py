@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.labelled import Labelled
 from eigenbeat.ecg.simulator import RHYTHMS, STANDARD_LEADS, Noise, simulate
+from eigenbeat.subspace.arrays import Matrix, Vector
 from scripts.train_beats.troubles import NOISE_HZ, Troubles
 
 NO_SPANS = np.zeros((0, 2), dtype=int)
@@ -27,6 +28,8 @@ class Examples:
         sources = self._holter, self._strip, self._simulated, self._empty
         for kind in self.troubles.rng.choice(len(sources), count, p=[0.3, 0.5, 0.15, 0.05]):
             record = sources[kind]()
+            if len(record.beats) > 4 and self.troubles.chance(0.2):
+                record = self._grafted(record)
             yield self._stretched(self.troubles.add_to(record)) if len(record.beats) > 2 else record
 
     def _holter(self) -> Labelled:
@@ -75,10 +78,39 @@ class Examples:
         return Labelled("", made.recording.signal, SIMULATED_HZ, made.samples, NO_SPANS)
 
     def _empty(self) -> Labelled:
-        rng, fs = self.troubles.rng, self.troubles.between(60, 500)
-        length = int(fs * rng.choice([1, 3, 10, 60, 120]))
-        noise = self.troubles.noise(length, rng.choice(LEAD_COUNTS), min(fs, NOISE_HZ), 0.75)
+        rng, fs = self.troubles.rng, self.troubles.between(45, 300)
+        length = int(fs * rng.choice([1, 3, 10, 30, 60, 400]))
+        noise = self.troubles.noise(
+            length, rng.choice(LEAD_COUNTS), min(fs, NOISE_HZ), self.troubles.chance(0.75)
+        )
         return Labelled("", noise, fs, np.zeros(0, int), NO_SPANS)
+
+    def _grafted(self, record: Labelled) -> Labelled:
+        """Insert a few runs of another heart's beats, each run beginning with an early one."""
+        rng, donor = self.troubles.rng, self.holters[self.troubles.rng.integers(len(self.holters))]
+        intervals = np.diff(donor.beats)
+        earliness = (intervals[:-41] / intervals[1:-40]).clip(0, 2) ** 8
+        mixing = rng.normal(size=(2, record.signal.shape[1]))
+        for _ in range(rng.integers(1, 2 + len(record.beats) // 25)):
+            first = 2 + rng.choice(len(earliness), p=earliness / earliness.sum())
+            run = donor.beats[first : first + rng.choice([1, 1, 1, 2, 3, 8, 30]) + 1]
+            start, stop = run[0] - 0.13 * donor.fs, run[-2] + 0.65 * (run[-1] - run[-2])
+            if (
+                stop - start > 30 * donor.fs
+                or ((donor.unscored > start) & (donor.unscored < stop)).any()
+            ):
+                continue
+            step = donor.fs / record.fs
+            graft = donor.signal[np.arange(start, stop, step).astype(int)] @ mixing
+            graft *= _height(record.signal) / _height(graft) * self.troubles.between(0.5, 2)
+            host = rng.integers(len(record.beats) - 1)
+            at = int(record.beats[host] + 0.5 * (record.beats[host + 1] - record.beats[host]))
+            graft -= np.linspace(graft[0], graft[-1], len(graft)) - record.signal[at]
+            beats, unscored = (x + len(graft) * (x > at) for x in (record.beats, record.unscored))
+            beats = np.sort(np.r_[beats, at + ((run[:-1] - start) / step).astype(int)])
+            signal = np.concatenate([record.signal[:at], graft, record.signal[at:]])
+            record = Labelled("", signal, record.fs, beats, unscored)
+        return record
 
     def _stretched(self, record: Labelled) -> Labelled:
         """Another heart's pace, by misstating the sampling rate."""
@@ -88,3 +120,9 @@ class Examples:
         widely = self.troubles.chance(0.4)
         factor = self.troubles.between(0.6, 2.4) if widely else self.troubles.between(0.8, 1.3)
         return replace(record, fs=record.fs * min(factor, fastest))
+
+
+def _height(signal: Matrix) -> Vector:
+    """About the height of a QRS complex in each lead."""
+    start = signal[:1500]
+    return np.ptp(start, axis=0) + 1e-9

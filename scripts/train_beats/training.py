@@ -75,12 +75,14 @@ def _fit(features: Matrix, truth: Mask, weights: Vector, hidden: tuple[int, ...]
     mean, spread = features.mean(axis=0), features.std(axis=0) + 1e-3
     standard = (features - mean) / spread
     classifier = MLPClassifier(
-        hidden, alpha=0.02, batch_size=512, warm_start=True, random_state=0, tol=0
+        hidden, alpha=0.05, batch_size=512, warm_start=True, random_state=0, tol=0
     )
     for rate, epochs in SCHEDULE:
         classifier.set_params(learning_rate_init=rate, max_iter=epochs)
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            classifier.fit(standard, truth, sample_weight=weights.astype(np.float32))
+            classifier.fit(
+                standard, truth, sample_weight=(weights / weights.mean()).astype(np.float32)
+            )
     matrices, biases = [matrix.T for matrix in classifier.coefs_], classifier.intercepts_
     matrices[0] = matrices[0] / spread
     biases[0] = biases[0] - matrices[0] @ mean

@@ -32,6 +32,7 @@ class Troubles:
         """Each trouble comes by its own chance: first the heart's, then the recorder's."""
         record = replace(record, signal=record.signal - np.median(record.signal[::20], axis=0))
         for trouble, probability in (
+            (self._widened, 0.2),
             (self._tall_waves, 0.15),
             (self._odd_sizes, 0.15),
             (self._blocked, 0.15),
@@ -40,16 +41,16 @@ class Troubles:
             (self._hum, 0.04),
             (self._gain_step, 0.08),
             (self._faded_lead, 0.1),
-            (self._gap, 0.05),
+            (self._gap, 0.08),
             (self._low_rate, 0.06),
         ):
             if self.chance(probability):
                 record = trouble(record)
         return record
 
-    def noise(self, length: int, n_leads: int, fs: float, synthetic: float) -> Matrix:
-        """Gaussian by the chance `synthetic`. Otherwise real, and stretched or turned at random."""
-        if self.chance(synthetic):
+    def noise(self, length: int, n_leads: int, fs: float, synthetic: bool) -> Matrix:
+        """Gaussian if `synthetic`. Otherwise real, and stretched or turned at random."""
+        if synthetic:
             pole = self.rng.choice([0, 0, 0.6, 0.9, 0.99])
             return lfilter([1], [1, -pole], self.rng.normal(size=(length, n_leads)), axis=0)
         source = self.noises[self.rng.choice(3, p=NOISE_SHARES)]
@@ -62,6 +63,23 @@ class Troubles:
             pair = source[row] * (1 - fraction) + source[row + 1] * fraction
             columns.append(pair[:, self.rng.permutation(2)] * self.rng.choice([-1, 1], 2))
         return np.hstack(columns)[:, :n_leads]
+
+    def _widened(self, record: Labelled) -> Labelled:
+        """Draw the complexes out and hurry the time between them, as in ventricular tachycardia."""
+        chosen = self.rng.random(len(record.beats)) < self.rng.choice([0.1, 1])
+        if self.chance(0.5):
+            chosen &= self._episode(record)[record.beats, 0] > 0
+        within = _spans(record, record.beats, -0.07, 0.07)[:, 0]
+        near = _spans(record, record.beats[chosen], -0.45, 0.45)[:, 0]
+        slowing = 1 + (self.between(1, 2.2) - 1) * _spans(record, record.beats[chosen], -0.07, 0.07)
+        slowing = slowing[:, 0] + (self.between(0.3, 1) - 1) * near * (1 - within)
+        clock = np.cumsum(uniform_filter1d(slowing, round(0.03 * record.fs)))
+        times = np.arange(int(clock[-1]) + 1)
+        signal = np.column_stack([np.interp(times, clock, lead) for lead in record.signal.T])
+        beats, unscored = (
+            clock.take(marks, mode="clip").astype(int) for marks in (record.beats, record.unscored)
+        )
+        return Labelled("", signal, record.fs, beats, unscored)
 
     def _tall_waves(self, record: Labelled) -> Labelled:
         """Raise every T wave, or every P wave."""
@@ -100,8 +118,12 @@ class Troubles:
 
     def _noisy(self, record: Labelled) -> Labelled:
         length, n_leads = record.signal.shape
-        noise = self.noise(length, n_leads, record.fs, synthetic=0.15)
-        gain = noise_gain(record.signal, record.beats, noise, record.fs, self.rng.uniform(-11, 14))
+        synthetic = self.chance(0.15)
+        noise = self.noise(length, n_leads, record.fs, synthetic)
+        # Broadband noise hides a beat sooner, and labels on hidden beats would teach guessing.
+        rough = np.diff(noise[:2000, 0]).std() > 0.25 * noise[:2000, 0].std()
+        snr_db = self.rng.uniform(0 if synthetic else -6 if rough else -11, 16)
+        gain = noise_gain(record.signal, record.beats, noise, record.fs, snr_db)
         gain *= np.exp(self.rng.normal(0, self.rng.choice([0.2, 0.8]), n_leads))
         if self.chance(0.6):
             noise = (noise - noise.mean(axis=0)) * self._episode(record)
@@ -137,9 +159,12 @@ class Troubles:
         return replace(record, signal=signal)
 
     def _gap(self, record: Labelled) -> Labelled:
+        """No samples for a while, or only the amplifier's noise."""
         gone = self._episode(record)[:, 0] > 0.5
+        size = record.signal.std() * self.between(0.01, 1) if self.chance(0.6) else np.nan
+        filler = size * self.rng.normal(size=record.signal.shape)
         edges = np.flatnonzero(np.diff(gone))[:, np.newaxis] + np.array([-0.06, 0.06]) * record.fs
-        signal = np.where(gone[:, np.newaxis], np.nan, record.signal)
+        signal = np.where(gone[:, np.newaxis], filler, record.signal)
         beats = record.beats[~gone[record.beats]]
         return Labelled("", signal, record.fs, beats, np.r_[record.unscored, edges.astype(int)])
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenbeat.ecg.conditioning import bridge_gaps, cut_segments, resample
+from eigenbeat.ecg.conditioning import bridge_gaps, cut_segments, resample, true_spans
 from eigenbeat.ecg.waves import Waves
 from eigenbeat.recording import Recording
 from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Stack, Vector
@@ -20,6 +20,7 @@ GUARD_S = 0.02  # kept clear of a boundary: about the error of a T offset
 SEGMENT_RANGE_S = (0.06, 0.5)  # in longer segments, baseline wander would pass for noise
 MIN_ISOELECTRIC_SHARE = 0.25  # of the beats; with fewer segments, they may all be misplaced
 WINDOW_VALUES = 2_000_000  # samples × leads that are held at once
+MOSTLY_MISSING = 0.9  # such a lead is taken as dead, so that it costs the others no segments
 NO_SPANS = np.zeros((0, 2), dtype=np.int64)
 
 
@@ -134,7 +135,15 @@ def _stretches(
         spans = quiet[slice(*np.searchsorted(quiet[:, 0], own))]
         isoelectric = _rescale(spans - window.offset, scale).clip(0, len(signal))
         edges = _rescale(np.arange(*own, 2 * half / scale) - window.offset, scale)
-        yield _Stretch(signal, isoelectric, _between(edges), beats, complexes)
+        gaps = _rescale(_gaps(window.signal), scale) if bridged is not window.signal else NO_SPANS
+        isoelectric, whole = (s[~_overlap(s, gaps)] for s in (isoelectric, _between(edges)))
+        yield _Stretch(signal, isoelectric, whole, beats, complexes)
+
+
+def _gaps(signal: Matrix) -> Indices:
+    """Where a lead is missing that is otherwise there. A bridged gap would pass for quiet."""
+    missing = ~np.isfinite(signal)
+    return true_spans(missing[:, missing.mean(axis=0) < MOSTLY_MISSING].any(axis=1))
 
 
 def _rescale(positions: Indices | Vector, scale: float) -> Indices:

@@ -48,13 +48,13 @@ def find_beats(
     centres, statistics, labels, shapes = [], [], [], list[WindowShapes]()
     last, n_shapes = -np.inf, 0
     for window in _windows(recording, settings.speed):
-        if (working := prepare(window.signal, fs)) is None:
+        if (working := prepare(window.signal, fs, settings.speed)) is None:
             continue
         search = Search(working, settings, model or default_model())
-        positions, statistic = search.beats(networks or shipped_networks())
-        if not len(positions):
+        beats = search.beats(networks or shipped_networks())
+        if beats is None:
             continue
-        centre, label, own_shapes = mark(working, search.bands, positions, statistic)
+        centre, label, own_shapes = mark(working, search.bands, beats)
         # Two windows may place one beat on either side of their border. So each also takes the
         # beats just before its start, unless the window before has them.
         centre += window.offset / step
@@ -62,7 +62,7 @@ def find_beats(
         own = (centre >= first) & (centre < window.stop / step)
         last = centre[own].max(initial=last)
         centres.append(centre[own])
-        statistics.append(statistic[own])
+        statistics.append(beats.statistic[own])
         labels.append(label[own] + n_shapes)
         shapes.append(own_shapes)
         n_shapes += len(own_shapes.slopes)

@@ -10,6 +10,7 @@ from scipy import signal as dsp
 from eigenbeat.ecg.beats.kernels import BLOCK, correlate, interpolate
 from eigenbeat.ecg.beats.tracks import pooled_sum
 from eigenbeat.ecg.conditioning import bridge_gaps, true_spans
+from eigenbeat.ecg.separation.mains import BLOCK_S, without_mains
 from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Vector
 
 # Times and frequencies are those of a human heart. A faster heart is taken as played fast.
@@ -41,10 +42,13 @@ class Working:
     present: Mask
 
 
-def prepare(signal: Matrix, fs: float) -> Working | None:
-    """None if every lead is flat or missing."""
+def prepare(signal: Matrix, fs: float, speed: float = 1.0) -> Working | None:
+    """None if every lead is flat or missing. `fs` is the true rate over the heart's `speed`."""
     n_samples = int((len(signal) - 1) * RATE_HZ / fs) + 1
     signal, gaps = _without_gaps(signal, fs)
+    if speed > 1:  # mains then lies within the band of the QRS, where no fixed filter may cut
+        parts = np.array_split(signal, max(round(len(signal) / (BLOCK_S * fs * speed)), 1))
+        signal = np.concatenate([without_mains(part, fs * speed) for part in parts])
     wide = _resample(signal, fs, n_samples)
     smooth = correlate(wide, LOW_PASS, len(LOW_PASS) // 2 - 1)[:, RUN_IN : RUN_IN + n_samples]
     leads = np.empty((len(wide), n_samples + -n_samples % BLOCK), np.float32)

@@ -12,6 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 from eigenbeat.ecg.beats.bands import Bands
 from eigenbeat.ecg.beats.front import Working
 from eigenbeat.ecg.beats.kernels import cut
+from eigenbeat.ecg.beats.passes import Candidates
 from eigenbeat.ecg.beats.shapes import HALF, SLACK, group, sort_beats
 from eigenbeat.subspace.arrays import Indices, Matrix, Stack, Vector
 
@@ -34,15 +35,13 @@ class WindowShapes:
     fractions: Vector
 
 
-def mark(
-    working: Working, bands: Bands, positions: Indices, statistic: Vector
-) -> tuple[Vector, Indices, WindowShapes]:
+def mark(working: Working, bands: Bands, beats: Candidates) -> tuple[Vector, Indices, WindowShapes]:
     """For each beat the centre and the label of its shape, and the shapes."""
-    shapes = sort_beats(bands, positions, statistic)
+    shapes = sort_beats(bands, beats.positions, beats.statistic, beats.fitting_template)
     means = shapes.average(cut(working.leads, shapes.positions, HALF + PEAK_REACH))
     means -= gaussian_filter1d(means, SLOW_SAMPLES)
-    trust = np.sqrt(shapes.trust.mean(axis=0))
-    weights = trust * working.scale.astype(float) ** 2 * np.where(working.kept, 1, FIRST_LEAD)
+    trust = shapes.trust.mean(axis=0)
+    weights = trust * np.where(working.kept, 1, FIRST_LEAD)
     offset, fractions = _summits(np.sqrt(weights @ means[..., HALF - 1 : 2 - HALF] ** 2))
     offset -= PEAK_REACH + 1
 
@@ -50,7 +49,7 @@ def mark(
     slopes = np.zeros((len(means), working.n_leads, centred.shape[2]), np.float32)
     slopes[:, working.kept] = shapes.average(centred) * working.scale[:, np.newaxis]
     say = np.zeros(slopes.shape[:2], np.float32)
-    say[:, working.kept] = trust / working.scale
+    say[:, working.kept] = trust / working.scale**2
     fractions -= np.bincount(shapes.label, shapes.exact - shapes.positions) / shapes.counts
     centres = shapes.exact + offset[shapes.label]
     return centres, shapes.label, WindowShapes(slopes, say, fractions)

@@ -1,9 +1,10 @@
 """The search in one window: first with the population's subspace, then with the window's own."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import chdtri
 
 from eigenbeat.ecg.beats.bands import CELL, Bands, measure_bands
 from eigenbeat.ecg.beats.features import CLIP, Track
@@ -17,7 +18,7 @@ from eigenbeat.ecg.beats.tracks import nearest, peaks, pooled_max, pooled_sum, r
 from eigenbeat.ecg.beats.whitening import Whitener, fit_whitener
 from eigenbeat.ecg.population import PopulationModel
 from eigenbeat.settings.detection import DetectionSettings
-from eigenbeat.subspace.arrays import Indices, Matrix, Vector
+from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Vector
 from eigenbeat.subspace.klt import klt, spatial_scatter, temporal_scatter
 
 POPULATION_RANK = 5  # the paper's p
@@ -29,17 +30,32 @@ STAGES = ("population", "own", "rhythm", "own", "rhythm")
 RETRY = 3  # the stage at which the second look begins
 DOUBTFUL = 0.01  # expected errors for each beat, from which that look is worth its time
 N_CARRIED = 18  # the last features of an "own" stage, which the rhythm's network sees too
+# A window has a heart only if this share of its beats has a statistic that Gaussian noise reaches
+# with this chance: about once a day, at the working rate.
+CLEAR_SHARE, GAUSSIAN_CHANCE = 0.05, 1e-7
 TINY = np.float32(1e-6)
 
 
 @dataclass(frozen=True)
 class Candidates:
-    """`features` has a column for each position. `ectopic` is 1 where the commonest shape loses."""
+    """`features` has a column for each position.
+
+    `template` is the best-fitting one, from 0 for the commonest. `fits` says whether that is
+    likelier than noise alone.
+    """
 
     positions: Indices
     features: Matrix
     statistic: Vector
-    ectopic: Indices
+    template: Indices
+    fits: Mask
+
+    def __getitem__(self, chosen: Indices) -> "Candidates":
+        return Candidates(*(values[..., chosen] for values in vars(self).values()))
+
+    @property
+    def fitting_template(self) -> Indices:
+        return np.where(self.fits, self.template, -1)
 
 
 class Search:
@@ -57,8 +73,8 @@ class Search:
             for track in (pooled_max(self.statistic, CELL), self.bands.narrow, self.bands.wide)
         ]
 
-    def beats(self, networks: Sequence[Network]) -> tuple[Indices, Vector]:
-        """The beats' positions and statistics. Each network judges one of the `STAGES`."""
+    def beats(self, networks: Sequence[Network]) -> Candidates | None:
+        """None if there are no beats. Each network judges one of the `STAGES`."""
         candidates: Candidates | None = None
         log_odds: Vector = np.zeros(0)
         for stage, network in enumerate(networks):
@@ -68,9 +84,12 @@ class Search:
                 break
             log_odds = network.log_odds(candidates.features)
         if candidates is None:
-            return np.zeros(0, np.int64), np.zeros(0)
-        chosen = choose(candidates.positions, log_odds)
-        return candidates.positions[chosen], candidates.statistic[chosen]
+            return None
+        beats = candidates[choose(candidates.positions, log_odds)]
+        n_leads = min(len(self.working.leads), self.settings.spatial_rank)
+        gaussian = chdtri(self.settings.temporal_rank * n_leads, GAUSSIAN_CHANCE)
+        clear = np.count_nonzero(beats.statistic > gaussian)
+        return beats if clear > CLEAR_SHARE * len(beats.positions) else None
 
     def propose(
         self, stage: int, earlier: Candidates | None, log_odds: Vector
@@ -87,7 +106,8 @@ class Search:
         positions = peaks(running_sum(self.statistic, 4), APART)
         positions = positions[self.working.present[positions]]
         features = np.concatenate(self._general_features(positions), dtype=np.float32)
-        return Candidates(positions, features, self.statistic[positions], np.zeros_like(positions))
+        none = np.zeros_like(positions)
+        return Candidates(positions, features, self.statistic[positions], none, none > 0)
 
     def _own_candidates(self, earlier: Candidates, log_odds: Vector) -> Candidates | None:
         """Learn shapes, bases and noise from the earlier pass, and look again. None without beats."""
@@ -95,7 +115,9 @@ class Search:
         if not len(seeds):
             return None
         leads, present = self.working.leads, self.working.present
-        shapes = sort_beats(self.bands, earlier.positions[seeds], log_odds[seeds])
+        shapes = sort_beats(
+            self.bands, earlier.positions[seeds], log_odds[seeds], earlier.fitting_template[seeds]
+        )
         templates = Templates.learn(leads, shapes)
         whitener = self._whitener(templates.residual(leads), present.astype(np.float32))
         whitened = whitener.in_time(leads)
@@ -140,7 +162,8 @@ class Search:
             positions,
             np.concatenate(features, dtype=np.float32),
             freedom * statistic[positions],
-            (best > 0).astype(np.int64),
+            best,
+            fit[0] > 0,
         )
 
     def _whitener(self, noise: Matrix, weight: Vector) -> Whitener:
@@ -177,11 +200,9 @@ class Search:
 
 def _in_rhythm(earlier: Candidates, log_odds: Vector) -> Candidates:
     kept = np.flatnonzero(log_odds > WORTH_KEEPING)
-    positions, ectopic = earlier.positions[kept], earlier.ectopic[kept]
-    odds = log_odds[kept].clip(-CLIP, CLIP)
-    rhythm = rhythm_features(positions, odds, ectopic)
-    features = np.vstack([odds, rhythm, earlier.features[-N_CARRIED:, kept]])
-    return Candidates(positions, features, earlier.statistic[kept], ectopic)
+    hopeful, odds = earlier[kept], log_odds[kept].clip(-CLIP, CLIP)
+    rhythm = rhythm_features(hopeful.positions, odds, np.minimum(hopeful.template, 1))
+    return replace(hopeful, features=np.vstack([odds, rhythm, hopeful.features[-N_CARRIED:]]))
 
 
 def _expected_errors(log_odds: Vector) -> float:

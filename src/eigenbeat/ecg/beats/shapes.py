@@ -15,6 +15,7 @@ SLACK = 5  # samples by which a beat may move to fit a shape: 40 ms
 MAX_SHAPES = 24  # in one window; further beats join the nearest
 MISFIT = 0.15  # share of a beat's energy that its shape may leave over, as at a correlation of 0.92
 NOISE_ALLOWANCE = 1.5  # and this many times the expected noise on top
+HIDDEN = 0.15  # that allowance over a beat's energy, from which its shape cannot be trusted
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,21 @@ class Shapes:
         return sums.reshape(-1, *segments.shape[1:]) / (members @ self.trust)[..., np.newaxis]
 
 
-def sort_beats(bands: Bands, positions: Indices, sureness: Vector) -> Shapes:
-    """Surer beats go first, so that they found the shapes and doubtful ones only join."""
+def sort_beats(bands: Bands, positions: Indices, sureness: Vector, template: Indices) -> Shapes:
+    """Surer beats go first, so that they found the shapes and doubtful ones only join.
+
+    `template` says which one matched each beat in the whitened metric, or is negative. Where noise
+    hides a beat's shape, the mean of all beats of its template stands in for it.
+    """
     frames = positions // FRAME
     trust = np.ascontiguousarray(bands.trust[:, frames].T)
     allowance = NOISE_ALLOWANCE * 2 * HALF * np.vecdot(trust, bands.noise[:, frames].T)
     slopes = cut(bands.slopes, positions, HALF + SLACK)
+    hidden = allowance > HIDDEN * np.vecdot(np.vecdot(slopes, slopes), trust)
+    for each in np.unique(template[hidden & (template >= 0)]):
+        alike = template == each
+        weights = trust[alike] / trust[alike].sum(axis=0)
+        slopes[alike & hidden] = np.einsum("bl,blt->lt", weights, slopes[alike])
     label, shift = group(slopes, trust, allowance, np.argsort(-sureness, kind="stable"), MAX_SHAPES)
     exact = (positions + shift).clip(0, bands.slopes.shape[1] - 1)
     return Shapes(label, np.rint(exact).astype(np.int64), exact, trust)

@@ -1,0 +1,141 @@
+"""Beat detection against its peers: `python -m benchmarks.accuracy [--only ...] [--no-peers]`."""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.common import data_folder, print_table
+from benchmarks.labelled import NOISES, Labelled, read_annotated, read_ludb, read_mitdb, with_noise
+from eigenbeat.ecg.beats import find_beats
+from eigenbeat.ecg.scoring import Counts
+from eigenbeat.recording import Recording
+from eigenbeat.settings import DetectionSettings
+from eigenbeat.subspace.arrays import Indices
+
+Detector = Callable[[Labelled], Indices]
+STRESS_LEVELS = {12: "12", 6: "06", 0: "00", -6: "_6"}
+TIMINGS = 3  # the shortest counts
+
+
+def eigenbeat(record: Labelled, n_leads: int | None = None, **settings: Any) -> Indices:
+    recording = Recording.from_array(record.signal[:, :n_leads], record.fs)
+    return find_beats(recording, DetectionSettings(**settings)).samples
+
+
+def sleepecg(record: Labelled, lead: int = 0) -> Indices:
+    from sleepecg import detect_heartbeats
+
+    return np.asarray(detect_heartbeats(record.signal[:, lead], record.fs))
+
+
+def neurokit(record: Labelled) -> Indices:
+    from neurokit2 import ecg_clean, ecg_findpeaks
+
+    cleaned = ecg_clean(record.signal[:, 0], sampling_rate=record.fs)
+    return np.asarray(ecg_findpeaks(cleaned, sampling_rate=record.fs)["ECG_R_Peaks"])
+
+
+def xqrs(record: Labelled) -> Indices:
+    from wfdb.processing import xqrs_detect
+
+    return np.asarray(xqrs_detect(record.signal[:, 0], record.fs, verbose=False))
+
+
+OURS: dict[str, Detector] = {"Eigenbeat": eigenbeat, "first lead": partial(eigenbeat, n_leads=1)}
+PEERS: dict[str, Detector] = {"sleepecg": sleepecg, "NeuroKit2": neurokit, "XQRS": xqrs}
+ABLATIONS: dict[str, Detector] = {
+    "Whole detector": eigenbeat,
+    "No temporal whitening": partial(eigenbeat, temporal_whitening=False),
+    "No spatial whitening": partial(eigenbeat, spatial_whitening=False),
+    "Neither": partial(eigenbeat, temporal_whitening=False, spatial_whitening=False),
+    "First lead alone": partial(eigenbeat, n_leads=1),
+}
+
+
+def f1_scores(records: Iterable[Labelled], detectors: Iterable[Detector]) -> list[list[str]]:
+    """For 150 ms and for 50 ms, each detector's F1 in %."""
+    detectors = list(detectors)
+    totals = np.full((2, len(detectors)), Counts())
+    for record in records:
+        for column, detector in enumerate(detectors):
+            found = detector(record)
+            totals[:, column] += [record.score(found), record.score(found, 0.05)]
+    return [[f"{100 * counts.f1:.2f}" for counts in row] for row in totals]
+
+
+def stress_test(data: Path, snr_db: int) -> Iterator[Labelled]:
+    return (read_annotated(data / "nstdb" / f"{n}e{STRESS_LEVELS[snr_db]}") for n in (118, 119))
+
+
+def databases(data: Path, peers: dict[str, Detector]) -> None:
+    cases: dict[str, Iterable[Labelled]] = {"mitdb": read_mitdb(data), "ludb": read_ludb(data)}
+    cases |= {f"nstdb, {snr_db} dB": stress_test(data, snr_db) for snr_db in STRESS_LEVELS}
+    detectors, rows = OURS | peers, []
+    for name, records in cases.items():
+        usual, strict = f1_scores(records, detectors.values())
+        rows.append([name, *usual])
+        if not name.startswith("nstdb"):
+            rows.append([f"{name}, within 50 ms", *strict])
+    print_table(["F1, %", *detectors], rows)
+
+
+def mixed(data: Path, peers: dict[str, Detector]) -> None:
+    records = read_mitdb(data)
+    detectors = OURS | {name: peers[name] for name in peers.keys() & {"sleepecg"}}
+    rows = [
+        [
+            f"{kind}, {snr} dB",
+            *f1_scores(with_noise(data, records, kind, snr), detectors.values())[0],
+        ]
+        for kind in NOISES
+        for snr in (STRESS_LEVELS if kind == "em" else (0, -6))
+    ]
+    print_table(["mitdb with held-out noise", *detectors], rows)
+
+
+def ablation(data: Path, _: dict[str, Detector]) -> None:
+    columns = [f1_scores(stress_test(data, snr), ABLATIONS.values())[0] for snr in STRESS_LEVELS]
+    header = ["F1 on nstdb, %", *(f"{snr} dB" for snr in STRESS_LEVELS)]
+    print_table(header, zip(ABLATIONS, *columns, strict=True))
+
+
+def speed(data: Path, peers: dict[str, Detector]) -> None:
+    if not peers:
+        return
+    cases, rows = {"mitdb": read_mitdb(data), "nstdb, -6 dB": list(stress_test(data, -6))}, []
+    runs = (eigenbeat, lambda record: [sleepecg(record, lead) for lead in (0, 1)])
+    for name, records in cases.items():
+        times = [[[_cpu_s(run, each) for run in runs] for _ in range(TIMINGS)] for each in records]
+        ours, theirs = 1000 * np.min(times, axis=1).T
+        ratios = f"{ours.sum() / theirs.sum():.2f}", f"{max(ours / theirs):.2f}"
+        rows.append([name, f"{ours.mean():.0f}", f"{theirs.mean():.0f}", *ratios])
+    print_table(["30 min, 2 leads", "Eigenbeat, ms", "sleepecg, ms", "Ratio", "Worst record"], rows)
+
+
+def _cpu_s(run: Callable[[Labelled], object], record: Labelled) -> float:
+    start = time.process_time()
+    run(record)
+    return time.process_time() - start
+
+
+def main() -> None:
+    tables = {table.__name__: table for table in (databases, mixed, ablation, speed)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=tables, default=tables)
+    parser.add_argument("--no-peers", action="store_true")
+    options = parser.parse_args()
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="neurokit2|wfdb|sleepecg")
+        for name in options.only:
+            tables[name](data_folder(), {} if options.no_peers else PEERS)
+
+
+if __name__ == "__main__":
+    main()

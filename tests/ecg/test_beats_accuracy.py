@@ -1,0 +1,52 @@
+"""Floors on real records. `python -m benchmarks.accuracy` has the full figures."""
+
+import pytest
+
+from benchmarks.labelled import read_annotated, read_ludb, read_mitdb, with_noise
+from eigenbeat.ecg.beats import find_beats
+from eigenbeat.ecg.scoring import Counts
+from eigenbeat.recording import Recording
+from eigenbeat.settings import DetectionSettings
+
+
+def found(record, leads=slice(None), **settings):
+    recording = Recording.from_array(record.signal[:, leads], record.fs)
+    return find_beats(recording, DetectionSettings(**settings)).samples
+
+
+def f1(records, **options):
+    return 100 * sum((each.score(found(each, **options)) for each in records), Counts()).f1
+
+
+@pytest.fixture(scope="module")
+def mitdb(ecg_data):
+    return read_mitdb(ecg_data)
+
+
+def test_mitdb(mitdb):
+    beats = [(record, found(record)) for record in mitdb]
+    assert sum((record.score(samples) for record, samples in beats), Counts()).f1 >= 0.999
+    assert sum((record.score(samples, 0.05) for record, samples in beats), Counts()).f1 >= 0.99
+
+
+def test_mitdb_first_lead(mitdb):
+    assert f1(mitdb, leads=slice(1)) >= 99.75
+
+
+@pytest.mark.parametrize(("snr", "floor"), [("12", 99.95), ("06", 99.8), ("00", 97.5), ("_6", 90)])
+def test_noise_stress_test(ecg_data, snr, floor):
+    assert f1(read_annotated(ecg_data / "nstdb" / f"{n}e{snr}") for n in (118, 119)) >= floor
+
+
+def test_noise_that_training_never_saw(ecg_data, mitdb):
+    assert f1(with_noise(ecg_data, mitdb[::4], "em", snr_db=0)) >= 97.5
+
+
+def test_ludb(ecg_data):
+    assert f1(read_ludb(ecg_data)) >= 99.9
+
+
+@pytest.mark.parametrize("switch", ["temporal_whitening", "spatial_whitening"])
+def test_whitening_pays_in_real_noise(ecg_data, switch):
+    noisy = [read_annotated(ecg_data / "nstdb" / "118e_6")]
+    assert f1(noisy, **{switch: False}) < f1(noisy) - 1
