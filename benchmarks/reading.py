@@ -83,6 +83,11 @@ def main() -> None:
         "CSV with names": {"csv": b"".join(lines)},
         "CSV without names": {"csv": b"".join(lines[2:])},
     }
+    with TemporaryDirectory() as folder:
+        frame = pd.DataFrame(read(data / "ludb/1").window(0, 200)[:, :2], columns=["I", "II"])
+        np.save(Path(folder, "a.npy"), frame.to_numpy())
+        folders["npy"] = {"npy": Path(folder, "a.npy").read_bytes()}
+        folders["Parquet"] = {"parquet": frame.to_parquet()}
     rows = [[kind, f"{discovery_s(files):.1f}"] for kind, files in folders.items()]
     print_table([f"Find {N_RECORDS:,} records", "s"], rows)
 

@@ -91,6 +91,7 @@ def test_mangled_bytes_give_our_own_error(tmp_path, signal, rng, kind):
     [
         ("a 1 250 9999999999\na.dat 16", "cut short"),
         ("a 1 250 600\na.dat 16x99999999", "cut short"),
+        ("a 1 250 999999999\n~ 0", "names no signal file"),
         ("a 99999999 250 600\na.dat 16", "limit is 1024"),
         ("a 1 1e9 600\na.dat 16", "outside the limits"),
         ("a/2 2 250\nb 600\n~ 99999999999999", "limit is 366 days"),

@@ -121,7 +121,7 @@ def test_rate_from_a_title(tmp_path, signal, line, fs):
     [
         ("Low-pass,150 Hz\nHeart rate,72\nn,I,II\n", 1),
         ("Notch filter frequency: 50 Hz\ntime,I,II\n", 1),
-        ("", 1),
+        ("Sampling 2024-01-02\n", 1),
         ("", 4),
     ],
 )
@@ -223,6 +223,35 @@ def test_other_signals_are_not_leads(tmp_path, signal):
     assert read(write(tmp_path / "a.csv", "t,resp,ecg_uV\n" + body)).leads == ("ECG",)
     with pytest.raises(NoEcgError, match=r"\(resp, ABP\)"):
         read(write(tmp_path / "a.csv", "t,resp,ABP (mmHg)\n" + body))
+
+
+def test_logger_that_adds_cells_to_some_rows(tmp_path, signal):
+    stamps = 1_600_000_000 * 10**9 + np.arange(600) * 10**9 // 130
+    values = [f"{v}" if k % 100 else f"{v},70,857" for k, v in enumerate(signal[:, 0])]
+    recording = read(write(tmp_path / "a.csv", "time,ecg,hr,rr\n" + table(stamps, values)))
+    assert recording.fs == 130
+    assert_array_equal(recording.signal, signal[:, :1])
+
+
+@pytest.mark.parametrize(
+    ("head", "name", "factor"),
+    [
+        ("II,Pleth\nV,NU\n", "II", 1000),
+        ("V,Pleth\nmV,NU\n", "V", 1),
+        ("Units: uV\nLead V,Resp\n", "V", 1e-3),
+        ("ChannelTitle=,ECG,Resp\nRange=,2.000 mV,10.000 V\nUnitName=,mV,V\n", "ECG", 1),
+        ("II （µV）,Resp\n", "II", 1e-3),
+    ],
+)
+def test_units_are_told_from_names(tmp_path, signal, head, name, factor):
+    recording = read(write(tmp_path / "a.csv", head + table(*signal.T)), fs=250)
+    assert (recording.leads, recording.calibrated) == ((name,), True)
+    assert_allclose(recording.signal, signal[:, :1] * factor)
+
+
+def test_table_saved_sideways_is_refused(tmp_path, signal):
+    with pytest.raises(ReadError, match="one row for each sample"):
+        read(write(tmp_path / "a.csv", table(*signal)), fs=250)
 
 
 def test_long_table_is_kept_on_disk(tmp_path, signal, rng, monkeypatch):

@@ -61,7 +61,7 @@ def save_somehow(path, rng):
             delimiter.join(f"{n} ({u})" if u else n for n, u in zip(names, units, strict=True))
         )
     elif not axis and n_leads == 1 and decimal == ",":
-        head.append("value")
+        head.append("ECG 1")
     newline = pick("\n", "\r\n", "\r")
     encoding = pick("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252", "mac-roman")
     write(path, newline.join(head + lines) + pick("", newline), encoding)

@@ -73,13 +73,16 @@ def test_what_the_wfdb_package_writes(tmp_path, signal, rng, code):
 def test_segments_with_gaps_and_changing_gains_units_and_leads(tmp_path, signal, rng):
     write(tmp_path / "a.hea", "a/5 2 250 600\nlayout 0\none 200\n~ 100\ntwo 200\nthree 100\n")
     write(
-        tmp_path / "layout.hea", "layout 2 250 0\n~ 0 1/mV 16 0 0 0 0 I\n~ 0 1/mV 16 0 0 0 0 II\n"
+        tmp_path / "layout.hea", "layout 2 250 0\n~ 0 0/mV 16 0 0 0 0 I\n~ 0 0/mV 16 0 0 0 0 II\n"
     )
     write_wfdb(tmp_path / "one", signal[:200])
     write_wfdb(tmp_path / "two", signal[300:500, ::-1], ("II", "I"), gain=4000)
     write_wfdb(tmp_path / "three", signal[500:, 1:] * 1000, ("II",), gain=2, unit="uV")
     signal[200:300] = signal[500:, 0] = np.nan
     assert_allclose(in_pieces(read(tmp_path / "a"), rng), signal)
+    assert read(tmp_path / "a").calibrated
+    write(tmp_path / "b.hea", "b/2 2 250 400\none 200\ntwo 200\n")  # no layout
+    assert_allclose(read(tmp_path / "b").signal[200:], signal[300:500])
     (tmp_path / "two.hea").unlink()
     with pytest.raises(ReadError, match=r"segments are missing, first two\.hea"):
         read(tmp_path / "a")
@@ -140,3 +143,16 @@ def test_header_cannot_lead_outside_its_folder(tmp_path, signal, name):
     header = write(tmp_path / "in" / "a.hea", f"a 1 250\n{name.format(folder=tmp_path)} 16\n")
     with pytest.raises(ReadError, match="outside the header's folder"):
         read(header)
+
+
+@pytest.mark.parametrize(
+    ("names", "leads"),
+    [
+        (("II", "back"), ("II", "back")),
+        (("II", "back", "ABP"), ("II",)),
+        (("I", "II", "C1", "C2"), ("I", "II", "C1", "C2")),
+        (("ECG", "C3", "C4"), ("ECG",)),
+    ],
+)
+def test_a_name_is_judged_by_its_company(tmp_path, names, leads):
+    assert read(write_wfdb(tmp_path / "a", np.zeros((9, len(names))), names)).leads == leads

@@ -20,7 +20,7 @@ from eigenbeat.readers.leads import (
 )
 from eigenbeat.recording import Recording
 from eigenbeat.settings.read import ReadSettings
-from eigenbeat.subspace.arrays import Matrix
+from eigenbeat.subspace.arrays import Matrix, Vector
 
 MAX_NAMES_IN_MESSAGE = 20
 ARBITRARY_UNIT = "adu"  # for numbers that the file itself declares uncalibrated
@@ -128,4 +128,5 @@ def _stretch(signals: Signals, index: int, ratio: float, start: int, stop: int) 
     first = min(math.floor(start * ratio), n_samples - 1)
     last = min(math.ceil(stop * ratio) + 1, n_samples)
     own = signals.load([index], first, last)[:, 0]
-    return np.interp(np.arange(start, stop) * ratio, np.arange(first, last), own)[:, np.newaxis]
+    stretched: Vector = np.interp(np.arange(start, stop) * ratio, np.arange(first, last), own)
+    return stretched.reshape(-1, 1)

@@ -120,19 +120,20 @@ class _EdfFile:
         chosen = [self._ordinary[index] for index in indices]
         records, within = np.divmod(np.arange(start, stop), self._all[chosen[0]].per_record)
         places = records * self._width + within
-        samples = np.empty((stop - start, len(chosen)))
-        for out, k in zip(samples.T, chosen, strict=True):
-            out[:] = self._digital(places + self._starts[k]) * self._all[k].gain
+        stored, n_spare_bits = self._map()
+        samples = np.empty((len(chosen), stop - start))
+        for out, k in zip(samples, chosen, strict=True):
+            np.multiply(stored[places + self._starts[k]] >> n_spare_bits, self._all[k].gain, out)
             out += self._all[k].offset
-        return samples
+        return samples.T
 
-    def _digital(self, places: Indices) -> Indices:
-        """The file is mapped anew each time, so that what was read does not stay in memory."""
+    def _map(self) -> tuple[Indices, int]:
+        """The file is mapped anew for each window, so that what was read leaves the memory."""
         content, n_values = np.memmap(self._path, mode="r"), self._n_records * self._width
         if self._sample_bytes == 2:
-            return np.ndarray(n_values, "<i2", content, self._header_bytes)[places]
-        # Three bytes are read as four with the byte before them, which the shift drops.
-        return np.ndarray(n_values, "<i4", content, self._header_bytes - 1, (3,))[places] >> 8
+            return np.ndarray(n_values, "<i2", content, self._header_bytes), 0
+        # Three bytes are read as four, with the byte before them.
+        return np.ndarray(n_values, "<i4", content, self._header_bytes - 1, (3,)), 8
 
 
 def _parse_signal(described: bytes, index: int, n_signals: int) -> _Signal:

@@ -4,6 +4,7 @@ import io
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -21,7 +22,7 @@ _MAX_HEADER_BYTES = 2**14
 @dataclass(frozen=True)
 class _Header:
     shape: tuple[int, ...]
-    dtype: np.dtype[np.generic]
+    dtype: np.dtype[Any]
     n_bytes: int
 
     @classmethod

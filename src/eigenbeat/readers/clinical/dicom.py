@@ -96,7 +96,7 @@ def _scale_of(definition: Any) -> tuple[float, float]:
 
 def _channel_of(definition: Any, fs: float, n_samples: int) -> Channel:
     """The code comes first, as its meaning is spelled in the writer's language."""
-    source = next(iter(definition.get("ChannelSourceSequence") or []), {})
+    source: Any = next(iter(definition.get("ChannelSourceSequence") or []), {})
     name = str(definition.get("ChannelLabel") or source.get("CodeMeaning") or "")
     code = _LEAD_CODE.fullmatch(str(source.get("CodeValue", "")))
     is_lead = code is not None and int(code[1]) < 256

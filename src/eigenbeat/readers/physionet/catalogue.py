@@ -33,7 +33,7 @@ class Database:
 def catalogue() -> dict[str, Database]:
     """Each database under its name and its aliases."""
     entries = tomllib.loads((files("eigenbeat.data") / "catalogue.toml").read_text("utf-8"))
-    known = {}
+    known: dict[str, Database] = {}
     for name, entry in entries.items():
         aliases = entry.pop("aliases", [])
         known |= dict.fromkeys([name, *aliases], Database(name, **entry))

@@ -157,7 +157,7 @@ def _rises(values: Vector) -> bool:
     if len(steps) < _MIN_RAMP_ROWS:
         return len(steps) > 1 and steps.min() > 0 and steps.max() < 2.01 * steps.min()
     n_rises, n_falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    return bool(n_rises >= _MIN_RAMP_ROWS * max(n_falls, 0.2))
+    return bool(n_rises >= _MIN_RAMP_ROWS * max(float(n_falls), 0.2))
 
 
 def _counts_round(values: Vector) -> bool:

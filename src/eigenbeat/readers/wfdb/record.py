@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import accumulate, groupby
 from pathlib import Path
 
@@ -22,6 +23,8 @@ def open_wfdb(path: Path) -> Signals:
     header = _read_header(path)
     if header.segments:
         return _SegmentedRecord(path.parent, header).signals()
+    if header.signals and all(map(_is_absent, header.signals)):
+        raise ReadError("it names no signal file; if it is a layout, name the record's own header")
     segment = _Segment(path.parent, header)
     return Signals(_channels(header.signals, header.frame_rate, segment.n_frames), segment.load)
 
@@ -29,6 +32,10 @@ def open_wfdb(path: Path) -> Signals:
 def _read_header(path: Path) -> Header:
     limits.check_size(path.stat().st_size, limits.MAX_HEADER_BYTES)
     return parse_header(path.read_bytes())
+
+
+def _is_absent(signal: Signal) -> bool:
+    return signal.file_name == GAP or signal.format == NULL_FORMAT
 
 
 def _locate(folder: Path, name: str) -> Path:
@@ -55,7 +62,7 @@ class _Segment:
         files = []
         for name, group in groupby(header.signals, lambda signal: signal.file_name):
             signals = list(group)
-            if name == GAP or signals[0].format == NULL_FORMAT:
+            if _is_absent(signals[0]):
                 self._places += [None] * len(signals)
             else:
                 files.append(open_signal_file(_locate(folder, name), signals))
@@ -104,7 +111,15 @@ class _SegmentedRecord:
         self._segments = [self._open(folder, name, length) for name, length in header.segments]
 
     def signals(self) -> Signals:
-        return Signals(_channels(self._layout, self._frame_rate, self._edges[-1]), self._load)
+        """A layout's gains apply to no sample, so the segments tell what is calibrated."""
+        uncalibrated = {
+            k
+            for segment, places in filter(None, self._segments)
+            for k, own in places.items()
+            if not segment.signals[own].calibrated
+        }
+        layout = [replace(s, calibrated=k not in uncalibrated) for k, s in enumerate(self._layout)]
+        return Signals(_channels(layout, self._frame_rate, self._edges[-1]), self._load)
 
     def _open(self, folder: Path, name: str, length: int) -> tuple[_Segment, dict[int, int]] | None:
         """The segment, and where it keeps each signal of the layout."""
@@ -120,9 +135,9 @@ class _SegmentedRecord:
             raise ReadError(f"segment {name}: {error}") from None
 
     def _match(self, header: Header) -> dict[int, int]:
-        if self._has_layout:
-            own = distinct_names([signal.name for signal in header.signals])
-            names = distinct_names([signal.name for signal in self._layout])
+        own = distinct_names([signal.name for signal in header.signals])
+        names = distinct_names([signal.name for signal in self._layout])
+        if self._has_layout or set(own) == set(names):
             places = {k: own.index(name) for k, name in enumerate(names) if name in own}
         elif len(header.signals) == len(self._layout):
             places = {k: k for k in range(len(self._layout))}

@@ -32,13 +32,15 @@ def _unpack_310(raw: bytes) -> Indices:
 
 def _unpack_311(raw: bytes) -> Indices:
     words = np.frombuffer(raw, "<i4")
-    return np.column_stack([words << 22, words << 12, words << 2]).ravel() >> 22
+    triples: Indices = np.column_stack([words << 22, words << 12, words << 2])
+    return triples.ravel() >> 22
 
 
-def unpack_24(raw: bytes) -> Indices:
+def _unpack_24(raw: bytes) -> Indices:
     words = np.zeros((len(raw) // 3, 4), np.uint8)
     words[:, 1:] = np.frombuffer(raw, np.uint8).reshape(-1, 3)
-    return words.view("<i4").ravel() >> 8
+    padded: Indices = words.view("<i4")
+    return padded.ravel() >> 8
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class _Packing:
 _PACKINGS = {
     8: _Packing(8, 1, 1, lambda raw: np.frombuffer(raw, "i1")),
     16: _Packing(16, 2, 1, lambda raw: np.frombuffer(raw, "<i2")),
-    24: _Packing(24, 3, 1, unpack_24),
+    24: _Packing(24, 3, 1, _unpack_24),
     32: _Packing(32, 4, 1, lambda raw: np.frombuffer(raw, "<i4")),
     61: _Packing(16, 2, 1, lambda raw: np.frombuffer(raw, ">i2")),
     80: _Packing(8, 1, 1, lambda raw: np.frombuffer(raw, "i1") ^ np.int8(-(2**7))),
