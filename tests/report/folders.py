@@ -3,17 +3,21 @@
 import re
 from pathlib import Path
 
+from eigenbeat.ecg.simulator import simulate
+from eigenbeat.export.writers import write_annotations, write_wfdb
 from eigenbeat.pipeline.batch import Batch
 from eigenbeat.pipeline.planning import make_plan
 from eigenbeat.pipeline.pruning import prune_gone
 from eigenbeat.pipeline.supervision import BatchRun
 from eigenbeat.readers.discovery import discover
 from eigenbeat.settings.loading import load_settings
-from eigenbeat.steps.registry import steps_to_store
+from eigenbeat.steps.registry import SCHEMAS, steps_to_store
 from eigenbeat.store.files import Files
+from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.inventory import take_inventory
 from eigenbeat.store.lock import locked
 from eigenbeat.store.marker import claim_folder, write_marker
+from eigenbeat.store.parts import RecordId, read_part, update_part
 
 
 class InlineWorker:
@@ -51,3 +55,28 @@ def pages_of(out):
 
 def section(page, name):
     return re.search(rf'<section id="{name}">(.*?)</section>', page, re.DOTALL)[1]
+
+
+def write_strips(folder, names, seconds=10):
+    """Small simulated records with reference beats, each with a heart rate of its own."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for seed, name in enumerate(names):
+        truth = simulate(seconds, 250, seed=seed, leads=("II", "V1"), heart_rate_bpm=55 + 7 * seed)
+        write_wfdb(truth.recording, folder, name)
+        write_annotations(truth.samples, truth.symbols, 250, folder, name, "atr")
+    return folder
+
+
+def multiply(out, n_copies):
+    """Make a large cohort cheaply: copy the stored rows under new names, to a new part."""
+    folder = ResultFolder(out)
+    parts = sorted(set(folder.records.values()))
+    for name, schema in SCHEMAS.items():
+        if name in ("records", "record_quality", "rhythm", "scores", "late_potentials"):
+            for number, part in enumerate(parts, parts[-1] + 1):
+                copies = {
+                    RecordId("copies", f"{record.record}-{k}"): rows
+                    for record, rows in read_part(folder.files, name, part).items()
+                    for k in range(n_copies)
+                }
+                update_part(folder.files, schema, number, copies)

@@ -57,7 +57,7 @@ def dots(x: ArrayLike, y: ArrayLike, colour: str, diameter: float) -> Markup:
     """Points that would hide each other are drawn once."""
     points = np.column_stack([x, y]).astype(float)
     points = points[np.isfinite(points).all(axis=1)]
-    cells = np.rint(points * (3 / diameter))
+    cells = np.rint(points * (2 / diameter))
     _, first = np.unique(cells[:, 0] + 1j * cells[:, 1], return_index=True)
     moves = "".join(f"M{a} {b}h0" for a, b in _in_steps(points[first]).tolist())
     return _stroke(moves, colour, diameter, opacity=0.85)

@@ -64,7 +64,7 @@ class _Average:
 def _waves(record: StoredRecord, average: _Average, name: str, width: int) -> Figure:
     values_uv = average.values_uv[average.shown]
     chart = Chart(average.axis, Axis.around(f"Amplitude ({record.unit('µV')})", values_uv), width)
-    chart.box(average.wave_ms, None, _SHADE)
+    chart.box(average.wave_ms, None, _SHADE, "wave")
     for axis, values, colour in zip(average.names, values_uv.T, PALETTE, strict=False):
         chart.line(average.time_ms[average.shown], values, colour, axis)
     return Figure.of(f"Averaged {name}", chart, counted(average.ensemble["n_beats"], "beat"))
@@ -73,9 +73,8 @@ def _waves(record: StoredRecord, average: _Average, name: str, width: int) -> Fi
 def _magnitude(record: StoredRecord, average: _Average, measured: Row, name: str) -> Figure:
     """The usual plot of a signal-averaged ECG, from the stored average."""
     is_atrial = measured["kind"] == "atrial"
-    criteria = (
-        record.settings.spectral.atrial if is_atrial else record.settings.spectral.ventricular
-    )
+    spectral = record.settings.spectral
+    criteria = spectral.atrial if is_atrial else spectral.ventricular
     n_rows = len(average.time_ms) - is_atrial * round(QRS_CLEARANCE_MS * average.fs / 1000)
     turn = min(int(np.searchsorted(average.time_ms, np.mean(average.wave_ms))), n_rows - 1)
     band_hz = criteria.low_hz, criteria.high_hz

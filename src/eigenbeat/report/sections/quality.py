@@ -38,7 +38,7 @@ class _Window(NamedTuple):
 def lead_quality(record: StoredRecord) -> Iterator[Block]:
     verdict = record.rows(RECORD_QUALITY)[0]
     words = "acceptable" if verdict["acceptable"] else f"unacceptable: {verdict['reason']}"
-    yield f"{sentence(words)} {percent(verdict['usable_share'])} of the time is usable."
+    yield f"{sentence(words)} Beats can be trusted {percent(verdict['usable_share'])} of the time."
     table = record.table(QUALITY)
     if not table.num_rows:
         raise NotShownError("no window could be judged")

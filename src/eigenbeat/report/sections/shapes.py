@@ -13,11 +13,12 @@ from eigenbeat.report.drawing.chart import QUARTER, Chart, tint
 from eigenbeat.report.sections.strips import CLUSTER_COLOURS, colour_of
 from eigenbeat.report.stored import StoredRecord
 from eigenbeat.store.schemas.detection import BEATS
-from eigenbeat.subspace.arrays import Indices, Stack
+from eigenbeat.subspace.arrays import Indices, Matrix, Stack
 
 _BEFORE_S, _AFTER_S = 0.25, 0.45
 _N_EXAMPLES = 7  # of each shape, spread over the record
 _MOST_SYMBOLS = 3
+_LEAST_SCATTER = 0.01  # of the tallest lead, so that among clean leads the tallest is chosen
 
 
 def beat_shapes(record: StoredRecord) -> Iterator[Block]:
@@ -35,7 +36,7 @@ def beat_shapes(record: StoredRecord) -> Iterator[Block]:
     if not examples:
         raise NotShownError("no whole beat lies inside the record")
     medians = {shape: np.median(beats, axis=0) for shape, beats in examples.items()}
-    lead = int(np.ptp(medians[min(medians)], axis=0).argmax())
+    lead = _clearest_lead(examples[min(examples)], medians[min(medians)])
     time_ms = 1000 * np.arange(-before, after) / record.fs
     x = Axis("Time from the beat (ms)", time_ms[0], time_ms[-1])
     label = f"{record.leads[lead]} ({record.unit('mV')})"
@@ -79,6 +80,13 @@ def _examples(record: StoredRecord, samples: Indices, before: int, after: int) -
     ]
     stack = np.reshape(beats, (len(beats), before + after, len(record.leads)))
     return np.asarray(stack - np.median(stack, axis=1, keepdims=True)) if beats else stack
+
+
+def _clearest_lead(beats: Stack, median: Matrix) -> int:
+    """The one whose beat is tallest against the scatter about it."""
+    heights = np.ptp(median, axis=0)
+    scatter = np.abs(beats - median).mean(axis=(0, 1)) + _LEAST_SCATTER * heights.max()
+    return int(np.argmax(heights / np.where(scatter > 0, scatter, 1)))
 
 
 def _reference_symbols(record: StoredRecord, samples: Indices) -> str:
