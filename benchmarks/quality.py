@@ -59,7 +59,7 @@ def noisy_blocks(edges_s):
 
 
 def percent(flags):
-    return f"{100 * np.mean(flags):.1f}" if np.size(flags) else ""
+    return f"{100 * np.mean(flags):.2f}"
 
 
 def paper():

@@ -98,11 +98,6 @@ def test_score_falls_as_the_noise_grows(ecg, rng):
     assert (np.diff(scores) < -0.05).all()
 
 
-def test_score_ignores_gain_polarity_and_offset(ecg):
-    changed = assess_quality(500 - 1000 * ecg, FS)
-    np.testing.assert_allclose(changed.score, assess_quality(ecg, FS).score, atol=0.02)
-
-
 def test_coarse_steps_are_neither_flat_nor_clipped(ecg):
     assert not assess_quality(np.round(ecg[:, 1] / 0.04) * 0.04, FS).noisy.any()
 

@@ -9,7 +9,8 @@ from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.opening import open_record
 from eigenbeat.recording import Recording
-from eigenbeat.settings import QualitySettings, Settings
+from eigenbeat.settings import Settings
+from eigenbeat.settings.quality import QualitySettings
 from eigenbeat.steps import quality, scoring
 from eigenbeat.steps.step import StepInput
 from eigenbeat.studies.roc import auc
@@ -34,6 +35,15 @@ def test_spans_tell_a_bad_lead_from_a_bad_window(rng):
     assert quality.noisy_spans(tables, 200, ["II"]).tolist() == [[2000, 4000], [6000, 10000]]
     assert tables["quality"]["reason"].to_pylist()[:4] == [None, None, "missing", None]
     assert tables["record_quality"]["usable_share"].to_pylist() == [pytest.approx(4 / 6)]
+
+
+def test_score_ignores_gain_polarity_and_offset():
+    truth = simulate(10, 250)
+    scores = [
+        run_step(Recording.from_array(signal, 250), truth.samples)["quality"]["score"]
+        for signal in (truth.recording.signal, 500 - 1000 * truth.recording.signal)
+    ]
+    np.testing.assert_allclose(*scores, atol=1e-6)
 
 
 def test_the_verdict_names_the_lost_lead():

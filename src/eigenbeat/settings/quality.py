@@ -16,5 +16,5 @@ class QualitySettings(Section):
     """`residual` grades each lead by what the subspaces of its beats and of the other leads leave
     unexplained. `annihilator` is the rule of Nair and Marziliano, as published."""
 
-    window_s: float = Field(10.0, ge=4, le=60)
+    window_s: float = Field(default=10.0, ge=4, le=60)
     """Longest window that gets one verdict. A record is cut into equal windows."""

@@ -8,7 +8,7 @@ import pyarrow as pa
 from eigenbeat.ecg.conditioning import true_spans
 from eigenbeat.ecg.quality import assess
 from eigenbeat.ecg.quality.grading import REASONS
-from eigenbeat.settings import QualitySettings
+from eigenbeat.settings.quality import QualitySettings
 from eigenbeat.steps.step import Step, StepInput, Tables
 from eigenbeat.store.schemas.detection import BEATS
 from eigenbeat.store.schemas.quality import QUALITY, RECORD_QUALITY
@@ -61,7 +61,7 @@ def _spans(quality: pa.Table, rows: Mask, fs: float) -> Indices:
     starts, stops = np.asarray(quality["start_s"]), np.asarray(quality["end_s"])
     edges = np.union1d(starts, stops)
     runs = true_spans(np.isin(edges[:-1], starts[rows]))
-    return np.round(edges[runs] * fs).astype(np.int64)
+    return np.asarray(np.round(edges[runs] * fs), dtype=np.int64)
 
 
 STEP = Step("quality", 2, run, writes=(QUALITY, RECORD_QUALITY), reads=("detection",))

@@ -13,7 +13,7 @@ from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Vector
 
 DEFAULTS = QualitySettings()
 NOISY_BELOW = 0.5
-MAX_OBSCURED_SHARE = 0.2  # where the graders of the PhysioNet Challenge 2011 draw the line
+MAX_OBSCURED_SHARE = 0.2  # like one lead of twelve hidden for 7 s in 10, or all of them for 2 s
 TOO_OBSCURED = "noise hides too much of the ECG"
 VALUES_AT_ONCE = 100_000  # windows are graded in stacks that stay in the processor's cache
 
@@ -75,7 +75,7 @@ class Assessment:
         """Why the record is not acceptable, or None if it is."""
         if np.isnan(self.lead_scores).any():
             return "too short to judge"
-        if len(lost := np.flatnonzero(_mostly(self.grades.obscured == 1))):
+        if lost := np.flatnonzero(_mostly(self.grades.obscured == 1)).tolist():
             named = (f"{self.leads[lead]} ({self._main_reason(lead)})" for lead in lost)
             return f"no ECG to be read in {', '.join(named)}"
         if _mostly(~self.usable):

@@ -87,8 +87,8 @@ def measure_powers(windows: Stack, fs: float, beats: Sequence[Indices]) -> Power
         slow_residual=_power(slow),
         broadband=_broadband_floor(residual * (hz >= BROADBAND_HZ), n_slow),
         own_baseline=own_baseline,
-        own_motion=unexplained_power(_covariance(slow)),
-        own_broadband=unexplained_power(_covariance(residual[..., n_slow:])),
+        own_motion=_own_power(slow, cosines[..., :n_slow]),
+        own_broadband=_own_power(residual[..., n_slow:], cosines[..., n_slow:]),
         momentary=np.vecdot(sharp, sharp) / sharp.shape[-1] + TINY,
     )
 
@@ -125,6 +125,16 @@ def _broadband_floor(fast: Stack, n_slow: int) -> Matrix:
     left = annihilator_residuals(coefficients / np.sqrt(energy)[..., np.newaxis], N_PULSES)
     share_left = np.vecdot(left, left).real * coefficients.shape[-1] / left.shape[-1]
     return np.asarray((2 * energy * share_left).mean(axis=1) + TINY)
+
+
+def _own_power(residual: Stack, signal: Stack) -> Matrix:
+    """What the other leads leave of the residual, bounded by what they leave of the signal.
+
+    Each lead weighs its beats differently, so limb leads that add up exactly have residuals that
+    do not. The bound is doubled, since a residual also holds the noise of the predicting beats.
+    """
+    bound = 2 * unexplained_power(_covariance(signal))
+    return np.asarray(np.minimum(unexplained_power(_covariance(residual)), bound))
 
 
 def _low_pass(hz: Vector, corner_hz: float, order: int) -> Vector:

@@ -18,7 +18,7 @@ def middle_beat(leads: Matrix, fs: float, beats: Indices) -> Matrix:
     """One beat of `leads` (n_leads, n_samples). With no beat, the middle of the window."""
     mark = beats[len(beats) // 2] if len(beats) else leads.shape[1] // 2
     rows = mark + np.arange(-round(BEFORE_S * fs), round(AFTER_S * fs) + 1)
-    return np.take(leads, rows, axis=1, mode="clip")
+    return np.asarray(np.take(leads, rows, axis=1, mode="clip"))
 
 
 def beat_coefficients(beat: Matrix) -> ComplexArray:

@@ -44,7 +44,7 @@ def run_study(
         ("default", "rms"): experiment,
     }
     outcomes = {("paper", "unstated", snr_db): outcome for snr_db, outcome in PAPER.items()}
-    metrics = {}
+    metrics: dict[str, float] = {}
     for (method, snr_of), variant in curves.items():
         for snr_db in PAPER:
             outcome = outcomes[method, snr_of, snr_db] = variant.outcome(judges[method], snr_db)

@@ -9,7 +9,8 @@ from eigenbeat.ecg.beats import find_beats
 from eigenbeat.ecg.quality import assess
 from eigenbeat.ecg.quality.published import middle_beat, published_excess
 from eigenbeat.recording import Recording
-from eigenbeat.settings import QualitySettings, Settings
+from eigenbeat.settings import Settings
+from eigenbeat.settings.quality import QualitySettings
 from eigenbeat.studies.annihilator.pieces import N_LEADS, Piece
 from eigenbeat.subspace.arrays import Mask, Matrix, Vector
 
@@ -78,7 +79,7 @@ class Experiment:
         """Each run's piece, its signal with the noise, and the leads that got some."""
         rng = np.random.default_rng(self.seed)
         for index in np.resize(rng.permutation(len(self.pieces)), self.n_runs):
-            piece = self.pieces[index]
+            piece = self.pieces[int(index)]
             # Three of the numbers 0 to 12, where 0 stands for no lead.
             noisy = np.isin(np.arange(1, N_LEADS + 1), rng.choice(N_LEADS + 1, 3, replace=False))
             noise_rms = self.reference(piece) * 10 ** (-snr_db / 20)
