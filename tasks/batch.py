@@ -4,7 +4,7 @@ from prefect import get_run_logger
 
 from eigenbeat.pipeline.batch import READ, Batch, StepTally
 from eigenbeat.pipeline.supervision import BatchRun
-from eigenbeat.pipeline.workers import POOL
+from eigenbeat.pipeline.workers import borrow_worker
 from eigenbeat.steps.registry import STEPS, steps_to_store
 from eigenbeat.tasks.common import Sealed, named_task
 
@@ -26,7 +26,7 @@ STEP_TASKS = {step: named_task(step, "{step} {label}")(_run_step) for step in ST
 @named_task("batch", "batch {label}", retried=False)
 def process_batch(batch: Sealed[Batch], label: str) -> Sealed[dict[str, StepTally]]:
     """Take the records of one part through the steps that are out of date."""
-    with POOL.borrow() as worker:
+    with borrow_worker() as worker:
         run = BatchRun(batch.value, worker)
         read(run, label)
         for step in steps_to_store(run.batch.run_settings.steps):

@@ -2,7 +2,7 @@
 
 from eigenbeat.pipeline.batch import identify
 from eigenbeat.pipeline.fitting import BatchSums, sum_records
-from eigenbeat.pipeline.workers import POOL
+from eigenbeat.pipeline.workers import borrow_worker
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings import Settings
 from eigenbeat.tasks.common import Sealed, named_task
@@ -15,7 +15,7 @@ def sum_batch(
     """Add up what these records say of QRS shapes and of noise."""
     sources = {identify(source): source for source in batch.value}
     timeout_s = settings.value.run.timeout_s
-    with POOL.borrow() as worker:
+    with borrow_worker() as worker:
         total, lost = worker.call_sparing(
             sum_records, list(sources), sources, settings.value, timeout_s=timeout_s
         )

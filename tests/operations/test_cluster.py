@@ -79,9 +79,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_tables(
         )
         stack.callback(run.kill)
         output = run.communicate(timeout=PATIENCE_S)[0]
+        assert run.returncode == 0, output
         assert sorted(worker.poll() or 0 for worker in workers) == [-9, 0]
 
-    assert run.returncode == 0, output
     assert "Traceback" not in output
     for table, expected in all_rows(tmp_path / "local").items():
         assert rows("ecg/results", table, bucket) == expected

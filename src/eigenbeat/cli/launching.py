@@ -64,11 +64,13 @@ def quiet_libraries() -> Iterator[None]:
     logging.lastResort = logging.NullHandler()
     if not sys.warnoptions:
         warnings.showwarning = lambda *_, **__: None
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stops = (signal.SIGINT, signal.SIGTERM)
+    previous = {number: signal.signal(number, signal.default_int_handler) for number in stops}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 def _call(flow: Any, terminal: Terminal, arguments: dict[str, Any]) -> Any:

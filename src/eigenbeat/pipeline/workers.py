@@ -12,7 +12,7 @@ import socket
 import subprocess
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -157,6 +157,11 @@ class WorkerPool:
 
 
 POOL = WorkerPool()
+
+
+def borrow_worker() -> AbstractContextManager[Worker]:
+    """For tasks: Dask pickles the globals that a task names, and must not take the pool along."""
+    return POOL.borrow()
 
 
 def available_cores() -> int:
