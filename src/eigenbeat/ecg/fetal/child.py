@@ -7,12 +7,13 @@ import numpy as np
 from scipy.signal.windows import tukey
 
 from eigenbeat.ecg.conditioning import band_pass, cut_segments
-from eigenbeat.ecg.fetal.detector import Candidate, Detector, Heart
+from eigenbeat.ecg.fetal.detector import Candidate, Detector
+from eigenbeat.ecg.fetal.guesses import Heart
 from eigenbeat.ecg.fetal.leads import Leads
 from eigenbeat.ecg.fetal.mother import centre_marks, find_mother, maternal_ecg
 from eigenbeat.ecg.fetal.rhythm import RhythmPrior
 from eigenbeat.ecg.fetal.shapes import centre_hz, median_beat, offset_to_peak
-from eigenbeat.ecg.fetal.verdict import confidence, is_a_heart, is_fetal, is_the_mother
+from eigenbeat.ecg.fetal.verdict import clarity, confidence, is_a_heart, is_fetal, is_the_mother
 from eigenbeat.ecg.fetal.whitening import fit_predictor, local_precision, whiten
 from eigenbeat.settings.separation import FetalMethod
 from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Vector
@@ -22,10 +23,10 @@ FETUS = Heart(
     band_hz=(12.0, 55.0),
     peak_s=0.02,
     half_window_s=0.05,
-    usual=RhythmPrior(shortest_s=0.28, longest_s=0.75, change_s=0.008),
-    possible=RhythmPrior(shortest_s=0.22, longest_s=1.2, change_s=0.008),
+    rhythm=RhythmPrior(shortest_s=0.22, usual_s=0.43, longest_s=1.2, change_s=0.008),
 )
 NOISE_REACH_S = 0.42  # short enough to follow a burst of muscle noise
+BEYOND_DOUBT = 15.0  # nats of clarity a second, at which no other guess need be tried
 QRS_HALF_S, QRS_TAPER_SHARE = 0.06, 0.3
 
 
@@ -64,20 +65,14 @@ def find_hearts(leads: Leads, method: FetalMethod) -> Hearts | None:
     maternal = find_mother(leads)
     if maternal is None:
         return None
-    search = _by_cancellation if method == "cancellation" else _by_projection
-    found = list(search(leads, maternal))
-    strongest = max(found, key=_score, default=None)
+    best, others = _search(leads, maternal, method)
+    strongest = max([best, *others] if best else others, key=_merit, default=None)
     if strongest and is_the_mother(strongest.candidate.rhythm, leads, maternal):
         maternal = centre_marks(leads.signal, leads.fs, strongest.beats)
-        found = list(search(leads, maternal))
-
-    def is_plausible(one: _Found) -> bool:
-        return is_fetal(one.beats, centre_hz(one.signal, leads.fs, one.beats), maternal, leads.fs)
-
-    best = next(filter(is_plausible, sorted(found, key=_score, reverse=True)), None)
+        best, _ = _search(leads, maternal, method)
     if best and method == "cancellation":
         best = _with_fetus_set_aside(leads, maternal, best)
-    if best is None or not (is_a_heart(best.candidate.rhythm) and is_plausible(best)):
+    if not (best and is_a_heart(best.candidate.rhythm) and _is_fetal(best, maternal, leads.fs)):
         return Hearts(maternal / leads.fs, None)
     return Hearts(maternal / leads.fs, _trusted_beats(best, leads, maternal))
 
@@ -90,8 +85,26 @@ def fetal_ecg(signal: Matrix, fs: float, maternal: Indices, fetal: Indices) -> M
     return signal - maternal_ecg(signal, fs, maternal)
 
 
-def _score(found: _Found) -> float:
-    return found.candidate.rhythm.score
+def _search(
+    leads: Leads, maternal: Indices, method: FetalMethod
+) -> tuple[_Found | None, list[_Found]]:
+    """The best rhythm that could be a fetus, and those that could not."""
+    search = _by_cancellation if method == "cancellation" else _by_projection
+    plausible: list[_Found] = []
+    others: list[_Found] = []
+    for found in search(leads, maternal):
+        (plausible if _is_fetal(found, maternal, leads.fs) else others).append(found)
+        if plausible and _merit(plausible[-1])[0] > BEYOND_DOUBT * len(leads.signal) / leads.fs:
+            break
+    return max(plausible, key=_merit, default=None), others
+
+
+def _is_fetal(found: _Found, maternal: Indices, fs: float) -> bool:
+    return is_fetal(found.beats, centre_hz(found.signal, fs, found.beats), maternal, fs)
+
+
+def _merit(found: _Found) -> tuple[float, float]:
+    return clarity(found.candidate.rhythm), found.candidate.rhythm.score
 
 
 def _by_cancellation(leads: Leads, maternal: Indices) -> Iterator[_Found]:
@@ -113,7 +126,7 @@ def _with_fetus_set_aside(leads: Leads, maternal: Indices, first: _Found) -> _Fo
     """Once more, now that the fetal complexes can be kept out of the mother and of the noise."""
     fetal = _complexes(first.signal, leads.fs, first.beats) * ~leads.lost
     rest = (leads.signal - maternal_ecg(leads.signal - fetal, leads.fs, maternal)) * ~leads.lost
-    candidate = _detector(rest, rest - fetal, leads, maternal).refine(first.beats, 2)
+    candidate = _detector(rest, rest - fetal, leads, maternal).refine(first.beats)
     return candidate and _Found(candidate, rest)
 
 

@@ -5,14 +5,14 @@ D with amplitude a explains the energy 2a⟨D, X⟩ − a²⟨D, D⟩ of the win
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import eigh
 
-from eigenbeat.ecg.conditioning import band_pass, cut_segments
+from eigenbeat.ecg.conditioning import cut_segments
+from eigenbeat.ecg.fetal.guesses import Heart, first_guesses
 from eigenbeat.ecg.fetal.rhythm import Rhythm, RhythmPrior, follow_rhythm
-from eigenbeat.ecg.fetal.whitening import RIDGE, TINY, local_mean, smooth
+from eigenbeat.ecg.fetal.whitening import TINY, smooth
 from eigenbeat.subspace.arrays import Indices, Matrix, Stack, Vector
 
 MIN_BEATS = 3
@@ -20,21 +20,11 @@ AMPLITUDE_SPREAD = 0.25  # breathing moves a beat's height by about this share
 NOISE_FREEDOM = 10.0  # of Student's t: the noise in a window may be well above the local level
 # Log odds grow only logarithmically past these, since the model is never that sure.
 SURE_FOR, SURE_AGAINST = 8.0, 4.0
-N_DIRECTIONS = 3  # a heart is a dipole
-N_ROUNDS = 2  # of learning the shape and finding its beats
-PEAK_ENERGY = 8.0  # times the mean; anything higher counts no more in choosing a direction
-SEED_THRESHOLD, SEED_FLOOR, SEED_WEIGHT = 1.5, 0.1, 3.0  # rough log odds from relative energy
-
-
-@dataclass(frozen=True)
-class Heart:
-    """What is known of a heart beforehand. `usual` is the rhythm tried while no shape is known."""
-
-    band_hz: tuple[float, float]
-    peak_s: float
-    half_window_s: float
-    usual: RhythmPrior
-    possible: RhythmPrior
+MAX_CHANGE = 5.0  # times the usual change of the interval; more means that the beats are wrong
+GAP_COST = 15.0  # nats: more than two odd intervals cost, so that those make no gap
+GUESS_GAP_COST = 8.0  # a first guess had better keep to the short stretches that it is sure of
+MAX_ROUNDS = 4  # of learning the shape and finding its beats; a clear heart needs two
+SETTLED_SHARE = 0.95  # of the beats, that a round must leave in place to be the last
 
 
 @dataclass(frozen=True)
@@ -65,34 +55,30 @@ class Detector:
 
     def candidates(self) -> Iterator[Candidate]:
         """What each first guess grows into, when shape and beats are refined in turn."""
-        for evidence in self._first_guesses():
-            beats = follow_rhythm(evidence, self._fs, self._heart.usual).beats
-            if candidate := self.refine(beats, N_ROUNDS):
+        for evidence in first_guesses(self._weighted, self._fs, self._heart):
+            beats = follow_rhythm(evidence, self._fs, self._heart.rhythm, GUESS_GAP_COST).beats
+            if candidate := self.refine(beats):
                 yield candidate
 
-    def refine(self, beats: Indices, n_rounds: int = 1) -> Candidate | None:
+    def refine(self, beats: Indices) -> Candidate | None:
         """Learn the shape at `beats` and look for it everywhere. None if too few beats show it."""
         candidate = None
-        for _ in range(n_rounds):
+        for _ in range(MAX_ROUNDS):
             if len(beats) < MIN_BEATS:
                 break
             match = self._match(self._shape_at(beats))
-            rhythm = follow_rhythm(match.evidence, self._fs, self._heart.possible)
+            rhythm = follow_rhythm(match.evidence, self._fs, self._prior_like(beats), GAP_COST)
+            kept = np.isin(rhythm.beats, beats[:, np.newaxis] + [-1, 0, 1]).sum()
             candidate, beats = Candidate(rhythm, match), rhythm.beats
+            if kept >= SETTLED_SHARE * len(beats):
+                break
         return candidate if len(beats) >= MIN_BEATS else None
 
-    def _first_guesses(self) -> Iterator[Vector]:
-        """Evidence from energy alone: of all leads, and along the directions with most peaks."""
-        band = band_pass(self._weighted, self._fs, *self._heart.band_hz)
-        covariance = band.T @ band / len(band)
-        covariance += np.diag(RIDGE * np.diag(covariance) + TINY)
-        energy = np.sum(band @ np.linalg.inv(covariance) * band, axis=1)
-        peaks = np.minimum(energy, PEAK_ENERGY * energy.mean())[:, np.newaxis]
-        _, directions = eigh((peaks * band).T @ band, covariance)  # Cardoso's FOBI, clipped
-        for power in (energy, *((band @ directions[:, ::-1][:, :N_DIRECTIONS]) ** 2).T):
-            power = smooth(power, self._heart.peak_s * self._fs).clip(0)
-            level = local_mean(power, self._heart.possible.longest_s * self._fs).clip(TINY)
-            yield SEED_WEIGHT * np.log(power / level / SEED_THRESHOLD + SEED_FLOOR)
+    def _prior_like(self, beats: Indices) -> RhythmPrior:
+        """Some hearts are steadier than others, so go halfway to what these beats show."""
+        prior = self._heart.rhythm
+        shown_s = min(np.median(np.abs(np.diff(beats, 2))) / self._fs, MAX_CHANGE * prior.change_s)
+        return replace(prior, change_s=(prior.change_s + shown_s) / 2)
 
     def _shape_at(self, beats: Indices) -> Matrix:
         """The generalised least-squares mean, in which noisy beats and leads count less."""

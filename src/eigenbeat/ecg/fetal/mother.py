@@ -5,15 +5,20 @@ from scipy.ndimage import correlate1d
 from scipy.signal.windows import tukey
 
 from eigenbeat.ecg.conditioning import band_pass, cut_segments
-from eigenbeat.ecg.fetal.detector import Candidate, Detector, Heart
+from eigenbeat.ecg.fetal.detector import Candidate, Detector
+from eigenbeat.ecg.fetal.guesses import Heart
 from eigenbeat.ecg.fetal.leads import Leads
 from eigenbeat.ecg.fetal.rhythm import RhythmPrior
 from eigenbeat.ecg.fetal.shapes import HALF_WINDOW_S, median_beat, offset_to_peak
 from eigenbeat.ecg.fetal.whitening import TINY, local_precision, usual
 from eigenbeat.subspace.arrays import Indices, Matrix, Stack
 
-_ADULT_RHYTHM = RhythmPrior(shortest_s=0.3, longest_s=2.0, change_s=0.04)
-MOTHER = Heart((6.0, 25.0), 0.05, 0.08, _ADULT_RHYTHM, _ADULT_RHYTHM)
+MOTHER = Heart(
+    band_hz=(6.0, 25.0),
+    peak_s=0.05,
+    half_window_s=0.08,
+    rhythm=RhythmPrior(shortest_s=0.3, usual_s=0.7, longest_s=2.0, change_s=0.04),
+)
 BAND_HZ = (5.0, 30.0)  # most of an adult's QRS, and little of a fetus's
 NOISE_REACH_S = 1.4
 CLEAR_SCORE = 5.0  # nats a beat; a rhythm below it may be noise, however much energy it has

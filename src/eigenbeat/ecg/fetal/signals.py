@@ -79,7 +79,7 @@ def rate_trace(found: FetalEcg, recording: Recording) -> RateTrace:
     rate_bpm = np.append(found.rate_bpm, np.nan)[next_beat]
     confidence = np.append(found.confidence, 0)[next_beat] * np.isfinite(rate_bpm)
     intervals_s = np.diff(found.maternal_samples, prepend=np.nan, append=np.nan) / recording.fs
-    intervals_s[intervals_s > MOTHER.possible.longest_s] = np.nan
+    intervals_s[intervals_s > MOTHER.rhythm.longest_s] = np.nan
     maternal_bpm = 60 / intervals_s[np.searchsorted(found.maternal_samples, times_s * recording.fs)]
     return RateTrace(times_s, rate_bpm, confidence, maternal_bpm)
 

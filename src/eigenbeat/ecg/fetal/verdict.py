@@ -7,29 +7,45 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.special import expit
 
+from eigenbeat.ecg.fetal.detector import GAP_COST
 from eigenbeat.ecg.fetal.leads import Leads
 from eigenbeat.ecg.fetal.rhythm import Rhythm
 from eigenbeat.ecg.fetal.shapes import centre_hz
 from eigenbeat.subspace.arrays import Indices, Vector
 
-NOISE_GAIN = 2.0  # nats a beat that the search can draw from the noise of a real ECG
-SHAPE_ALLOWANCE = 40.0  # nats that a shape gains by being fitted to the very beats it is tried on
+NOISE_GAIN = 1.5  # nats a beat that the search can draw from the noise of a real ECG
+TIMING_COST = 1.0  # nats a beat that even a well-timed beat pays out of its evidence
+SHAPE_ALLOWANCE = 45.0  # nats that a shape gains by being fitted to the very beats it is tried on
 STEADY_BEATS = 10  # noise and stray maternal beats make only shorter runs
 ADULT_CENTRE_HZ = 16.0  # P waves, flutter and ventricular beats all lie below this
 LOCK_WIDTH_S = 0.04
 # Two free hearts share a delay in a tenth to a third of their beats; leftovers do in nearly all.
 LOCKED_SHARE = 0.6
 NARROWER = 1.25  # ratio of mean frequencies that shows which of two hearts is the smaller
-FOLLOWED_SHARE = 0.8
+FOLLOWED_SHARE = 0.6
 NEIGHBOURS = 7  # a lone weak beat between clear ones stands; four in a row are a gap
 LOST_GAIN = 0.5  # nats a beat, at which the confidence is one half
+ABSENT_GAIN = -6.0  # nats: the leads are quiet enough to show that this beat is not there
 MOTHER_NEAR_S = 1.5
 
 
+def clarity(rhythm: Rhythm) -> float:
+    """Nats by which the long runs of beats are clearer than noise could make them.
+
+    A heart is silent between its beats. A muscle's motor unit repeats one shape too, but so often
+    that a steady rhythm can be picked from its spikes; the spikes left between count against it.
+    """
+    total = 0.0
+    for run in rhythm.runs():
+        if len(run) >= STEADY_BEATS:
+            noise = max(NOISE_GAIN, np.median(rhythm.rivals[run]) - TIMING_COST)
+            total += max(np.sum(rhythm.gains[run] - noise) - GAP_COST, 0)
+    return float(total)
+
+
 def is_a_heart(rhythm: Rhythm) -> bool:
-    """Whether the long runs of beats are clearer than noise could make them."""
-    runs = [rhythm.gains[run] for run in rhythm.runs() if len(run) >= STEADY_BEATS]
-    return bool(sum(max(np.sum(gains - NOISE_GAIN), 0) for gains in runs) > SHAPE_ALLOWANCE)
+    """Whether the rhythm is clearer than a shape fitted to noise would be."""
+    return clarity(rhythm) > SHAPE_ALLOWANCE
 
 
 def is_fetal(beats: Indices, qrs_centre_hz: float, maternal: Indices, fs: float) -> bool:
@@ -38,7 +54,7 @@ def is_fetal(beats: Indices, qrs_centre_hz: float, maternal: Indices, fs: float)
 
 
 def is_the_mother(second: Rhythm, leads: Leads, first: Indices) -> bool:
-    """Whether the fetus was the stronger heart: the second is slower, wider and always there."""
+    """Whether the fetus was the stronger heart: the second is slower, wider and mostly there."""
     intervals = np.diff(second.beats)[second.follows[1:]]
     return bool(
         intervals.sum() > FOLLOWED_SHARE * (first[-1] - first[0])
@@ -70,7 +86,8 @@ def confidence(rhythm: Rhythm, maternal: Indices, leads: Leads) -> Vector:
     for run in rhythm.runs():
         beats, gains = rhythm.beats[run], rhythm.gains[run]
         if len(run) < STEADY_BEATS or not _keeps_her_time(beats, maternal, leads.fs):
-            trust[run] = expit(median_filter(gains, NEIGHBOURS, mode="mirror") - LOST_GAIN)
+            around = median_filter(gains, NEIGHBOURS, mode="mirror")
+            trust[run] = expit(np.minimum(around - LOST_GAIN, gains - ABSENT_GAIN))
     reach = MOTHER_NEAR_S * leads.fs
     first, last = (np.searchsorted(maternal, rhythm.beats + side) for side in (-reach, reach))
     return np.asarray(trust * (last > first) * ~leads.lost[rhythm.beats].all(axis=1))
