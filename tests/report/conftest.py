@@ -1,4 +1,3 @@
-import logging
 import os
 from pathlib import Path
 
@@ -16,9 +15,7 @@ def no_section_fails(caplog):
     """The report outlives a fault in a section, and only logs it. No test may."""
     yield
     logged = caplog.get_records("setup") + caplog.get_records("call")
-    assert not [
-        r.getMessage() for r in logged if r.levelno >= logging.WARNING and "section" in r.msg
-    ]
+    assert not [message for entry in logged if "report's section" in (message := entry.message)]
 
 
 @pytest.fixture(scope="session")

@@ -137,7 +137,6 @@ def test_a_large_cohort_is_shown_a_page_at_a_time(tab, tmp_path):
     tab.click("#drawn")
     assert len(linked_pages(tab)) == len(tab.each(NAMES)) == 2
     tab.click("#drawn")
-    tab.evaluate(
-        '{ const s = byId("database"); s.value = "ward"; s.dispatchEvent(new Event("input")) }'
-    )
+    tab.evaluate('byId("database").focus()')
+    tab.call("Input.dispatchKeyEvent", type="char", text="w")
     assert sorted(tab.each(NAMES)) == ["ward/a", "ward/b", "ward/c"]

@@ -12,6 +12,7 @@ from eigenbeat.subspace.arrays import Vector
 _MARGIN = 0.05  # of the range, so that no point sits on the frame
 _CLOCK_STEPS_S = (10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200)
 _LONGEST_IN_SECONDS = 120.0
+_HOUR_S = 3600
 _LONGEST_NAME = 12  # characters of a lead's name that fit beside a plot
 
 
@@ -44,7 +45,7 @@ class Axis:
     def of_time(cls, start_s: float, end_s: float) -> "Axis":
         if end_s <= _LONGEST_IN_SECONDS:
             return cls("Time (s)", start_s, end_s)
-        return cls(f"Time ({'min:s' if end_s < 3600 else 'h:min:s'})", start_s, end_s, clock=True)
+        return cls(f"Time ({'min:s' if end_s < _HOUR_S else 'h:min'})", start_s, end_s, clock=True)
 
     def __post_init__(self) -> None:
         if not self.names and not self.low < self.high:
@@ -64,7 +65,12 @@ class Axis:
         while len(self._multiples(step)) < 2:  # one tick gives no scale
             step = round_step(step / 2.6)
         values = [k * step for k in self._multiples(step)]
-        return [(value, clock(value) if self.clock else _tick(value)) for value in values]
+        return [(value, self._words(value)) for value in values]
+
+    def _words(self, value: float) -> str:
+        if not self.clock:
+            return f"{value:,.8g}".replace("-", "−")
+        return "{}:{:02}".format(*divmod(int(value if self.high < _HOUR_S else value / 60), 60))
 
     def _multiples(self, step: float) -> range:
         return range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)
@@ -86,7 +92,3 @@ def clock(seconds: float) -> str:
 def shortened(name: str) -> str:
     """The end is kept, as that is where names such as Abdomen_1 and Abdomen_2 differ."""
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 4]}…{name[-3:]}"
-
-
-def _tick(value: float) -> str:
-    return f"{value:,.8g}".replace("-", "−")

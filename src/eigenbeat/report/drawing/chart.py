@@ -110,7 +110,7 @@ class Chart:
     def _x_axis(self) -> Iterator[Markup]:
         floor = _TOP + self._inner_height
         room = LETTER_WIDTH * max(map(len, self.x.names)) + 2 if self.x.names else 46
-        room = 70 if self.x.clock else room
+        room = 60 if self.x.clock else room
         for value, words in self.x.ticks(max(int(self._inner_width / room), 1)):
             x = self._left + float(self._x(value))
             yield svg.box(x - 0.5, floor, 1, 4, class_="axis")
