@@ -28,6 +28,7 @@ def test_a_curve_passes_through_its_points_and_breaks_at_gaps(rng):
 def test_thinning_keeps_every_spike_and_the_order(rng, length):
     values = rng.uniform(-1, 1, length)
     spikes = [*range(0, length - 50, 50), length - 1]
+    values[1::7] = np.nan
     values[spikes] = rng.choice([-9, 9], len(spikes))
     kept = svg.thinned(values, 1000)
     assert set(spikes) <= set(kept)

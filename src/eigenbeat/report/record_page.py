@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 from eigenbeat.report.blocks import Block, Facts, NotShownError, counted, length, number, sentence
-from eigenbeat.report.cohort import DURATION, MEASURES, Cohort
+from eigenbeat.report.cohort import MEASURES, Cohort
 from eigenbeat.report.concerns import Triage
 from eigenbeat.report.rendering import render
 from eigenbeat.report.sections.averages import averaged_waves
@@ -19,6 +19,8 @@ from eigenbeat.report.sections.sources import separated_sources
 from eigenbeat.report.sections.strips import ecg_strips
 from eigenbeat.report.sections.subspaces import noise_and_bases
 from eigenbeat.report.stored import StoredRecord
+from eigenbeat.store.schemas.records import RECORDS
+from eigenbeat.store.schemas.spectral import LATE_POTENTIALS
 
 Section: TypeAlias = Callable[[StoredRecord], Iterator[Block]]
 SECTIONS: dict[str, Section] = {
@@ -42,7 +44,8 @@ def record_page(record: StoredRecord, cohort: Cohort, needs: Triage) -> bytes:
     measured = {
         measure.heading: number(value, measure.decimals)
         for measure in MEASURES
-        if measure != DURATION and math.isfinite(value := cohort[measure][position])
+        if measure.schema not in (RECORDS, LATE_POTENTIALS)  # these have places of their own
+        and math.isfinite(value := cohort[measure][position])
     }
     return render(
         "record.html",

@@ -27,6 +27,7 @@ from eigenbeat.store.schemas.records import RECORDS, RecordNote
 from eigenbeat.subspace.arrays import Matrix, Vector
 
 Row = dict[str, Any]
+_BLANK_SCORE = 0.05  # of a window that is flat, missing or nothing but noise
 _STEP_OF_TABLE = {schema.name: step.name for step in STEPS.values() for schema in step.writes}
 
 
@@ -89,9 +90,9 @@ class StoredRecord:
 
     @cached_property
     def typical_time_s(self) -> float:
-        """The middle of the window of median quality, among those that score above zero."""
+        """The middle of the window of median quality, among those that show anything."""
         middles_s, scores = self.window_scores
-        ranked = middles_s[np.argsort(scores, kind="stable")][np.sum(scores == 0) :]
+        ranked = middles_s[np.argsort(scores, kind="stable")][np.sum(scores < _BLANK_SCORE) :]
         return float(ranked[len(ranked) // 2]) if len(ranked) else self.duration_s / 2
 
     @cached_property
@@ -102,7 +103,7 @@ class StoredRecord:
         return common_gain(typical, self.facts["calibrated"])
 
     def unit(self, calibrated: str) -> str:
-        return calibrated if self.facts["calibrated"] else "uncalibrated"
+        return calibrated if self.facts["calibrated"] else "a.u."
 
     def has(self, schema: TableSchema) -> bool:
         return schema.name in self.tables and not self._is_stale(schema)

@@ -130,6 +130,9 @@ class Paper:
         top = (low + high + lane) / 2 + min(max(level - (low + high) / 2, -excess), excess)
         trace = svg.curve(x[kept], top - heights[kept], _INK, 0.22)
         self._marks.append(svg.element("svg", [trace], y=self._height, width=_WIDTH, height=lane))
+        if not len(known):
+            place = _LEFT + TRACE_MM / 2, self._height + lane / 2 + 1
+            self._marks.append(svg.text(*place, "no samples", "middle", class_="minor"))
         name_y = min(max(top - level, 2), lane - 2) + 1 if len(known) else lane / 2 + 1
         self._name(shortened(name), self._height + name_y, font_weight=600)
         self._height += lane

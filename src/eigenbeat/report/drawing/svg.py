@@ -69,7 +69,8 @@ def thinned(values: Vector, n_columns: int) -> Indices:
     if size <= 2:
         return np.arange(len(values))
     padded = np.append(values, [values[-1]] * (-len(values) % size)).reshape(-1, size)
-    lowest, highest = padded.argmin(axis=1), padded.argmax(axis=1)
+    lowest = np.fmin(padded, np.inf).argmin(axis=1)  # a missing sample must not hide the others
+    highest = np.fmax(padded, -np.inf).argmax(axis=1)
     in_order = np.column_stack([np.minimum(lowest, highest), np.maximum(lowest, highest)])
     return np.asarray((in_order + size * np.arange(len(padded))[:, np.newaxis]).ravel())
 

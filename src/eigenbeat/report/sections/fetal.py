@@ -19,8 +19,10 @@ from eigenbeat.store.schemas.separation import (
     FETAL_RATE,
     MATERNAL_BEATS,
 )
+from eigenbeat.subspace.arrays import Vector
 
 _MOST_LEADS = 4
+_MARGIN_S = 1.0
 
 
 def fetal_ecg(record: StoredRecord) -> Iterator[Block]:
@@ -54,13 +56,23 @@ def fetal_strip(record: StoredRecord, middle_s: float, title: str) -> Figure:
     leads = choose_leads(record.leads)
     traces = without_baseline(strip.signal[:, leads[:_MOST_LEADS]], record.fs)
     names = [record.leads[lead] for lead in leads[:_MOST_LEADS]]
-    beats = (strip.rows_of(record.column(t, "sample")) for t in (MATERNAL_BEATS, FETAL_BEATS))
-    trace = fetal_trace(strip.signal[:, leads], record.fs, *beats)
+    trace = _trace(strip, leads)
     if np.isfinite(trace).any():
         traces, names = np.column_stack([trace, traces]), ["fetal ECG", *names]
     strip.add_traces(traces, names)
     strip.add_errors("fetal_beats")
     return strip.figure(title)
+
+
+def _trace(strip: Strip, leads: list[int]) -> Vector:
+    """Computed with margins, since a mother's beat that is cut in two cannot be taken out."""
+    record = strip.record
+    start_s = max(strip.start_s - _MARGIN_S, 0)
+    signal, first = record.signal(start_s, strip.end_s + _MARGIN_S), round(start_s * record.fs)
+    beats = [record.column(t, "sample").astype(int) - first for t in (MATERNAL_BEATS, FETAL_BEATS)]
+    mother, fetus = (rows[(rows >= 0) & (rows < len(signal))] for rows in beats)
+    trace = fetal_trace(signal[:, leads], record.fs, mother, fetus)
+    return trace[round(strip.start_s * record.fs) - first :][: len(strip.signal)]
 
 
 def _rates(record: StoredRecord) -> Figure:

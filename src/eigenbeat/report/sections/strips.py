@@ -17,7 +17,7 @@ from eigenbeat.report.stored import StoredRecord
 from eigenbeat.store.schemas.detection import BEATS
 from eigenbeat.store.schemas.quality import QUALITY
 from eigenbeat.store.schemas.scoring import SCORES
-from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Vector
+from eigenbeat.subspace.arrays import Mask, Matrix, Vector
 
 CLUSTER_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 _MOST_LEADS = 16  # on the first strip
@@ -48,11 +48,6 @@ class Strip:
 
     def holds(self, times_s: Vector) -> Mask:
         return (times_s >= self.start_s) & (times_s < self.end_s)
-
-    def rows_of(self, samples: Vector) -> Indices:
-        """The rows of `signal` at those of the record's samples that lie in it."""
-        rows = samples.astype(np.int64) - round(self.start_s * self.record.fs)
-        return rows[(rows >= 0) & (rows < len(self.signal))]
 
     def add_leads(self, leads: Sequence[int]) -> None:
         record, calibrated = self.record, self.record.facts["calibrated"]

@@ -47,7 +47,7 @@ def matrix_chart(values: Matrix, leads: Sequence[str], rows: Sequence[str], labe
 
 def _noise(record: StoredRecord, noise: Row) -> Iterator[Block]:
     rms, leads = np.sqrt(noise["variance_mv2"]), noise["leads"]
-    level = f"{1000 * rms:,.1f} µV" if record.facts["calibrated"] else f"{rms:.3g} (uncalibrated)"
+    level = f"{1000 * rms:,.1f} µV" if record.facts["calibrated"] else f"{rms:.3g} a.u."
     yield (
         f"Noise of {level} RMS, from {length(noise['duration_s'])} of {noise['segments']} "
         f"segments, in {counted(noise['spatial_rank'], 'independent lead')}."
