@@ -1,10 +1,11 @@
 """Late potentials on the PTB records: every figure of docs/spectral.md.
 
-python -m benchmarks.late_potentials [study] [leads] [records] [speed]
+python -m benchmarks.late_potentials [study] [leads] [abdominal] [records] [speed]
 """
 
 import sys
 import time
+from itertools import product
 
 import numpy as np
 
@@ -15,11 +16,12 @@ from eigenbeat.recording import Recording
 from eigenbeat.settings import Settings
 from eigenbeat.steps.analysis import Analysis
 from eigenbeat.studies.late_potentials import run_study
-from eigenbeat.studies.late_potentials.subjects import make_subject
+from eigenbeat.studies.late_potentials.subjects import make_subject, read_subjects
 from eigenbeat.studies.late_potentials.trials import frequency_errors, run_trials, separation
 
 SETTINGS = Settings()
 FRANK = ("vx", "vy", "vz")
+LOCKED = (("locked", 2), ("locked", 5))
 
 
 def ptb_sources():
@@ -48,10 +50,21 @@ def leads():
             whole = open_record(source, SETTINGS.read)
             recording = whole if named else Recording.from_array(whole.signal, whole.fs)
             subject = make_subject(recording, SETTINGS)
-            trials += run_trials(subject, SETTINGS, 2, rng, (("locked", 2), ("locked", 5)))
+            trials += run_trials(subject, SETTINGS, 4, rng, LOCKED)
         error_hz = frequency_errors(trials)[0]["locked_5_uv"]
         rows.append({"burst": label} | separation(trials)[0] | {"error at 5 µV (Hz)": error_hz})
     show(rows)
+
+
+def abdominal():
+    """Other hearts, leads and recorders: the mothers of the fetal challenge."""
+    sources = discover([str(data_folder() / "cinc2013")], SETTINGS.read)
+    rng, trials = np.random.default_rng(2), []
+    for _, subject in read_subjects(sources, SETTINGS):
+        if not isinstance(subject, str):
+            trials += run_trials(subject, SETTINGS, 2, rng, LOCKED)
+    print(sum(trial["phase"] == "none" for trial in trials), "of", len(sources), "records")
+    show([separation(trials)[0] | {"error (Hz)": frequency_errors(trials)[0]["locked_5_uv"]}])
 
 
 def records():
@@ -63,16 +76,12 @@ def records():
             found.setdefault(row.get("kind") or row["wave"], []).append(row)
     names = ("score", "filtered_duration_ms", "terminal_rms_uv", "las40_ms", "positive")
     names += ("noise_uv", "rank", "compression_ratio", "error_percent")
-    print_table(
-        ["row", "column", "records", "least", "median", "most", "mean"],
-        (
-            [kind, name, len(values), *np.round([*np.quantile(values, (0, 0.5, 1)), mean], 2)]
-            for kind, rows in found.items()
-            for name in names
-            if (values := [float(row[name]) for row in rows if row.get(name) is not None])
-            for mean in [np.mean(values)]
-        ),
-    )
+    summary = []
+    for (kind, rows), name in product(found.items(), names):
+        if values := [float(row[name]) for row in rows if row.get(name) is not None]:
+            figures = [*np.quantile(values, (0, 0.5, 1)), np.mean(values)]
+            summary.append([kind, name, len(values), *np.round(figures, 2)])
+    print_table(["row", "column", "records", "least", "median", "most", "mean"], summary)
 
 
 def speed():
@@ -90,6 +99,6 @@ def speed():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (study, leads, records, speed)}
+    parts = {part.__name__: part for part in (study, leads, abdominal, records, speed)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -68,13 +68,16 @@ class SpectralSettings(Section):
     """How the signal subspace is split from the noise: Akaike's criterion, or MDL."""
 
     max_rank: int = Field(8, ge=1, le=100)
-    """Most eigenvectors in the signal subspace. The criteria count coloured noise as signal."""
+    """Most signal eigenvectors of an ensemble, as the criteria count coloured noise as signal."""
 
     matrix: Literal["lag", "ensemble"] = "lag"
     """Correlation matrix of the pseudo-spectra: lag-embedded, or the paper's ensemble matrix."""
 
-    lag_ms: float = Field(30.0, ge=10, le=60)
+    lag_ms: float = Field(20.0, ge=10, le=60)
     """Length of the runs of samples in the lag-embedded matrix."""
+
+    max_lag_order: int = Field(4, ge=1, le=30)
+    """Most eigenvectors in the signal subspace of the lag-embedded matrix: two for each tone."""
 
     eigenvalue_band: tuple[int, int] | None = None
     """Eigenvalues [p1, p2] of modified EV, from 1. Unset: the noise eigenvalues' top 20 dB."""

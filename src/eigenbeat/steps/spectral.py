@@ -77,7 +77,7 @@ def _wave_rows(ensemble: Ensemble | str, settings: SpectralSettings) -> Iterator
         yield ENSEMBLES.name, _summary(ensemble, waves)
         yield from ((AVERAGED_BEATS.name, row) for row in _averages(ensemble))
         yield from ((ENSEMBLE_BEATS.name, row) for row in _beats(ensemble, waves))
-        spectra = pseudo_spectra(waves, ensemble.fs, settings)
+        spectra = pseudo_spectra(ensemble, waves, settings)
     for method, spectrum in spectra.items():
         row = {"reason": spectrum} if isinstance(spectrum, str) else _spectrum(spectrum, settings)
         yield SPECTRA.name, {"method": method, "matrix": settings.matrix, **row}

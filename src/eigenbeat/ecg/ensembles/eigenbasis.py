@@ -9,6 +9,7 @@ from eigenbeat.settings.spectral import SpectralSettings
 from eigenbeat.subspace import spectra
 from eigenbeat.subspace.arrays import Stack, Vector
 from eigenbeat.subspace.eigensplit import (
+    Criterion,
     Eigensystem,
     LowRank,
     ensemble_eigensystem,
@@ -19,6 +20,10 @@ from eigenbeat.subspace.eigensplit import (
 
 METHODS = ("music", "ev", "modified_ev")
 STEP_HZ, TOP_HZ = 2.0, 250.0
+# The spectra start this long before the end of the wave, where late potentials may begin.
+TERMINAL_MS = 20.0
+# With fewer beats than this for each eigenvector, the filter would keep most of the noise.
+BEATS_AN_EIGENVECTOR = 4
 
 
 @dataclass(frozen=True)
@@ -71,22 +76,24 @@ def filter_adaptively(waves: Stack, settings: SpectralSettings) -> AdaptiveFilte
     raw = level_beats(waves)
     rows = raw.reshape(len(raw), -1)
     system = ensemble_eigensystem(rows)
-    model = low_rank(rows, system, _order(system, settings))
+    most = min(settings.max_rank, len(rows) // BEATS_AN_EIGENVECTOR)
+    model = low_rank(rows, system, _order(system, settings.criterion, most))
     shares = system.values[: model.basis.shape[1]] / system.values.sum()
     return AdaptiveFilter(raw, model.reconstruction.reshape(raw.shape), model, shares)
 
 
 def pseudo_spectra(
-    waves: AdaptiveFilter, fs: float, settings: SpectralSettings
+    ensemble: Ensemble, waves: AdaptiveFilter, settings: SpectralSettings
 ) -> dict[str, PseudoSpectrum | str]:
-    """The spectrum by each of `METHODS`, or why there is none."""
-    system = _temporal_eigensystem(waves, fs, settings)
+    """The spectrum of the ensemble's `waves` by each of `METHODS`, or why there is none."""
+    system = _temporal_eigensystem(ensemble, waves, settings)
     if system.rank < 2:
         return dict.fromkeys(METHODS, "no noise subspace")
-    order = min(_order(system, settings), system.rank - 1)
+    most = settings.max_lag_order if settings.matrix == "lag" else settings.max_rank
+    order = _order(system, settings.criterion, min(most, system.rank // 2))
     band = settings.eigenvalue_band or spectra.eigenvalue_band(system, order)
-    grid_hz = np.arange(0, min(TOP_HZ, fs / 2) + STEP_HZ / 2, STEP_HZ)
-    grid = grid_hz / fs
+    grid_hz = np.arange(0, min(TOP_HZ, ensemble.fs / 2) + STEP_HZ / 2, STEP_HZ)
+    grid = grid_hz / ensemble.fs
 
     def scaled(level: Vector, used: tuple[int, int]) -> PseudoSpectrum:
         return PseudoSpectrum(grid_hz, level / level.max(), used)
@@ -100,16 +107,22 @@ def pseudo_spectra(
     }
 
 
-def _order(system: Eigensystem, settings: SpectralSettings) -> int:
-    return min(max(signal_order(system, settings.criterion), 1), settings.max_rank)
+def _order(system: Eigensystem, criterion: Criterion, most: int) -> int:
+    return max(min(signal_order(system, criterion), most), 1)
 
 
 def _temporal_eigensystem(
-    waves: AdaptiveFilter, fs: float, settings: SpectralSettings
+    ensemble: Ensemble, waves: AdaptiveFilter, settings: SpectralSettings
 ) -> Eigensystem:
-    """Each axis of each beat is a realisation. Filtered beats span no ensemble noise subspace."""
+    """Of the slopes from the end of the wave on. Each axis of each beat is a realisation.
+
+    The wave's body, and its slow part, would take up the whole signal subspace. The ensemble matrix
+    is of the raw beats, since the filtered ones span no noise subspace.
+    """
     beats = waves.filtered if settings.matrix == "lag" else waves.raw
-    rows = beats.transpose(0, 2, 1).reshape(-1, beats.shape[1])
+    first = max(ensemble.wave.stop - ensemble.wave.start - ensemble.rows(TERMINAL_MS), 0)
+    slopes = np.diff(beats[:, first:], axis=1)
+    rows = slopes.transpose(0, 2, 1).reshape(-1, slopes.shape[1])
     if settings.matrix == "ensemble":
         return ensemble_eigensystem(rows)
-    return lag_eigensystem(rows, min(max(round(settings.lag_ms * fs / 1000), 2), rows.shape[1]))
+    return lag_eigensystem(rows, min(max(ensemble.rows(settings.lag_ms), 2), rows.shape[1]))

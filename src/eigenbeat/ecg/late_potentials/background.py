@@ -43,11 +43,13 @@ class Background:
     """The differences at `times` under one pair of boundaries.
 
     `basis` turns them into `coordinates` (n_rows, n_channels), independent and of `variance`.
+    A burst may follow `burst_from`, so it may also lie on a long tail of the wave.
     """
 
     times: Vector
     end: float
     onset: float
+    burst_from: float
     log_prior: float
     basis: Matrix
     variance: Matrix
@@ -75,6 +77,7 @@ def fit_backgrounds(channels: Channels, average: Matrix, gap: Gap) -> list[Backg
         basis = whitener.T @ vectors
         variance = 1 + np.outer(values.clip(0), channels.wave_power)
         log_prior = min(end - gap.delineated_end, 0) / EARLY_END_MS
-        return Background(times, end, onset, log_prior, basis, variance, basis.T @ differences)
+        burst_from, coordinates = min(end, gap.delineated_end), basis.T @ differences
+        return Background(times, end, onset, burst_from, log_prior, basis, variance, coordinates)
 
     return [background(end, onset) for onset in gap.onsets for end in gap.ends]

@@ -45,8 +45,10 @@ def measure_conventionally(
     turn = min((wave.start + wave.stop) // 2, len(average) - 1)
     magnitude = filtered_magnitude(average, ensemble.fs, (criteria.low_hz, criteria.high_hz), turn)
 
-    first = max(wave.start - ensemble.rows(BEFORE_MS), 0)
     smooth = ndimage.uniform_filter1d(magnitude, ensemble.rows(SMOOTHING_MS))
+    first = max(wave.start - ensemble.rows(BEFORE_MS), 0)
+    if isinstance(criteria, VentricularCriteria):  # the P wave rings on up to the quietest row
+        first += int(smooth[first:turn].argmin())
     threshold = max(THRESHOLD_TO_NOISE * noise_uv, MIN_THRESHOLD_UV)
     active = first + np.flatnonzero(smooth[first : wave.stop + ensemble.rows(AFTER_MS)] > threshold)
     if len(active) < ensemble.rows(criteria.terminal_ms):

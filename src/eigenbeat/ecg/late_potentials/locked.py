@@ -84,7 +84,7 @@ def _place(
 
 def _match(background: Background, candidates: _Candidates) -> tuple[ComplexArray, Matrix]:
     """s^T C^-1 x and s^H C^-1 s / 2 in each channel, for the candidates that follow the wave."""
-    n_allowed = np.sum(candidates.start >= background.end - OVERLAP_MS)
+    n_allowed = np.sum(candidates.start >= background.burst_from - OVERLAP_MS)
     n_rows, n_channels = background.variance.shape
     turned = candidates.waveforms[:n_allowed].reshape(-1, n_rows) @ background.basis
     correlation = turned @ (background.coordinates / background.variance)

@@ -15,16 +15,18 @@ from eigenbeat.ecg.late_potentials.unlocked import find_unlocked_burst
 
 # Time that is modelled before the wave's earliest end, and after its latest.
 MARGIN_MS = 20.0
-# The search starts at least this long before the QRS complex, however short the PR segment.
-MIN_SEARCH_MS = 40.0
-# A delineated boundary may be off by this much. Ends are tried in steps of about half a burst.
-BOUNDARY_ERROR_MS, END_STEP_MS = 30.0, 10.0
+# The P wave is taken to end at least this long before the QRS complex leaves the baseline.
+MIN_SEARCH_MS = 15.0
+# A delineated boundary may be off by this much.
+BOUNDARY_ERROR_MS = 30.0
+# The ends that are tried, from the delineated one. A faint tail may last for longer still.
+END_ERRORS_MS = np.array([-30.0, -20, -10, 0, 10, 20, 30, 45, 60, 80, 110, 150])
 # Ventricular late potentials end within this time after the QRS complex.
 QRS_LATE_MS = 80.0
 # The PR segment stays this near its level, for longer than a passing QRS complex does.
 DEPARTURE_UV, STAY_MS = 20.0, 5.0
 # The first activity of the ventricles leads the departure from that level by one of these times.
-ONSET_LEADS_MS = (0.0, 5.0, 10.0)
+ONSET_LEADS_MS = np.array([0.0, 5.0, 10.0])
 # The end of the QRS complex, whose fine structure is what may linger.
 QRS_END_MS = 50.0
 # Share of the wave's fine structure that sound hearts keep in the PR and in the ST segment.
@@ -42,8 +44,7 @@ def ventricular_burst(qrs: Ensemble) -> Finding:
     row_ms = 1000 / qrs.fs
     end = qrs.wave.stop * row_ms
     stop = min(end + QRS_LATE_MS, len(qrs.average) * row_ms)
-    latest = min(end + BOUNDARY_ERROR_MS, stop - MARGIN_MS)
-    ends = np.arange(end - BOUNDARY_ERROR_MS, latest + 1, END_STEP_MS)
+    ends = end + END_ERRORS_MS[END_ERRORS_MS <= BOUNDARY_ERROR_MS]
     gap = Gap(ends[0] - MARGIN_MS, stop, end, ends, np.array([np.inf]), VENTRICULAR_FLOOR)
     return _search([(qrs, gap)], slice(qrs.wave.stop - qrs.rows(QRS_END_MS), qrs.wave.stop))
 
@@ -66,10 +67,12 @@ def qrs_departure(ensemble: Ensemble) -> int:
 def _pr_segment(ensemble: Ensemble, p: slice) -> Gap:
     row_ms = 1000 / ensemble.fs
     end, stop = p.stop * row_ms, qrs_departure(ensemble) * row_ms
-    earliest = max(min(end - BOUNDARY_ERROR_MS, stop - MIN_SEARCH_MS), MARGIN_MS)
-    ends = np.arange(earliest, max(stop - END_STEP_MS, earliest + 1), END_STEP_MS)
-    onsets = stop - np.array(ONSET_LEADS_MS)
-    return Gap(earliest - MARGIN_MS, stop, end, ends, onsets, ATRIAL_FLOOR)
+    end = max(min(end, stop - MIN_SEARCH_MS), MARGIN_MS + BOUNDARY_ERROR_MS)
+    ends = end + END_ERRORS_MS[end + END_ERRORS_MS <= max(stop - STAY_MS, end)]
+    onsets = stop - ONSET_LEADS_MS
+    if (delineated := ensemble.qrs.start * row_ms) < onsets[-1] - STAY_MS:  # a small, slow Q wave
+        onsets = np.append(onsets, delineated)
+    return Gap(ends[0] - MARGIN_MS, max(stop, end), end, ends, onsets, ATRIAL_FLOOR)
 
 
 def _search(places: list[tuple[Ensemble, Gap]], wave: slice) -> Finding:

@@ -65,7 +65,11 @@ SPECTRA = TableSchema(
         Column("first_eigenvalue", pa.int32(), "p1, the first eigenvector used, counted from 1."),
         Column("last_eigenvalue", pa.int32(), "p2, the last eigenvector used."),
         Column("step_hz", _NUMBER, "Spacing of `level_db`, which starts at 0 Hz."),
-        Column("level_db", _NUMBERS, "The pseudo-spectrum below its maximum. It is not a power."),
+        Column(
+            "level_db",
+            _NUMBERS,
+            "Pseudo-spectrum of the slopes from the wave's last 20 ms on, below its maximum.",
+        ),
         Column("peaks_hz", _NUMBERS, "Up to five peaks, highest first."),
         Column(
             "high_frequency_share",

@@ -1,4 +1,4 @@
-"""The paper's claim: at equal noise reduction, filtering in the eigenbasis keeps more of a burst."""
+"""The paper's claim: at equal noise reduction, the eigenbasis keeps more of a burst."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

@@ -81,15 +81,14 @@ def read_subjects(
 ) -> Iterator[tuple[str, Subject | str]]:
     """One at a time, with its name."""
     for record in records:
-        own = with_fallbacks(settings, record.settings)
         try:
-            whole = open_record(record, own.read)
+            whole = open_record(record, with_fallbacks(settings, record.settings).read)
             signal = whole.window(0, round(MAX_DURATION_S * whole.fs))
         except ReadError as error:
             yield record.name, str(error)
             continue
         excerpt = Recording.from_array(signal, whole.fs, whole.leads)
-        yield record.name, make_subject(replace(excerpt, calibrated=whole.calibrated), own)
+        yield record.name, make_subject(replace(excerpt, calibrated=whole.calibrated), settings)
 
 
 def simulate_subjects(

@@ -28,6 +28,8 @@ Row: TypeAlias = dict[str, Any]
 CONDITIONS = (("locked", 1), ("locked", 2), ("locked", 5), ("varying", 2), ("varying", 5))
 MATRICES = ("lag", "ensemble")
 SEARCH_HZ = (70.0, 200.0)
+# Kept between the PR segment and its waves, whose edges would outweigh a burst.
+MARGIN_MS = 4.0
 MEASURES = (
     "score",
     "filtered_duration_ms",
@@ -68,7 +70,7 @@ def spectra_by_matrix(
         (matrix, method): spectrum
         for matrix in MATRICES
         for method, spectrum in pseudo_spectra(
-            waves, ensemble.fs, settings.model_copy(update={"matrix": matrix})
+            ensemble, waves, settings.model_copy(update={"matrix": matrix})
         ).items()
         if not isinstance(spectrum, str)
     }
@@ -119,9 +121,9 @@ def _measure(recording: Recording, ensembles: Ensembles, settings: SpectralSetti
     row = {name: getattr(found, name, None) for name in MEASURES + ESTIMATES}
     if isinstance(p := ensembles.p, str):
         return row
-    before_qrs = p.average[: p.qrs.start] @ p.axes
-    magnitude = filtered_magnitude(before_qrs, p.fs, SEARCH_HZ, p.wave.start)
-    segment = magnitude[min(p.wave.stop, len(magnitude) - 1) :]
+    before_qrs = p.average[: p.qrs.start - p.rows(MARGIN_MS)] @ p.axes
+    magnitude = filtered_magnitude(before_qrs, p.fs, SEARCH_HZ, p.wave.start // 2)
+    segment = magnitude[min(p.wave.stop + p.rows(MARGIN_MS), len(magnitude) - 1) :]
     row["pr_segment_rms_uv"] = float(np.sqrt(np.mean(segment**2)))
     for (matrix, method), spectrum in spectra_by_matrix(p, settings).items():
         in_band = (hz for hz in spectrum.peaks_hz.tolist() if SEARCH_HZ[0] <= hz <= SEARCH_HZ[1])
