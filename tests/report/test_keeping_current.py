@@ -10,6 +10,7 @@ import pytest
 from eigenbeat.errors import UsageError
 from eigenbeat.report import publishing, write_record_pages, write_report
 from eigenbeat.store.files import Files
+from eigenbeat.store.marker import claim_folder
 from tests.report.folders import pages_of, process, section, write_strips
 
 DETECTION = {"run.steps": "detection"}
@@ -169,3 +170,8 @@ def test_the_report_does_not_load_matplotlib(out):
         "sys.exit('matplotlib' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code, out], check=True)
+
+
+def test_a_folder_with_no_records_has_a_cohort_page(tmp_path):
+    claim_folder(Files(tmp_path))
+    assert "<dt>Records</dt><dd>0</dd>" in Path(write_report(str(tmp_path))).read_text()

@@ -61,11 +61,12 @@ def cohort_page(cohort: Cohort, needs: Triage, links: Mapping[RecordId, str]) ->
 
 def _totals(cohort: Cohort, needs: Triage) -> Facts:
     statuses = Counter(facts["status"] for facts in cohort.facts)
+    n_beats = cohort[N_BEATS][np.isfinite(cohort[N_BEATS])]
     return Facts(
         {
             "Records": number(len(cohort.records)),
             "ECG": length(float(np.nansum(cohort[DURATION]))),
-            "Beats": number(np.nansum(cohort[N_BEATS]) if np.any(cohort[N_BEATS] >= 0) else None),
+            "Beats": number(float(n_beats.sum()) if len(n_beats) else None),
             "Need a look": number(sum(map(bool, needs.concerns))),
             "Failed": number(statuses["failed"]),
             **{name.title(): number(n) for name in ("partial", "skipped") if (n := statuses[name])},
@@ -155,7 +156,7 @@ def _histograms(cohort: Cohort, measures: list[Measure]) -> Iterator[Figure]:
 def _histogram(values: Vector, measure: Measure, column: int) -> Figure:
     """Each bin says which values it holds, so that a click on it can filter the table."""
     last_digit = 10.0**-measure.decimals
-    step = round_step(max(np.ptp(values) / _MOST_BINS, last_digit))
+    step = round_step(max(float(np.ptp(values)) / _MOST_BINS, last_digit))
     bins, counts = np.unique(np.floor((values + last_digit / 2) / step), return_counts=True)
     shift = last_digit / 2  # edges lie between values that can occur
     x = Axis.around(measure.heading, [bins[0] * step - shift, (bins[-1] + 1) * step - shift])

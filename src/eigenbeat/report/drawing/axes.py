@@ -53,9 +53,9 @@ class Axis:
 
     def share(self, values: ArrayLike) -> Vector:
         """How far along the axis the values lie, from 0 to 1."""
-        return (np.asarray(values, float) - self.low) / (self.high - self.low)
+        return np.asarray((np.asarray(values, float) - self.low) / (self.high - self.low))
 
-    def ticks(self, most: int) -> list[tuple[float, str]]:
+    def ticks(self, most: int) -> Sequence[tuple[float, str]]:
         if self.names:
             return list(enumerate(self.names))[:: math.ceil(len(self.names) / most)]
         least_step = (self.high - self.low) / (most + 1)

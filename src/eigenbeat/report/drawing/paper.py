@@ -141,7 +141,7 @@ class Paper:
         self._marks.append(svg.text(_GRID_LEFT - 1.5, y, name, "end", **style))
 
     def _x(self, times_s: Vector) -> Vector:
-        return _LEFT + (np.asarray(times_s, float) - self.start_s) * self.mm_per_s
+        return np.asarray(_LEFT + (times_s - self.start_s) * self.mm_per_s)
 
 
 def common_gain(signal: Matrix, calibrated: bool) -> float:

@@ -87,7 +87,7 @@ def _stroke(moves: str, colour: str, width: float, **style: object) -> Markup:
 
 
 def _in_steps(points: Vector) -> Indices:
-    return np.rint(points.clip(-_FARTHEST, _FARTHEST) * _STEPS_PER_UNIT).astype(np.int64)
+    return np.asarray(np.rint(points.clip(-_FARTHEST, _FARTHEST) * _STEPS_PER_UNIT), np.int64)
 
 
 def _numbers(whole: Indices) -> str:

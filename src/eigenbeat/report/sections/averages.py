@@ -102,7 +102,7 @@ def _spectra(rows: list[Row], name: str, width: int) -> Block:
     chart = Chart(x, Axis.around("Level (dB)", *(row["level_db"] for row in spectra)), width)
     for row, colour in zip(spectra, (BLUE, ORANGE, BLACK), strict=False):
         frequencies_hz = row["step_hz"] * np.arange(len(row["level_db"]))
-        label = _METHODS.get(row["method"], row["method"])
+        label = _METHODS[row["method"]]
         # Modified EV often lies on EV, which must show through.
         chart.line(frequencies_hz, row["level_db"], colour, label, dashed=label == "modified EV")
     return Figure.of(f"Pseudo-spectra of the {name}", chart)

@@ -107,4 +107,5 @@ def _reference_symbols(record: StoredRecord, samples: Indices) -> str:
 
 def _spread(samples: Indices, most: int) -> Indices:
     n_chosen = min(len(samples), most)
-    return samples[((np.arange(n_chosen) + 0.5) * len(samples) / max(n_chosen, 1)).astype(int)]
+    places = (np.arange(n_chosen) + 0.5) * len(samples) / max(n_chosen, 1)
+    return np.asarray(samples[places.astype(int)])
