@@ -58,7 +58,7 @@ def _peaked_directions(white: Matrix, energy: Vector) -> Matrix:
 
 
 def _skewed_sources(white: Matrix, directions: Matrix) -> Matrix:
-    """Sums of leads whose peaks point one way, unlike those of muscle noise. A row each, best first.
+    """Sums of leads whose peaks point one way, unlike muscle noise. A row each, best first.
 
     FastICA's fixed point for skewness, from each direction and its opposite. The leads' quadrature
     signals take part, so that a complex of any phase can be turned into a single peak.

@@ -9,7 +9,7 @@ from scipy import fft
 from scipy.interpolate import BSpline
 from scipy.ndimage import uniform_filter1d
 
-from eigenbeat.subspace.arrays import Matrix, Vector
+from eigenbeat.subspace.arrays import Mask, Matrix, Vector
 from eigenbeat.subspace.svd.basis import ZERO_SHARE
 
 BLOCK_S = 10.0  # the grid's frequency hardly moves in this time
@@ -70,15 +70,15 @@ def mains_share(signal: Matrix, fs: float, mains: Mains | None) -> Vector:
     if mains is None:
         return np.zeros(signal.shape[1])
     power = np.abs(fft.rfft(signal.T * _taper(len(signal)))) ** 2
-    distance_hz = np.abs(fft.rfftfreq(len(signal), 1 / fs)[:, np.newaxis] - mains.lines_hz)
-    at_a_line = distance_hz.min(axis=1) <= max(DEVIATION_HZ, 2 * fs / len(signal))
+    at_a_line = _distance_hz(len(signal), fs, mains) <= max(DEVIATION_HZ, 2 * fs / len(signal))
     return np.asarray(power[:, at_a_line].sum(axis=1) / (power.sum(axis=1) + np.finfo(float).tiny))
 
 
 def estimate_hum(signal: Matrix, fs: float, mains: Mains) -> Hum:
     """By projection where that is as good as fitting sinusoids and spares the ECG."""
     fitted = fit_sinusoids(signal, fs, mains)
-    projected = _project(signal - signal.mean(axis=0), fitted)
+    off_lines = _distance_hz(len(signal), fs, mains) > NEIGHBOURHOOD_HZ
+    projected = _project(signal - signal.mean(axis=0), fitted, off_lines)
     return Hum(fitted, "sinusoid") if projected is None else Hum(projected, "projection")
 
 
@@ -88,6 +88,12 @@ def fit_sinusoids(signal: Matrix, fs: float, mains: Mains) -> Matrix:
     for line_hz in mains.lines_hz:
         hum += _fit_line(signal - hum, fs, line_hz)
     return hum
+
+
+def _distance_hz(n_samples: int, fs: float, mains: Mains) -> Vector:
+    """From each frequency of the real FFT to the nearest line."""
+    frequencies = fft.rfftfreq(n_samples, 1 / fs)
+    return np.asarray(np.abs(frequencies[:, np.newaxis] - mains.lines_hz).min(axis=1))
 
 
 @lru_cache(maxsize=4)
@@ -148,7 +154,7 @@ def _fit_line(signal: Matrix, fs: float, line_hz: float) -> Matrix:
     return np.asarray(design @ solve(rows * (level / (bursts + level))[:, np.newaxis]))
 
 
-def _project(signal: Matrix, fitted: Matrix) -> Matrix | None:
+def _project(signal: Matrix, fitted: Matrix, off_lines: Mask) -> Matrix | None:
     """The part of the signal along the mains' directions, or None if that would take ECG with it.
 
     The projection is oblique: of all that keep the directions A, it lets the least of the rest
@@ -157,10 +163,11 @@ def _project(signal: Matrix, fitted: Matrix) -> Matrix | None:
     energies, directions = np.linalg.eigh(fitted.T @ fitted)
     allowed_error = PROJECTION_ERROR**2 * energies.sum()
     directions = directions[:, np.cumsum(energies) > allowed_error]
-    rest = signal - fitted
-    covariance = rest.T @ rest
     if not 0 < directions.shape[1] < signal.shape[1]:
         return None
+    # What the fit misses of a drifting hum lies beside the lines, and is no part of the ECG.
+    rest = fft.irfft(fft.rfft((signal - fitted).T) * off_lines, len(signal))
+    covariance = rest @ rest.T
     ridge = ZERO_SHARE**2 * (np.trace(covariance) + energies.sum()) * np.eye(len(covariance))
     filters = np.linalg.solve(covariance + ridge, directions)
     projector = filters @ np.linalg.solve(directions.T @ filters, directions.T)

@@ -45,27 +45,25 @@ def chebyshev_svd(
 
     `start` holds the directions of the previous block. Raises ConvergenceError.
     """
-    check_request(samples, count)
+    check_request(samples, count, start)
     energy = float(np.sum(samples**2)) or 1.0
     gram = samples.T @ samples / energy
     wanted_on_top = _polynomial(gram, target, energy)
 
     def iterate(u: Vector, found: Matrix) -> Iterate:
         outside = np.eye(len(u)) - found @ found.T
-        deflated_gram, operator = outside @ gram @ outside, outside @ wanted_on_top @ outside
+        remaining, operator = _deflate_matrix(gram, found), _deflate_matrix(wanted_on_top, found)
         edge, done, length = 0.0, 0, FIRST_ROUND
         while done < max_iterations:
             top, second = _ritz_values(operator, u)
             if second is None:
-                return Iterate(u, done, _is_singular_vector(deflated_gram, u))
+                return Iterate(u, done, _is_singular_vector(remaining, u))
             edge = max(edge, second, RESOLUTION * top)
             f = 2 * operator / edge - outside
             for v in islice(chebyshev_recursion(f, u), min(length, max_iterations - done)):
                 change, u, done = np.linalg.norm(v - u), v, done + 1
                 # Test (20) alone also passes when the iteration merely crawls.
-                if change < max(tolerance, ROUNDING / top) and _is_singular_vector(
-                    deflated_gram, u
-                ):
+                if change < max(tolerance, ROUNDING / top) and _is_singular_vector(remaining, u):
                     return Iterate(u, done, True)
             u, length = unit(deflate(u, found)), length + length // 2
         return Iterate(u, done, False)
@@ -97,6 +95,12 @@ def _polynomial(gram: Matrix, target: Target, energy: float) -> Matrix:
     centre = min(float(target) ** 2 / energy, bound)
     shifted = gram - centre * identity
     return np.asarray(max(centre, bound - centre) ** 2 * identity - shifted @ shifted)
+
+
+def _deflate_matrix(matrix: Matrix, found: Matrix) -> Matrix:
+    """(I − F Fᵀ) M (I − F Fᵀ), without a product of two full matrices."""
+    half = matrix - found @ (found.T @ matrix)
+    return np.asarray(half - half @ found @ found.T)
 
 
 def _ritz_values(operator: Matrix, u: Vector) -> tuple[float, float | None]:

@@ -80,9 +80,11 @@ def one_by_one(
     return basis
 
 
-def check_request(samples: Matrix, count: int) -> None:
+def check_request(samples: Matrix, count: int, start: Matrix | None) -> None:
     """Refuse what no iteration could answer."""
     if not 1 <= count <= samples.shape[1]:
         raise UsageError(f"{count} singular values of {samples.shape[1]} leads; ask for 1 to all")
+    if start is not None and start[:, :count].shape != (samples.shape[1], count):
+        raise UsageError(f"the start has shape {start.shape}; pass a column for each value")
     if not np.isfinite(samples).all():
         raise UsageError("the samples hold NaN or infinity; fill the gaps before the SVD")

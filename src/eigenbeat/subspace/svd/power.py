@@ -30,7 +30,7 @@ def power_svd(
 
     `start` holds the directions of the previous block. Raises ConvergenceError.
     """
-    check_request(samples, count)
+    check_request(samples, count, start)
     rounding = ROUNDING * float(np.linalg.norm(samples))
 
     def iterate(u: Vector, found: Matrix) -> Iterate:

@@ -1,0 +1,88 @@
+"""The paper's two iterations against its formulas, LAPACK and ARPACK."""
+
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import svds
+
+from eigenbeat.subspace.arrays import Matrix, Vector
+from eigenbeat.subspace.svd import chebyshev, power
+from eigenbeat.subspace.svd.basis import learn_basis
+from eigenbeat.subspace.svd.iterative import MAX_ITERATIONS, TOLERANCE, unit
+
+N_SAMPLES = 1000
+N_WANTED = 4  # the paper's four sources
+RATIOS = (1.01, 1.03, 1.1, 1.3, 2.0)  # σ₁ / σ₂
+LEAD_COUNTS = (8, 16, 32, 64, 128, 256)
+DRIFT = 0.01  # of the mixing, from one block to the next
+NOISE_RMS = 0.02
+
+
+def with_singular_values(values: Vector, n_samples: int, rng: np.random.Generator) -> Matrix:
+    """A random matrix of shape (n_samples, len(values))."""
+    left, right = (
+        np.linalg.qr(rng.standard_normal((n, len(values))))[0] for n in (n_samples, len(values))
+    )
+    return np.asarray(left * values @ right.T)
+
+
+def iteration_rows(rng: np.random.Generator) -> Iterator[dict[str, Any]]:
+    """Work for the first triplet of 8, from a start with equal parts of all singular vectors.
+
+    `chebyshev_ideal` knows σ₂, as (21) assumes, and stops at the true error. `chebyshev` and
+    `power` are the solvers as they are used, with the paper's stopping tests.
+    """
+    for ratio in RATIOS:
+        values = np.append(ratio, np.linspace(1, 0.1, 7))
+        samples = with_singular_values(values, N_SAMPLES, rng)
+        directions = learn_basis(samples).directions
+        start = unit(directions.sum(axis=1))
+        ideal = 2 * samples.T @ samples - np.eye(len(values))
+        iterates = islice(chebyshev.chebyshev_recursion(ideal, start), MAX_ITERATIONS)
+        errors = (np.linalg.norm(v @ directions[:, 1:]) for v in iterates)
+        yield {
+            "ratio": ratio,
+            "power_by_13": power.predicted_multiplications(ratio, guess=1),
+            "power": 2 * int(power.power_svd(samples, 1, start[:, np.newaxis]).iterations[0]),
+            "chebyshev_by_21": chebyshev.predicted_iterations(2 * ratio**2 - 1, guess=1),
+            "chebyshev_ideal": next(k for k, error in enumerate(errors, 1) if error < TOLERANCE),
+            "chebyshev": int(
+                chebyshev.chebyshev_svd(samples, 1, start[:, np.newaxis]).iterations[0]
+            ),
+        }
+
+
+def time_rows(rng: np.random.Generator, n_repeats: int) -> Iterator[dict[str, Any]]:
+    """CPU time in ms for four triplets. A warm start has those of the block before."""
+    for n_leads in LEAD_COUNTS:
+        mixing = np.linalg.qr(rng.standard_normal((n_leads, N_WANTED)))[0]
+        drifted = mixing + DRIFT * rng.standard_normal(mixing.shape) / np.sqrt(n_leads)
+        before, block = (_block(columns, rng) for columns in (mixing, drifted))
+        start = learn_basis(before).directions
+        solvers: dict[str, Callable[[], object]] = {
+            "lapack_ms": partial(learn_basis, block),
+            "svds_ms": partial(svds, block, N_WANTED, v0=np.ones(n_leads)),
+            "power_ms": partial(power.power_svd, block, N_WANTED),
+            "power_warm_ms": partial(power.power_svd, block, N_WANTED, start),
+            "chebyshev_ms": partial(chebyshev.chebyshev_svd, block, N_WANTED),
+            "chebyshev_warm_ms": partial(chebyshev.chebyshev_svd, block, N_WANTED, start),
+        }
+        yield {"n_leads": n_leads} | {
+            name: min(_time_ms(solve) for _ in range(n_repeats)) for name, solve in solvers.items()
+        }
+
+
+def _block(mixing: Matrix, rng: np.random.Generator) -> Matrix:
+    """Each source is half as strong as the one before."""
+    sources = rng.standard_normal((N_SAMPLES, N_WANTED)) / 2.0 ** np.arange(N_WANTED)
+    return sources @ mixing.T + NOISE_RMS * rng.standard_normal((N_SAMPLES, len(mixing)))
+
+
+def _time_ms(solve: Callable[[], object]) -> float:
+    began = time.process_time()
+    solve()
+    return 1000 * (time.process_time() - began)
