@@ -1,23 +1,31 @@
 """Late potentials on the PTB records: every figure of docs/spectral.md.
 
-python -m benchmarks.late_potentials [study] [leads] [abdominal] [records] [speed]
+python -m benchmarks.late_potentials [study] [leads] [abdominal] [ventricular] [records] [speed]
 """
 
 import sys
 import time
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from benchmarks.common import data_folder, print_table
+from eigenbeat.ecg.late_potentials import judge
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.opening import open_record, read
 from eigenbeat.recording import Recording
 from eigenbeat.settings import Settings
 from eigenbeat.steps.analysis import Analysis
 from eigenbeat.studies.late_potentials import run_study
-from eigenbeat.studies.late_potentials.subjects import make_subject, read_subjects
+from eigenbeat.studies.late_potentials.subjects import (
+    analyse,
+    draw_burst,
+    make_subject,
+    read_subjects,
+)
 from eigenbeat.studies.late_potentials.trials import frequency_errors, run_trials, separation
+from eigenbeat.studies.roc import auc
 
 SETTINGS = Settings()
 FRANK = ("vx", "vy", "vz")
@@ -67,6 +75,19 @@ def abdominal():
     show([separation(trials)[0] | {"error (Hz)": frequency_errors(trials)[0]["locked_5_uv"]}])
 
 
+def ventricular():
+    """The same bursts, moved to the end of the QRS complex. Frank's leads."""
+    settings = Settings.from_options({"read": {"leads": FRANK}})
+    rng, scores = np.random.default_rng(3), {0: [], 2: [], 5: [], 15: []}
+    for _, subject in read_subjects(ptb_sources(), settings):
+        for rms_uv, swept in [(0, False), *product((2, 5, 15), (False, True))]:
+            burst = draw_burst(subject, rms_uv, rng, locked=True, swept=swept)
+            late = replace(burst, start_ms=subject.qrs.ms(subject.qrs.wave.stop)).added_to(subject)
+            found = judge(late, analyse(late, settings)[1], "ventricular", settings.spectral)
+            scores[rms_uv].append(-np.inf if found.score is None else found.score)
+    show([{f"AUC at {size} µV": auc(scores[0], scores[size]) for size in (2, 5, 15)}])
+
+
 def records():
     """What the step says of the records as they are."""
     found = {}
@@ -99,6 +120,6 @@ def speed():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (study, leads, abdominal, records, speed)}
+    parts = {part.__name__: part for part in (study, leads, abdominal, ventricular, records, speed)}
     for name in sys.argv[1:] or parts:
         parts[name]()

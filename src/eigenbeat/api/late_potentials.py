@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from eigenbeat.ecg.late_potentials import KINDS, Kind, LatePotentials, judge
 from eigenbeat.errors import UsageError
 from eigenbeat.recording import Recording
-from eigenbeat.settings import Settings, SpectralSettings
+from eigenbeat.settings import Settings
+from eigenbeat.settings.spectral import SpectralSettings
 from eigenbeat.steps.analysis import Analysis
 from eigenbeat.steps.spectral import ensembles_of
 

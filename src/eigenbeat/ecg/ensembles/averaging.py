@@ -113,12 +113,14 @@ def build_ensembles(
     if recording.fs < MIN_RATE_HZ:
         return _neither(f"sampling rate of {recording.fs:g} Hz, below {MIN_RATE_HZ:g} Hz")
     beats = choose_beats(recording, samples, cluster, unusable, max_beats)
-    stack = stack_beats(recording, samples, beats) if len(beats) else None
-    if stack is None or len(stack.beats) < MIN_BEATS:
-        return _neither(f"too few clean beats: {len(stack.beats) if stack else 0}")
+    if not len(beats):
+        return _neither("too few clean beats: 0")
+    stack = stack_beats(recording, samples, beats)
+    if len(stack.beats) < MIN_BEATS:
+        return _neither(f"too few clean beats: {len(stack.beats)}")
 
     def rows_between(onsets: Vector, offsets: Vector) -> slice | None:
-        bounds = (np.stack([onsets, offsets]) - samples)[:, stack.beats]
+        bounds = np.take(np.stack([onsets, offsets]) - samples, stack.beats, axis=1)
         return _usual_rows(stack, bounds * stack.fs / recording.fs)
 
     qrs_rows = rows_between(waves.qrs_onset, waves.qrs_offset)

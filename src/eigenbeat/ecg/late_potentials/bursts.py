@@ -9,7 +9,7 @@ from scipy import signal as dsp
 from eigenbeat.subspace.arrays import ComplexArray, Vector
 
 # Share of a burst's duration in which it rises and falls: between a boxcar and a bell.
-RAMP_SHARE = 0.7
+RAMP_SHARE = 0.5
 
 
 @dataclass(frozen=True)

@@ -26,8 +26,8 @@ STRIDE_MS = 4.0
 SIZES_UV = (1.0, 3.0, 9.0)
 # A burst may begin this long before the end of its wave, and end this long after the search does.
 OVERLAP_MS = 14.0
-# The likeliest burst is then fitted again, in steps of 1 Hz and with these durations in ms.
-FINE_REACH_HZ, FINE_DURATIONS_MS = 12, (16.0, 22.0, 28.0, 36.0, 44.0)
+# The likeliest burst is then fitted as a steady tone, in steps of 1 Hz, at these durations in ms.
+FINE_REACH_HZ, FINE_DURATIONS_MS = 16, (16.0, 22.0, 28.0, 36.0, 44.0)
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,6 @@ class _Candidates:
 
     waveforms: Stack
     hz: Vector
-    sweep_hz: Vector
     start: Vector
     middle: Vector
 
@@ -53,7 +52,7 @@ def find_locked_burst(
     likeliest = int(np.argmax(without + means))
     background = backgrounds[likeliest]
     coarse = int(ratios[likeliest].max(axis=0).argmax())
-    finding = _refine(channels, background, candidates, coarse, axes)
+    finding = _refine(channels, background, float(candidates.hz[coarse]), axes)
     return replace(finding, score=log_mean_exp(without + means) - log_mean_exp(without)), background
 
 
@@ -76,9 +75,11 @@ def _place(
         placed = sliding_window_view(padded, n_rows, axis=2)[:, :, n_rows - firsts]
         waveforms.append(placed.swapaxes(1, 2).reshape(-1, 2, n_rows))
         middle = np.tile(times[0] + (firsts + (length - 1) / 2) * row_ms, len(tones))
-        facts.append([*np.repeat(tones, len(firsts), axis=0).T, middle - duration_ms / 2, middle])
+        facts.append(
+            [np.repeat([hz for hz, _ in tones], len(firsts)), middle - duration_ms / 2, middle]
+        )
     columns = np.concatenate(facts, axis=1)
-    order = np.argsort(-columns[2], kind="stable")
+    order = np.argsort(-columns[1], kind="stable")
     return _Candidates(np.concatenate(waveforms)[order], *columns[:, order])
 
 
@@ -105,14 +106,12 @@ def _log_ratios(channels: Channels, background: Background, candidates: _Candida
     )
 
 
-def _refine(
-    channels: Channels, background: Background, coarse: _Candidates, best: int, axes: Matrix
-) -> Finding:
-    near_hz = coarse.hz[best] + np.arange(-FINE_REACH_HZ, FINE_REACH_HZ + 1)
-    tones = tuple(product(near_hz.tolist(), [float(coarse.sweep_hz[best])]))
+def _refine(channels: Channels, background: Background, coarse_hz: float, axes: Matrix) -> Finding:
+    near_hz = coarse_hz + np.arange(-FINE_REACH_HZ, FINE_REACH_HZ + 1)
+    tones = tuple(product(near_hz.tolist(), [0.0]))
     fine = _place(channels, background, [(ms, tones) for ms in FINE_DURATIONS_MS])
     ratios = _log_ratios(channels, background, fine)
-    size, best = np.unravel_index(ratios.argmax(), ratios.shape)
+    size, best = divmod(int(ratios.argmax()), ratios.shape[1])
     correlation, energy = _match(background, fine)
     prior = SIZES_UV[size] ** 2 * channels.burst_power
     amplitudes = prior * correlation[best] / (1 + prior * energy[best])

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from eigenbeat.errors import UsageError
 from eigenbeat.readers.source import SourceRecord
-from eigenbeat.settings import Settings, SpectralSettings
+from eigenbeat.settings import Settings
+from eigenbeat.settings.spectral import SpectralSettings
 from eigenbeat.studies.late_potentials.figures import (
     detection_figure,
     filters_figure,

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from eigenbeat.ecg.ensembles.eigenbasis import METHODS, wave_rows
-from eigenbeat.report.style import BLACK, BLUE, GREY, VERMILION, new_figure
-from eigenbeat.settings import SpectralSettings
+from eigenbeat.report.style import BLACK, BLUE, GREY, ORANGE, VERMILION, new_figure
+from eigenbeat.settings.spectral import SpectralSettings
 from eigenbeat.studies.late_potentials.filters import compare_filters, on_axes
 from eigenbeat.studies.late_potentials.subjects import AddedBurst, Subject
 from eigenbeat.studies.late_potentials.trials import (
@@ -21,7 +21,7 @@ from eigenbeat.studies.late_potentials.trials import (
 from eigenbeat.studies.roc import roc_curve
 
 # Shown before the burst, so that the end of the P wave is in view.
-LEAD_IN_MS = 30.0
+LEAD_IN_MS = 50.0
 _TITLES = {
     "none": "As recorded",
     "adaptive": "Eigenbasis",
@@ -44,17 +44,19 @@ def filters_figure(subject: Subject, burst: AddedBurst, settings: SpectralSettin
     axis = int(np.abs(on_axes(subject, burst)).sum(axis=(0, 1)).argmax())
     rows = wave_rows(p)
     time_ms = np.array([p.ms(row) for row in range(rows.start, rows.stop)])
+    end_ms = burst.start_ms + 1000 * burst.waveforms.shape[1] / subject.recording.fs
     shown = time_ms >= burst.start_ms - LEAD_IN_MS
     average = results["none"].beats.mean(axis=0)[shown, axis]
     figure, panels = new_figure(1, len(results), (13, 3.4), sharey=True)
     for panel, (name, result) in zip(panels, results.items(), strict=True):
+        panel.axvspan(burst.start_ms, end_ms, color=ORANGE, alpha=0.15, label="added burst")
         panel.plot(time_ms[shown], average, color=GREY, lw=1, label="average of all beats")
         beat = result.beats[p.n_beats // 2, shown, axis]
         panel.plot(time_ms[shown], beat, color=BLUE, label="one beat")
         figures = f"noise {result.noise_left:.0%}, burst {result.burst_kept:.0%}"
         panel.set(title=f"{_TITLES[name]}\n{figures}", xlabel="ms from the beat's mark")
     panels[0].set_ylabel(f"{p.axis_names[axis]} (µV)")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 
 

@@ -11,7 +11,7 @@ from scipy import signal as dsp
 
 from eigenbeat.ecg.conditioning import band_pass
 from eigenbeat.ecg.ensembles.eigenbasis import filter_adaptively, level_beats, wave_rows
-from eigenbeat.settings import SpectralSettings
+from eigenbeat.settings.spectral import SpectralSettings
 from eigenbeat.studies.late_potentials.subjects import AddedBurst, Subject
 from eigenbeat.subspace.arrays import Stack
 

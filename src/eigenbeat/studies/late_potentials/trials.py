@@ -17,7 +17,8 @@ from eigenbeat.ecg.ensembles.eigenbasis import (
 from eigenbeat.ecg.late_potentials import judge
 from eigenbeat.ecg.late_potentials.conventional import filtered_magnitude
 from eigenbeat.recording import Recording
-from eigenbeat.settings import Settings, SpectralSettings
+from eigenbeat.settings import Settings
+from eigenbeat.settings.spectral import SpectralSettings
 from eigenbeat.studies.late_potentials.subjects import Subject, analyse, draw_burst
 from eigenbeat.studies.roc import auc
 from eigenbeat.subspace.arrays import Vector
