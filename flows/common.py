@@ -20,7 +20,7 @@ from eigenbeat.settings.loading import with_values
 from eigenbeat.store.files import Files
 from eigenbeat.tasks.common import Sealed
 from eigenbeat.tasks.folder import discover_records
-from eigenbeat.tracking.runs import TrackedRun, tracked, without_password
+from eigenbeat.tracking.runs import TrackedRun, tracked
 
 logger = logging.getLogger("eigenbeat")
 
@@ -57,7 +57,6 @@ def observed(
         with tracked(files, command) as run:
             run.log_inputs(sources, settings)
             run.tag("prefect.flow_run_id", str(flow_run.id))
-            run.tag("out", without_password(files.location))
             yield run
         if run.id:
             audience().tracked_as(run.id, run.store)

@@ -21,7 +21,7 @@ from eigenbeat.store.models import keep_model, model_hash
 from eigenbeat.tasks.batch import process_batch
 from eigenbeat.tasks.common import Sealed
 from eigenbeat.tasks.folder import draw_report, plan_work
-from eigenbeat.tracking.runs import TrackedRun
+from eigenbeat.tracking.runs import TrackedRun, without_password
 
 logger = logging.getLogger("eigenbeat")
 
@@ -57,6 +57,7 @@ def log_summary(run: TrackedRun, summary: RunSummary, settings: Settings) -> Non
     run.log_parameters(
         {"data_fingerprint": summary.data_fingerprint, "model_hash": model_hash(settings.run.model)}
     )
+    run.tag("out", without_password(summary.out))
     run.log_metrics(summary.metrics())
     run.log_table("scores", summary.record_scores)
     run.log_table("scores_by_database", summary.scores)

@@ -56,15 +56,15 @@ def test_demo_needs_nothing_set_up_even_in_an_awkward_folder(tmp_path):
 
 
 def test_real_records_reach_pandas_and_duckdb(prefect_api, ecg_data, out):
-    output = eigenbeat("run", ecg_data / "mitdb/100", ecg_data / "mitdb/105", "--out", out)
+    output = eigenbeat("run", ecg_data / "mitdb/101", ecg_data / "mitdb/106", "--out", out)
 
     assert "2 ok" in output
     beats = pd.read_parquet(out / "tables/beats")
-    assert set(beats.record) == {"100", "105"}
+    assert set(beats.record) == {"101", "106"}
     query = f"select min(f1) from '{out}/tables/scores/*.parquet' where target = 'beats'"
     assert duckdb.sql(query).fetchone()[0] > 0.99
-    same = api.analyze(api.read(ecg_data / "mitdb/100"))["beats"]
-    assert same["sample"].to_pylist() == beats[beats.record == "100"]["sample"].tolist()
+    same = api.analyze(api.read(ecg_data / "mitdb/101"))["beats"]
+    assert same["sample"].to_pylist() == beats[beats.record == "101"]["sample"].tolist()
 
 
 def test_a_broken_record_fails_alone_and_a_dead_mlflow_costs_nothing(prefect_api, source, out):
@@ -172,7 +172,7 @@ def test_a_fitted_model_is_logged_and_used(process, source, out, tmp_path):
 def test_a_study_leaves_tables_figures_and_metrics(prefect_api, out):
     output = eigenbeat("study", "annihilator", "--out", out, "--scale", "0.01")
 
-    assert "imulated" in output
+    assert "simulator" in output
     assert all(len(pd.read_parquet(table)) for table in (out / "tables").iterdir())
     assert list((out / "figures").glob("annihilator_*.png"))
     assert mlflow_runs(out)[1][0].data.metrics

@@ -59,6 +59,11 @@ class BeatShape:
 P_WAVE = Wave(
     Lobe(0.0, 0.38, 0.75, (0.035, 0.09, -0.04)),  # right atrium
     Lobe(0.25, 0.64, 1.0, (0.06, 0.06, 0.03)),  # left atrium
+    # Fine notches, since a real P wave has 4 to 10 µV above 40 Hz.
+    Lobe(0.0, 0.1, 0.22, (0.0, 0.008, -0.008)),
+    Lobe(0.25, 0.35, 0.45, (0.01, -0.006, 0.0)),
+    Lobe(0.5, 0.6, 0.7, (-0.006, 0.008, 0.008)),
+    Lobe(0.76, 0.88, 1.0, (0.017, 0.0, 0.014)),
 )
 PACING_SPIKE = Wave(Lobe(0.0, 0.5, 1.0, (0.5, -1.4, 0.9)))
 
