@@ -14,6 +14,7 @@ _FLAGS = (
     "--headless",
     "--remote-debugging-pipe",
     "--no-first-run",
+    "--log-level=3",
     "--disable-gpu",
     "--disable-dev-shm-usage",
     "--disable-background-networking",

@@ -144,7 +144,7 @@ def test_a_fault_in_one_section_costs_only_that_section(source, monkeypatch):
     [
         ("mitdb/203.hea", "against-the-reference", "A disagreement"),
         ("cinc2013/a01.hea", "fetal-ecg", ">fetal ECG<"),
-        ("ptbdb/patient005", "averaged-waves", "Pseudo-spectra of the P wave"),
+        ("ptbdb/patient005", "averaged-waves", "at the end of the P wave"),
     ],
 )
 def test_real_records(ecg_data, tmp_path, record, part, words):

@@ -168,7 +168,7 @@ def _histogram(values: Vector, measure: Measure, column: int) -> Figure:
         bar = (low + step * 0.06, high - step * 0.06)
         chart.box(bar, (0, count), "#c9d3dc")
         chart.box(bar, (0, count), BLUE)
-        bounds = json.dumps([column, low, high, count, words])
+        bounds = json.dumps([column, high, count, words])
         chart.box((low, high), None, "transparent", tip=f"{words}: {count:,}", data_bin=bounds)
     quartiles = [number(q, measure.decimals) for q in np.percentile(values, [25, 50, 75])]
     note = f"median {quartiles[1]}, IQR {quartiles[0]} to {quartiles[2]}, n = {len(values):,}"

@@ -105,7 +105,7 @@ def _spectra(rows: list[Row], name: str, width: int) -> Block:
         label = _METHODS[row["method"]]
         # Modified EV often lies on EV, which must show through.
         chart.line(frequencies_hz, row["level_db"], colour, label, dashed=label == "modified EV")
-    return Figure.of(f"Pseudo-spectra of the {name}", chart)
+    return Figure.of(f"Pseudo-spectra at the end of the {name}", chart)
 
 
 def _late_potentials(rows: list[Row]) -> Iterator[Block]:

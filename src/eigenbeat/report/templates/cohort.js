@@ -13,10 +13,10 @@ const searchable = everyRow.map((row) =>
 const formats = data.decimals.map((digits) =>
   new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }));
 const bins = [...document.querySelectorAll("[data-bin]")].map((target) => {
-  const [column, low, high, count, words] = JSON.parse(target.dataset.bin);
+  const [column, high, count, words] = JSON.parse(target.dataset.bin);
   const bar = target.previousElementSibling;
   const [top, height] = [bar.y.baseVal.value, bar.height.baseVal.value];
-  return { target, bar, column, low, high, count, words, height, floor: top + height };
+  return { target, bar, column, high, count, words, height, floor: top + height };
 });
 
 const chosenBins = new Set();
@@ -32,10 +32,12 @@ function make(tag, text, className) {
   return element;
 }
 
-function holds(bin, row) {
-  const value = data.values[bin.column][row];
-  return value !== null && value >= bin.low && value < bin.high;
-}
+// For each measure that has a histogram, the bin of each row.
+const binsOfRows = new Map([...new Set(bins.map((bin) => bin.column))].map((column) => {
+  const own = bins.filter((bin) => bin.column === column);
+  const binOf = (value) => (value === null ? undefined : own.find((bin) => value < bin.high));
+  return [column, data.values[column].map(binOf)];
+}));
 
 function sortRows() {
   const sign = sorting.descending ? -1 : 1;
@@ -60,23 +62,24 @@ function filterRows() {
   const words = byId("search").value.toLowerCase().split(/\s+/);
   const database = byId("database").value;
   const [needy, drawn] = [byId("needy").checked, byId("drawn").checked];
-  const chosen = [...chosenBins];
-  const groups = [...new Set(chosen.map((bin) => bin.column))].map((column) =>
-    chosen.filter((bin) => bin.column === column));
+  const narrowed = [...chosenBins].map((bin) => binsOfRows.get(bin.column));
   passing = sorted.filter((row) =>
     (!database || data.database[row] === database) &&
     (!needy || data.concerns[row].length) &&
     (!drawn || data.link[row]) &&
     words.every((word) => searchable[row].includes(word)) &&
-    groups.every((group) => group.some((bin) => holds(bin, row))));
+    narrowed.every((binOfRow) => chosenBins.has(binOfRow[row])));
   showBins();
   showPage(0);
 }
 
 function showBins() {
-  const isAll = passing.length === everyRow.length;
+  const counts = new Map();
+  for (const binOfRow of binsOfRows.values()) {
+    for (const row of passing) counts.set(binOfRow[row], (counts.get(binOfRow[row]) || 0) + 1);
+  }
   for (const bin of bins) {
-    const count = isAll ? bin.count : passing.reduce((n, row) => n + holds(bin, row), 0);
+    const count = counts.get(bin) || 0;
     const height = count && Math.max((bin.height * count) / bin.count, 2);
     bin.bar.setAttribute("height", height);
     bin.bar.setAttribute("y", bin.floor - height);
@@ -133,5 +136,5 @@ for (const button of document.querySelectorAll("[data-sort]")) {
 }
 byId("previous").onclick = () => showPage(page - 1);
 byId("next").onclick = () => showPage(page + 1);
-window.onpageshow = filterRows; // the Back button restores the controls without an event
+window.onpageshow = filterRows; // Back restores the controls, and sends them no event
 sortRows();
