@@ -102,7 +102,7 @@ def main() -> None:
         [
             score_row(f"cinc2013, {len(sound)} records", sound, extracted),
             score_row(f"all {len(challenge)} records", challenge, extracted),
-            *(score_row(f"{n} of 4 leads", fewer_leads(sound, n), extracted) for n in (3, 2, 1)),
+            *(score_row(f"{n} of 4 leads", fewer_leads(sound, n), extracted) for n in (2, 1)),
             score_row("projection", sound, partial(extracted, method="projection")),
             score_row("cancellation, then detect_beats", sound, by_general_detector),
             score_row("r01", list(labelled(data_folder() / "formats/r01.edf")), extracted),

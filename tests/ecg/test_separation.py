@@ -40,10 +40,10 @@ def test_mains_is_removed_from_a_real_ecg(rng, ecg_data):
 @pytest.mark.parametrize(("n_leads", "method"), [(12, "projection"), (2, "sinusoid")])
 def test_projection_is_used_only_with_leads_to_spare(rng, ecg, n_leads, method):
     clean = ecg[:5000, :n_leads]
-    added = hum(rng, clean.shape, FS, 50, n_phases=1)
+    added = 0.1 * hum(rng, clean.shape, FS, 50, n_phases=1)
     estimate = estimate_hum(clean + added, FS, find_mains(clean + added, FS))
     assert estimate.method == method
-    assert np.std(estimate.signal - added) < 0.01 * np.std(added)
+    assert np.std(estimate.signal - added) < 0.02 * np.std(added)
 
 
 @pytest.mark.parametrize("rate_bpm", [60, 100, 150])

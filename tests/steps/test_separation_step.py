@@ -11,8 +11,10 @@ from eigenbeat.steps.step import StepInput
 FS = 500.0
 
 
-def run(recording, beats=(), **options):
-    given = {"beats": pa.table({"sample": pa.array(beats, pa.int64())})}
+def run(recording, beats=(), clusters=None, **options):
+    beats = np.array(beats, int)
+    clusters = np.zeros_like(beats) if clusters is None else clusters
+    given = {"beats": pa.table({"sample": beats, "cluster": clusters})}
     tables = STEP.run(StepInput(recording, SeparationSettings(**options), given))
     assert tables.keys() == {schema.name for schema in STEP.writes}
     return {name: table.to_pydict() for name, table in tables.items()}
@@ -26,6 +28,12 @@ def test_sources_of_an_adult_with_mains_are_named():
     assert set(tables["sources"]["label"]) == {"cardiac", "mains", "noise"}
     assert sum(tables["sources"]["energy_share"]) == pytest.approx(1)
     assert tables["fetal"]["n_beats"] == []
+
+
+def test_a_source_of_ventricular_beats_is_cardiac():
+    truth = simulate(30, FS, ectopic_share=0.3)
+    clusters = (np.array(truth.symbols) == "V").astype(int)
+    assert run(truth.recording, truth.samples, clusters)["sources"]["label"][:3] == ["cardiac"] * 3
 
 
 def test_a_pregnancy_fills_the_fetal_tables():

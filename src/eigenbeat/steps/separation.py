@@ -30,18 +30,19 @@ _FETAL_TABLES = (FETAL, FETAL_BEATS, MATERNAL_BEATS, FETAL_RATE, FETAL_AVERAGE)
 def run(given: StepInput[SeparationSettings]) -> Tables:
     recording, settings = given.recording, given.settings
     tables = {schema.name: schema.from_rows([]) for schema in _FETAL_TABLES}
-    beats = given.tables["beats"]["sample"].to_numpy()
+    beats, clusters = (given.tables["beats"][name].to_numpy() for name in ("sample", "cluster"))
     fetal_beats = beats[:0]
     if is_searched(recording, settings):
         found = find_fetal_ecg(recording, settings.fetal_method)
         tables |= _fetal_tables(recording, found)
         if len(found.samples):  # the detector's beats may then be those of both hearts
             beats, fetal_beats = found.maternal_samples, found.samples
+            clusters = np.zeros_like(beats)
 
     rows: list[dict[str, Any]] = []
     ranks = []
     for block in learn_blocks(recording, settings) if recording.n_leads > 1 else ():
-        labels = label_sources(block, recording.fs, beats, fetal_beats)
+        labels = label_sources(block, recording.fs, beats, clusters, fetal_beats)
         rows += _source_rows(block, recording.fs, labels)
         ranks.append(estimate_rank(block.basis.values))
     summary = {"rank": int(np.median(ranks))} if ranks else {"reason": "no two leads with a signal"}

@@ -25,7 +25,7 @@ FETUS = Heart(
     half_window_s=0.05,
     rhythm=RhythmPrior(shortest_s=0.22, usual_s=0.43, longest_s=1.2, change_s=0.008),
 )
-NOISE_REACH_S = 0.42  # short enough to follow a burst of muscle noise
+NOISE_REACH_S = 0.35  # short enough to follow a burst of muscle noise
 BEYOND_DOUBT = 15.0  # nats of clarity a second, at which no other guess need be tried
 QRS_HALF_S, QRS_TAPER_SHARE = 0.06, 0.3
 
@@ -155,7 +155,7 @@ def _trusted_beats(found: _Found, leads: Leads, maternal: Indices) -> FetalBeats
         return None
     follows = rhythm.follows & np.append(False, kept[:-1])
     band = band_pass(found.signal, leads.fs, *FETUS.band_hz)
-    before, peak, after = cut_segments(found.candidate.match.statistic, rhythm.beats, 1, 2).T
+    before, peak, after = cut_segments(statistic, rhythm.beats, 1, 2).T
     vertex = (after - before) / np.maximum(2 * (2 * peak - before - after), 1e-9)
     marks = rhythm.beats + vertex.clip(-1, 1)
     marks += offset_to_peak(band, leads.fs, rhythm.beats, FETUS.peak_s)

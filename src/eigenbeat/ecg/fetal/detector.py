@@ -21,7 +21,7 @@ NOISE_FREEDOM = 10.0  # of Student's t: the noise in a window may be well above 
 # Log odds grow only logarithmically past these, since the model is never that sure.
 SURE_FOR, SURE_AGAINST = 8.0, 4.0
 MAX_CHANGE = 5.0  # times the usual change of the interval; more means that the beats are wrong
-GAP_COST = 15.0  # nats: more than two odd intervals cost, so that those make no gap
+GAP_COST = 20.0  # nats: more than two odd intervals cost, so that those make no gap
 GUESS_GAP_COST = 8.0  # a first guess had better keep to the short stretches that it is sure of
 MAX_ROUNDS = 4  # of learning the shape and finding its beats; a clear heart needs two
 SETTLED_SHARE = 0.95  # of the beats, that a round must leave in place to be the last

@@ -13,9 +13,9 @@ from eigenbeat.ecg.fetal.rhythm import Rhythm
 from eigenbeat.ecg.fetal.shapes import centre_hz
 from eigenbeat.subspace.arrays import Indices, Vector
 
-NOISE_GAIN = 1.5  # nats a beat that the search can draw from the noise of a real ECG
+NOISE_GAIN = 1.2  # nats a beat that the search can draw from the noise of a real ECG
 TIMING_COST = 1.0  # nats a beat that even a well-timed beat pays out of its evidence
-SHAPE_ALLOWANCE = 45.0  # nats that a shape gains by being fitted to the very beats it is tried on
+SHAPE_ALLOWANCE = 55.0  # nats that a shape gains by being fitted to the very beats it is tried on
 STEADY_BEATS = 10  # noise and stray maternal beats make only shorter runs
 ADULT_CENTRE_HZ = 16.0  # P waves, flutter and ventricular beats all lie below this
 LOCK_WIDTH_S = 0.04
@@ -24,7 +24,7 @@ LOCKED_SHARE = 0.6
 NARROWER = 1.25  # ratio of mean frequencies that shows which of two hearts is the smaller
 FOLLOWED_SHARE = 0.6
 NEIGHBOURS = 7  # a lone weak beat between clear ones stands; four in a row are a gap
-LOST_GAIN = 0.5  # nats a beat, at which the confidence is one half
+LOST_GAIN = 0.25  # nats a beat, at which the confidence is one half
 ABSENT_GAIN = -6.0  # nats: the leads are quiet enough to show that this beat is not there
 MOTHER_NEAR_S = 1.5
 

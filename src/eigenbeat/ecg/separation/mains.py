@@ -1,5 +1,6 @@
-"""Finding and removing mains interference in one block. Signals must have no missing sample."""
+"""Finding and removing mains interference. Signals must have no missing sample."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
@@ -180,4 +181,7 @@ def _project(signal: Matrix, fitted: Matrix, off_lines: Mask) -> Matrix | None:
 def without_mains(signal: Matrix, fs: float) -> Matrix:
     """The signal less the fitted lines, or the same array if it has none."""
     mains = find_mains(signal, fs)
-    return signal if mains is None else signal - fit_sinusoids(signal, fs, mains)
+    if mains is None:
+        return signal
+    blocks = np.array_split(signal, math.ceil(len(signal) / fs / BLOCK_S))
+    return signal - np.concatenate([fit_sinusoids(block, fs, mains) for block in blocks])

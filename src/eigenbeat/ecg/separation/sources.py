@@ -50,13 +50,15 @@ def learn_blocks(recording: Recording, settings: SeparationSettings) -> Iterator
         yield Block(start, stop, signal, tracker.update(signal))
 
 
-def label_sources(block: Block, fs: float, beats: Indices, fetal_beats: Indices) -> list[str]:
+def label_sources(
+    block: Block, fs: float, beats: Indices, clusters: Indices, fetal_beats: Indices
+) -> list[str]:
     """Name each source for what explains most of its energy."""
     sources = block.basis.project(block.signal)
     shares = {
         "noise": np.full(sources.shape[1], LABEL_SHARE),
-        "cardiac": _share_locked_to(beats - block.start, sources),
-        "fetal": _share_locked_to(fetal_beats - block.start, sources),
+        "cardiac": _share_locked_to(beats - block.start, clusters, sources),
+        "fetal": _share_locked_to(fetal_beats - block.start, np.zeros_like(fetal_beats), sources),
         "mains": mains_share(sources, fs, find_mains(sources, fs)),
     }
     is_signal = block.basis.values > ZERO_SHARE * block.basis.values.max()
@@ -64,13 +66,18 @@ def label_sources(block: Block, fs: float, beats: Indices, fetal_beats: Indices)
     return [names[k] for k in np.argmax(list(shares.values()), axis=0) * is_signal]
 
 
-def _share_locked_to(beats: Indices, sources: Matrix) -> Vector:
-    """The share of each source's energy that one cycle has in common with the others."""
-    beats = beats[(beats >= 0) & (beats < len(sources))]
+def _share_locked_to(beats: Indices, clusters: Indices, sources: Matrix) -> Vector:
+    """The share of each source's energy that a cycle has in common with others of its cluster."""
+    inside = (beats >= 0) & (beats < len(sources))
+    beats, clusters = beats[inside], clusters[inside]
+    repeated = np.zeros(sources.shape[1])
     if len(beats) < MIN_BEATS:
-        return np.zeros(sources.shape[1])
+        return repeated
     cycle = int(np.median(np.diff(beats)))
     cycles = cut_segments(sources, beats, cycle // 3, cycle - cycle // 3)
-    energy = np.einsum("btl,btl->l", cycles, cycles)
-    between_cycles = np.sum(cycles.sum(axis=0) ** 2, axis=0) - energy
-    return np.asarray(between_cycles / (len(beats) - 1) / np.where(energy > 0, energy, 1))
+    energies = np.einsum("btl,btl->bl", cycles, cycles)
+    for members in (clusters == cluster for cluster in np.unique(clusters)):
+        between = np.sum(cycles[members].sum(axis=0) ** 2, axis=0) - energies[members].sum(axis=0)
+        repeated += between / max(members.sum() - 1, 1)
+    energy = energies.sum(axis=0)
+    return np.asarray(repeated / np.where(energy > 0, energy, 1))
