@@ -13,8 +13,9 @@ from eigenbeat.export.writers import write_annotations, write_wfdb
 from eigenbeat.recording import Recording
 from eigenbeat.report import record_page, write_report
 from eigenbeat.store.folder import ResultFolder
-from eigenbeat.store.parts import RecordId
+from eigenbeat.store.parts import RecordId, StoredRows, update_part
 from eigenbeat.store.schemas.detection import BEATS
+from eigenbeat.store.schemas.rhythm import RHYTHM
 from tests.report.folders import pages_of, process, section, write_strips
 
 PAPER_LEFT_MM = 30
@@ -107,12 +108,24 @@ def test_odd_records_are_drawn_without_a_fault(source, rng):
         assert not re.search(r"\b(nan|inf|None)\b", page.partition("<body>")[2])
 
 
+def test_an_implausible_rate_or_interval_needs_a_look(source):
+    out = process(write_strips(source, ["a", "b", "c"]), source.with_name("out"))
+    folder = ResultFolder(out)
+    for name, odd in {"b": {"pr_ms": 420.0}, "c": {"heart_rate_bpm": 20.0}}.items():
+        record = RecordId("ward", name)
+        rows = RHYTHM.from_rows([folder.rows(RHYTHM, record).to_pylist()[0] | odd])
+        update_part(folder.files, RHYTHM, folder.records[record], {record: StoredRows(rows, "")})
+    table = table_of(Path(write_report(out)).read_text())
+    assert table["record"] == ["c", "b", "a"]
+    assert table["concerns"] == [["heart rate 20 bpm"], ["PR 420 ms"], []]
+
+
 def test_a_small_animal_gets_faster_paper(source):
     human = simulate(40, 250, leads=("II", "V1")).recording
     write_wfdb(Recording.from_array(human.signal, 1500, human.leads), source, "mouse")
     index, pages = report_of(source, {"detection.preset": "small_animal"})
     assert "100 mm/s" in pages["mouse"]
-    assert "heart rate" not in str(table_of(index)["concerns"])
+    assert not re.search("bpm| ms", str(table_of(index)["concerns"]))
     assert "<td>detection.preset</td><td>&#34;small_animal&#34;</td>" in section(index, "what-ran")
 
 

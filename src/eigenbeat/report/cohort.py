@@ -51,17 +51,20 @@ DURATION = Measure("Length", "s", 0, RECORDS, "duration_s")
 N_BEATS = Measure("Beats", "", 0, RHYTHM, "n_beats", adds_up=True)
 HEART_RATE = Measure("Heart rate", "bpm", 0, RHYTHM, "heart_rate_bpm")
 QUALITY_SCORE = Measure("Quality", "0 to 1", 2, RECORD_QUALITY, "score")
-FETAL_RATE = Measure("Fetal rate", "bpm", 0, FETAL, "rate_bpm")
+BEAT_F1 = Measure("Beat F1", "%", 2, SCORES, "f1", ("target", "beats"), scale=100)
+PR = Measure("PR", "ms", 0, RHYTHM, "pr_ms")
+QRS = Measure("QRS", "ms", 0, RHYTHM, "qrs_ms")
+QTC = Measure("QTcF", "ms", 0, RHYTHM, "qtc_fridericia_ms")
 MEASURES = (
     QUALITY_SCORE,
     Measure("Usable", "%", 0, RECORD_QUALITY, "usable_share", scale=100),
-    Measure("Beat F1", "%", 2, SCORES, "f1", ("target", "beats"), scale=100),
+    BEAT_F1,
     Measure("Fetal F1", "%", 1, SCORES, "f1", ("target", "fetal_beats"), scale=100),
-    FETAL_RATE,
+    Measure("Fetal rate", "bpm", 0, FETAL, "rate_bpm"),
     HEART_RATE,
-    Measure("PR", "ms", 0, RHYTHM, "pr_ms"),
-    Measure("QRS", "ms", 0, RHYTHM, "qrs_ms"),
-    Measure("QTcF", "ms", 0, RHYTHM, "qtc_fridericia_ms"),
+    PR,
+    QRS,
+    QTC,
     Measure("SDNN", "ms", 0, RHYTHM, "sdnn_ms"),
     Measure("Atrial LP", "score", 1, LATE_POTENTIALS, "score", ("kind", "atrial")),
     Measure("Ventricular LP", "score", 1, LATE_POTENTIALS, "score", ("kind", "ventricular")),
@@ -109,7 +112,10 @@ class Cohort:
             counts &= np.array(table[measure.where[0]].to_pylist(), object) == measure.where[1]
         n_rows = np.bincount(owners[counts], minlength=len(self.records))
         sums = np.bincount(owners[counts], values[counts], minlength=len(self.records))
-        return np.where(n_rows, sums if measure.adds_up else sums / np.maximum(n_rows, 1), np.nan)
+        pooled = np.where(n_rows, sums if measure.adds_up else sums / np.maximum(n_rows, 1), np.nan)
+        if measure.unit == "%":  # what falls short of 100% must not be rounded up to it
+            return np.where(pooled < 100, np.minimum(pooled, 100 - 0.1**measure.decimals), pooled)
+        return pooled
 
 
 def _identities(table: pa.Table) -> list[RecordId]:

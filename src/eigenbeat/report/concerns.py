@@ -7,7 +7,16 @@ from typing import TypeAlias
 import numpy as np
 
 from eigenbeat.report.blocks import counted, percent
-from eigenbeat.report.cohort import HEART_RATE, N_BEATS, QUALITY_SCORE, Cohort
+from eigenbeat.report.cohort import (
+    BEAT_F1,
+    HEART_RATE,
+    N_BEATS,
+    PR,
+    QRS,
+    QTC,
+    QUALITY_SCORE,
+    Cohort,
+)
 from eigenbeat.settings.detection import SPEEDS
 from eigenbeat.store.schemas.quality import RECORD_QUALITY
 from eigenbeat.store.schemas.scoring import SCORES
@@ -19,6 +28,8 @@ LEAST_USABLE_SHARE = 0.9
 LEAST_FETAL_COVERAGE = 0.8
 MOST_NOISY_SHARE = 0.5  # of the leads; nearly every hurried 12-lead ECG has one or two
 PLAUSIBLE_RATE_BPM = (35.0, 180.0)  # as the mean of an adult's whole record
+# Beyond these, an adult's interval is as likely a wrong boundary as a rare heart.
+PLAUSIBLE_MS = {PR: (80, 300), QRS: (50, 200), QTC: (300, 550)}
 
 # A record ranks by its gravest concern. Within a grade, it ranks by the share that is wrong.
 FAILED, WRONG, UNFIT, DOUBTFUL, MINOR = 10.0, 8.0, 6.0, 4.0, 2.0
@@ -41,8 +52,8 @@ def triage(cohort: Cohort) -> Triage:
     for k, gravity, words in sorted(found, key=lambda concern: -concern[1]):
         concerns[k].append(words)
         gravest[k] = max(gravest[k], gravity)
-    quality = np.nan_to_num(cohort[QUALITY_SCORE], nan=1.0)
-    ranks = list(zip((-gravest).tolist(), quality.tolist(), cohort.records, strict=True))
+    f1, quality = (np.nan_to_num(cohort[m], nan=np.inf).tolist() for m in (BEAT_F1, QUALITY_SCORE))
+    ranks = list(zip((-gravest).tolist(), f1, quality, cohort.records, strict=True))
     return Triage(concerns, sorted(range(len(ranks)), key=ranks.__getitem__))
 
 
@@ -82,12 +93,17 @@ def _quality(cohort: Cohort) -> _Found:
 
 def _hearts(cohort: Cohort) -> _Found:
     presets = [cohort.notes[record].settings.get("detection.preset") for record in cohort.records]
-    slowest, fastest = np.outer(PLAUSIBLE_RATE_BPM, [SPEEDS[name or "human"] for name in presets])
+    speeds = np.array([SPEEDS[name or "human"] for name in presets])
+    slowest, fastest = np.outer(PLAUSIBLE_RATE_BPM, speeds)
     rates = cohort[HEART_RATE]
     for k in np.flatnonzero(cohort[N_BEATS] == 0).tolist():
         yield k, UNFIT, "no beats"
     for k in np.flatnonzero((rates < slowest) | (rates > fastest)).tolist():
         yield k, DOUBTFUL, f"heart rate {rates[k]:.0f} bpm"
+    for measure, (shortest, longest) in PLAUSIBLE_MS.items():
+        ms = cohort[measure]
+        for k in np.flatnonzero(((ms < shortest) | (ms > longest)) & (speeds == 1)).tolist():
+            yield k, MINOR + 1, f"{measure.title} {ms[k]:.0f} ms"
     for k, row in cohort.rows(FETAL):
         if row["n_beats"] and (coverage := row["coverage"] or 0) < LEAST_FETAL_COVERAGE:
             yield k, DOUBTFUL + 1 - coverage, f"fetus followed {percent(coverage)} of the time"
