@@ -20,8 +20,8 @@ from scripts.train_beats.troubles import Troubles
 
 OUT = Path(__file__).parents[2] / "data" / "beat_networks.npz"
 STRESS_TEST_PATIENTS = ("118", "119")  # never trained on, so that nstdb's beats are unseen
-N_EXAMPLES = 10_000
-N_FIRST_EXAMPLES = 1_000  # for the networks that label the unlabelled strips
+N_EXAMPLES = 8_000
+N_FIRST_EXAMPLES = 800  # for the networks that label the unlabelled strips
 STRIP_S = 10
 EDGE_S = 0.15  # a beat that an end of a strip cuts may or may not be found
 

@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.labelled import Labelled
 from eigenbeat.ecg.simulator import RHYTHMS, STANDARD_LEADS, Noise, simulate
 from eigenbeat.subspace.arrays import Matrix, Vector
+from scripts.train_beats.sketches import sketch
 from scripts.train_beats.troubles import NOISE_HZ, Troubles
 
 NO_SPANS = np.zeros((0, 2), dtype=int)
@@ -25,8 +26,8 @@ class Examples:
     troubles: Troubles
 
     def draw(self, count: int) -> Iterator[Labelled]:
-        sources = self._holter, self._strip, self._simulated, self._empty
-        for kind in self.troubles.rng.choice(len(sources), count, p=[0.3, 0.5, 0.15, 0.05]):
+        sources = self._holter, self._strip, self._simulated, self._sketch, self._empty
+        for kind in self.troubles.rng.choice(len(sources), count, p=[0.28, 0.42, 0.1, 0.14, 0.06]):
             record = sources[kind]()
             if len(record.beats) > 4 and self.troubles.chance(0.2):
                 record = self._grafted(record)
@@ -76,6 +77,9 @@ class Examples:
             noise=Noise(muscle_mv=between(0.0005, 0.04), wander_mv=between(0.005, 0.2)),
         )
         return Labelled("", made.recording.signal, SIMULATED_HZ, made.samples, NO_SPANS)
+
+    def _sketch(self) -> Labelled:
+        return sketch(self.troubles, self.troubles.rng.choice(LEAD_COUNTS[:-1]))
 
     def _empty(self) -> Labelled:
         rng, fs = self.troubles.rng, self.troubles.between(45, 300)

@@ -10,9 +10,11 @@ from sklearn.neural_network import MLPClassifier
 
 from benchmarks.labelled import TOLERANCE_S, Labelled
 from eigenbeat.ecg.beats import DEFAULTS
+from eigenbeat.ecg.beats.candidates import Candidates
+from eigenbeat.ecg.beats.first_look import FirstLook
 from eigenbeat.ecg.beats.front import RATE_HZ, prepare
 from eigenbeat.ecg.beats.network import Network
-from eigenbeat.ecg.beats.passes import STAGES, Candidates, Search
+from eigenbeat.ecg.beats.search import STAGES, propose
 from eigenbeat.ecg.beats.tracks import nearest
 from eigenbeat.ecg.population import default_model
 from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Vector
@@ -22,16 +24,16 @@ EASY_LOG_ODDS = 4.0  # beyond this, on the right side, only a share of the candi
 EASY_SHARE = 0.1
 ROUGH_ROWS = 40_000  # for the network that tells which candidates are easy
 SCHEDULE = ((3e-3, 8), (1e-3, 5), (2e-4, 3))  # learning rate and epochs
-HIDDEN = {"population": (48, 24), "own": (64, 32), "rhythm": (24, 12)}
+HIDDEN = {"first": (48, 24), "closer": (64, 32), "rhythm": (24, 12)}
 
 
 @dataclass
 class _Lesson:
-    """An excerpt, and how far the search in it has come."""
+    """An excerpt's labels, and how far the search in it has come."""
 
     record: Labelled
-    search: Search
-    candidates: Candidates | None = None
+    first: FirstLook
+    candidates: Candidates
     log_odds: Vector = field(default_factory=lambda: np.zeros(0))
 
 
@@ -40,24 +42,30 @@ def train(records: Iterable[Labelled]) -> list[Network]:
     lessons, networks = [], []
     for record in records:
         if working := prepare(record.signal, record.fs):
-            search = Search(working, DEFAULTS, default_model())
-            lessons.append(_Lesson(replace(record, signal=np.zeros((0, 0))), search))
+            first = FirstLook(working, DEFAULTS, default_model())
+            labels = replace(record, signal=np.zeros((0, 0)))
+            lessons.append(_Lesson(labels, first, first.candidates()))
     for stage, kind in enumerate(STAGES):
-        rows, going_on = [], []
-        for lesson in lessons:
-            candidates = lesson.search.propose(stage, lesson.candidates, lesson.log_odds)
-            if candidates and len(candidates.positions):
-                lesson.candidates = candidates
-                truth, fair = _truth(lesson.record, candidates.positions)
-                rows.append((candidates.features.T[fair], truth[fair]))
-                going_on.append((lesson, candidates))
+        lessons = [each for each in lessons if _advance(each, stage)]
+        rows = []
+        for each in lessons:
+            truth, fair = _truth(each.record, each.candidates.positions)
+            rows.append((each.candidates.features.T[fair], truth[fair]))
         features, truth = map(np.concatenate, zip(*rows, strict=True))
         networks.append(_fit(*_without_easy(features, truth), HIDDEN[kind]))
-        for lesson, candidates in going_on:
-            lesson.log_odds = networks[-1].log_odds(candidates.features)
-        lessons = [lesson for lesson, _ in going_on]
+        for each in lessons:
+            each.log_odds = networks[-1].log_odds(each.candidates.features)
         print(f"stage {stage} ({kind}): {len(truth)} candidates", flush=True)
     return networks
+
+
+def _advance(lesson: _Lesson, stage: int) -> bool:
+    """False if the stage leaves no candidate."""
+    if stage:
+        if (later := propose(stage, lesson.first, lesson.candidates, lesson.log_odds)) is None:
+            return False
+        lesson.candidates = later
+    return len(lesson.candidates.positions) > 0
 
 
 def _without_easy(features: Matrix, truth: Mask) -> tuple[Matrix, Mask, Vector]:

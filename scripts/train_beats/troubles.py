@@ -39,7 +39,7 @@ class Troubles:
             (self._noisy, 0.5),
             (self._clicks, 0.08),
             (self._hum, 0.04),
-            (self._gain_step, 0.08),
+            (self._gain_step, 0.12),
             (self._faded_lead, 0.1),
             (self._gap, 0.08),
             (self._low_rate, 0.06),
@@ -142,7 +142,7 @@ class Troubles:
     def _hum(self, record: Labelled) -> Labelled:
         """A steady tone within the band: tremor, or mains that sampling has folded down."""
         length, n_leads = record.signal.shape
-        cycles = self.between(5, 50) / record.fs * np.arange(length)[:, np.newaxis]
+        cycles = self.between(9, 50) / record.fs * np.arange(length)[:, np.newaxis]
         tone = np.sin(2 * np.pi * (cycles + self.rng.random(n_leads)))
         size = record.signal.std(axis=0) * self.between(0.2, 2)
         return replace(record, signal=record.signal + size * tone)

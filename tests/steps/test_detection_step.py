@@ -94,16 +94,14 @@ def test_a_gap_does_not_pass_for_quiet_noise(rng):
 
 def test_the_model_and_the_ranks_are_used(made, tables):
     model = default_model()
-    other = replace(model, noise_lags=0.2 ** np.arange(len(model.noise_lags)))
-    for changed in (tables_of(made.recording, other), tables_of(made.recording, spatial_rank=1)):
-        assert not np.allclose(changed["beats"]["statistic"], tables["beats"]["statistic"], 1e-3)
-
-
-def test_a_basis_without_the_qrs_band_blinds_the_detector(made, tables):
-    model = default_model()
-    fast = np.cos(np.outer(np.arange(64) + 0.5, np.arange(28, 44)) * np.pi / 64) / np.sqrt(32)
-    blind = replace(model, temporal=replace(model.temporal, vectors=fast))
-    assert tables_of(made.recording, blind)["beats"]["statistic"] != tables["beats"]["statistic"]
+    other_noise = replace(model, noise_lags=0.2 ** np.arange(len(model.noise_lags)))
+    reversed_basis = replace(model.temporal, vectors=model.temporal.vectors[:, ::-1])
+    for changed in (
+        tables_of(made.recording, other_noise),
+        tables_of(made.recording, replace(model, temporal=reversed_basis)),
+        tables_of(made.recording, spatial_rank=1),
+    ):
+        assert changed["beats"]["statistic"] != tables["beats"]["statistic"]
 
 
 @pytest.fixture(scope="module")

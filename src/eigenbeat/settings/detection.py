@@ -25,10 +25,11 @@ class DetectionSettings(Section):
     """Whiten the noise across leads, by C_s. Switch it off only to measure what it is worth."""
 
     temporal_rank: int = Field(5, ge=1, le=16)
-    """p, the number of temporal KLT vectors behind each beat's stored coefficients."""
+    """p, the number of the record's own temporal KLT vectors in the GLRT, and behind each beat's
+    stored coefficients. The detector was trained at the default."""
 
     spatial_rank: int = Field(3, ge=1, le=16)
-    """q, the number of spatial KLT vectors behind each beat's stored coefficients."""
+    """q, the same for the spatial vectors. A record with fewer leads has fewer."""
 
     @property
     def speed(self) -> float:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eigenbeat.ecg.beats.first_look import FirstLook
 from eigenbeat.ecg.beats.front import RATE_HZ, prepare
 from eigenbeat.ecg.beats.marks import WindowShapes, mark, merge_shapes
 from eigenbeat.ecg.beats.network import Network, shipped_networks
-from eigenbeat.ecg.beats.passes import Search
+from eigenbeat.ecg.beats.search import search
 from eigenbeat.ecg.beats.sequence import REFRACTORY
 from eigenbeat.ecg.population import PopulationModel, default_model
 from eigenbeat.recording import Recording, Window
@@ -50,11 +51,11 @@ def find_beats(
     for window in _windows(recording, settings.speed):
         if (working := prepare(window.signal, fs, settings.speed)) is None:
             continue
-        search = Search(working, settings, model or default_model())
-        beats = search.beats(networks or shipped_networks())
+        look = FirstLook(working, settings, model or default_model())
+        beats = search(look, networks or shipped_networks())
         if beats is None:
             continue
-        centre, label, own_shapes = mark(working, search.bands, beats)
+        centre, label, own_shapes = mark(working, look.bands, beats)
         # Two windows may place one beat on either side of their border. So each also takes the
         # beats just before its start, unless the window before has them.
         centre += window.offset / step

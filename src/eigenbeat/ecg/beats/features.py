@@ -19,17 +19,23 @@ SPANS = {
     16: (-30, 15),
     64: (-94, 31),
 }
-REACH = 160
+REACH = 160  # cells of padding, which hold the furthest span
 LEVEL_CELLS = 64  # 2 s: nearly always holds a beat
 LEVEL_REACH = 2  # the level to one side is the median of five such maxima
-CLIP = 8.0
+QUANTILES = np.array([0.5, 0.92])  # of those maxima; the upper one outlasts a long standstill
+CLIP = 8.0  # log odds or ratios beyond this tell no more
+TINY = np.float32(1e-6)  # energy: silence, against a typical slope of 1
 FAR_BELOW = -100.0  # stands for what lies past the window's ends
 
 
 _WIDTHS, _STARTS = np.array(
     [(w, start) for w, starts in SPANS.items() for start in starts]
 ).T.copy()
-N_AROUND = len(_STARTS) + 4
+N_AROUND = len(_STARTS) + 5
+
+
+def log_of(energy: Vector) -> Vector:
+    return np.log(energy + TINY)
 
 
 class Track:
@@ -39,7 +45,7 @@ class Track:
         self.values = values
         maxima = pooled_max(values, LEVEL_CELLS)
         self._levels = running_median(maxima, LEVEL_REACH)
-        self._typical = float(np.sort(maxima)[len(maxima) // 2])
+        self._overall = np.sort(maxima)[(QUANTILES * len(maxima)).astype(int), np.newaxis]
 
     def around(self, cells: Indices) -> Matrix:
         """A column for each of `cells`: its value, the spans' maxima and the beats' usual levels.
@@ -48,9 +54,9 @@ class Track:
         """
         out = np.empty((N_AROUND, len(cells)), np.float32)
         block = cells // LEVEL_CELLS
-        out[-3] = self._levels.take(block - LEVEL_REACH, mode="clip")
-        out[-2] = self._levels.take(block + LEVEL_REACH, mode="clip")
-        out[-1] = self._typical
+        out[-4] = self._levels.take(block - LEVEL_REACH, mode="clip")
+        out[-3] = self._levels.take(block + LEVEL_REACH, mode="clip")
+        out[-2:] = self._overall
         largest = padded(self.values, REACH, FAR_BELOW)
         _gather_maxima(largest, np.empty_like(largest), cells + REACH, _WIDTHS, _STARTS, out)
         out -= np.maximum(np.maximum(out[2], out[3]), out[0])

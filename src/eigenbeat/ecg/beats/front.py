@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 from scipy import signal as dsp
 
-from eigenbeat.ecg.beats.kernels import BLOCK, correlate, interpolate
+from eigenbeat.ecg.beats.kernels import BLOCK, correlate, interpolate, rescale
 from eigenbeat.ecg.beats.tracks import pooled_sum
 from eigenbeat.ecg.conditioning import bridge_gaps, true_spans
 from eigenbeat.ecg.separation.mains import BLOCK_S, without_mains
@@ -24,6 +24,7 @@ N_PHASES = 32  # fractions of a sample that the resampler tells apart
 FLAT_S = 1.0  # a lead that holds one value for this long is not connected
 DEPENDENT = 1e-4  # a lead is dropped if others explain all but this share of its power
 MAX_LEADS = 8  # as many as the standard twelve hold independent ones
+RESOLUTION = 2e-4  # of a lead's rough size: slopes below this are the resampler's own error
 TYPICAL = 0.4  # quantile of the blocks' power that sets a lead's scale: below most noise
 
 
@@ -31,8 +32,8 @@ TYPICAL = 0.4  # quantile of the blocks' power that sets a lead's scale: below m
 class Working:
     """`leads` has shape (n_kept, n_samples), at `RATE_HZ`, each of typical slope 1.
 
-    Row k times `scale[k]` is lead `kept[k]` of the window's `n_leads`. `present` is false in gaps, and in the
-    padding that completes the last block.
+    Row k times `scale[k]` is lead `kept[k]` of the window's `n_leads`. `present` is false in
+    gaps, and in the padding that completes the last block.
     """
 
     leads: Matrix
@@ -49,7 +50,8 @@ def prepare(signal: Matrix, fs: float, speed: float = 1.0) -> Working | None:
     if speed > 1:  # mains then lies within the band of the QRS, where no fixed filter may cut
         parts = np.array_split(signal, max(round(len(signal) / (BLOCK_S * fs * speed)), 1))
         signal = np.concatenate([without_mains(part, fs * speed) for part in parts])
-    wide = _resample(signal, fs, n_samples)
+    units = _units(signal)
+    wide = _resample(signal, units, fs, n_samples)
     smooth = correlate(wide, LOW_PASS, len(LOW_PASS) // 2 - 1)[:, RUN_IN : RUN_IN + n_samples]
     leads = np.empty((len(wide), n_samples + -n_samples % BLOCK), np.float32)
     leads[:, :n_samples], leads[:, n_samples:] = smooth, smooth[:, -1:]
@@ -62,20 +64,20 @@ def prepare(signal: Matrix, fs: float, speed: float = 1.0) -> Working | None:
     leads *= live
     slopes = correlate(leads, np.array([-1.0, 0.0, 1.0]), 1)
     scale = _typical_rms(slopes, live)
+    scale[scale < RESOLUTION] = 0
     if not scale.any():
         return None
     kept = _independent(slopes, np.flatnonzero(scale))
-    return Working(
-        leads[kept] / scale[kept, None], len(leads), kept, scale[kept], live[kept].any(axis=0)
-    )
+    scaled, present = leads[kept] / scale[kept, np.newaxis], live[kept].any(axis=0)
+    return Working(scaled, len(leads), kept, (scale * units)[kept], present)
 
 
 def _without_gaps(signal: Matrix, fs: float) -> tuple[Matrix, Mask | None]:
-    """Bridge missing and flat stretches. The mask marks those that are long enough to hide a beat."""
-    missing = ~np.isfinite(signal)
+    """Bridge missing and flat stretches. The mask marks those long enough to hide a beat."""
     probes = signal[:: max(int(FLAT_S * fs / 6), 1)]
     same = probes[1:] == probes[:-1]
     suspects = (same[3:] & same[2:-1] & same[1:-2] & same[:-3]).any(axis=0)
+    missing = ~np.isfinite(signal)
     for lead in np.flatnonzero(suspects):
         runs = true_spans(signal[1:, lead] == signal[:-1, lead])
         for start, stop in runs[runs[:, 1] - runs[:, 0] >= FLAT_S * fs]:
@@ -88,7 +90,14 @@ def _without_gaps(signal: Matrix, fs: float) -> tuple[Matrix, Mask | None]:
     return bridged, missing
 
 
-def _resample(signal: Matrix, fs: float, n_samples: int) -> Matrix:
+def _units(signal: Matrix) -> Vector:
+    """A rough size of each lead, so that any unit fits into single precision."""
+    steps = np.sort(np.abs(np.diff(signal[:: len(signal) // 200 + 1], axis=0)), axis=0)
+    usual = steps[len(steps) * 9 // 10]
+    return np.where(usual > 0, usual, np.where(steps[-1] > 0, steps[-1], 1.0))
+
+
+def _resample(signal: Matrix, units: Vector, fs: float, n_samples: int) -> Matrix:
     """Begins `RUN_IN` − ½ samples early; the even low-pass filter makes up for the half."""
     step = fs / RATE_HZ
     n_out = n_samples + 2 * RUN_IN
@@ -99,9 +108,9 @@ def _resample(signal: Matrix, fs: float, n_samples: int) -> Matrix:
     n_after = n_before + int(3 * step) + kernels.shape[1]
     before, after = np.arange(-n_before, 0) % period, np.arange(n_after) % period - period
     lead = np.empty(n_before + len(signal) + n_after, np.float32)
-    for column, row in zip(signal.T, out, strict=True):
+    for column, row in enumerate(out):
         inside = lead[n_before:-n_after]
-        np.subtract(column, column[0], out=inside, casting="same_kind")
+        rescale(signal, column, 1 / units[column], inside)
         lead[:n_before] = inside[before] - inside[period]
         lead[-n_after:] = inside[after] + (inside[-1] - inside[-period - 1])
         interpolate(lead, kernels, step, row[:n_out])
@@ -136,6 +145,7 @@ def _typical_rms(slopes: Matrix, live: Mask) -> Vector:
 
 
 def _independent(slopes: Matrix, alive: Indices) -> Indices:
+    """The leads that a Cholesky factorisation with pivoting takes first."""
     products = (slopes @ slopes.T).astype(np.float64)[np.ix_(alive, alive)]
     norms = np.sqrt(products.diagonal())
     _, pivots, rank, _ = linalg.lapack.dpstrf(products / np.outer(norms, norms), tol=DEPENDENT)

@@ -12,6 +12,7 @@ from eigenbeat.subspace.compiled import compiled
 BLOCK = 256  # samples: 2 s at the working rate
 FRAME = 16  # samples: 128 ms
 UNROLLED = 8  # taps that are applied in one sweep over a block
+LARGEST = 1e6  # sums of its square still fit into single precision
 _EACH_LEAD, _SUM, _ENERGY = range(3)
 
 
@@ -87,6 +88,13 @@ def _filter(held: Vector, taps: Vector, y: Vector) -> None:
         for t in range(len(y)):
             early = a * x[t] + b * x[t + 1] + c * x[t + 2] + d * x[t + 3]
             y[t] += early + e * x[t + 4] + f * x[t + 5] + g * x[t + 6] + h * x[t + 7]
+
+
+@compiled
+def rescale(signal: Matrix, column: int, factor: float, out: Vector) -> None:
+    """One column of a recording, from its first value. A wild sample is cut at `LARGEST`."""
+    for t in range(len(out)):
+        out[t] = min(max((signal[t, column] - signal[0, column]) * factor, -LARGEST), LARGEST)
 
 
 @compiled

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from eigenbeat.ecg.beats.bands import Bands
+from eigenbeat.ecg.beats.candidates import Candidates
 from eigenbeat.ecg.beats.front import Working
 from eigenbeat.ecg.beats.kernels import cut
-from eigenbeat.ecg.beats.passes import Candidates
 from eigenbeat.ecg.beats.shapes import HALF, SLACK, group, sort_beats
 from eigenbeat.subspace.arrays import Indices, Matrix, Stack, Vector
 
@@ -46,9 +46,9 @@ def mark(working: Working, bands: Bands, beats: Candidates) -> tuple[Vector, Ind
     offset -= PEAK_REACH + 1
 
     centred = cut(bands.slopes, shapes.positions + offset[shapes.label], HALF + SLACK)
-    slopes = np.zeros((len(means), working.n_leads, centred.shape[2]), np.float32)
+    slopes = np.zeros((len(means), working.n_leads, centred.shape[2]))
     slopes[:, working.kept] = shapes.average(centred) * working.scale[:, np.newaxis]
-    say = np.zeros(slopes.shape[:2], np.float32)
+    say = np.zeros(slopes.shape[:2])
     say[:, working.kept] = trust / working.scale**2
     fractions -= np.bincount(shapes.label, shapes.exact - shapes.positions) / shapes.counts
     centres = shapes.exact + offset[shapes.label]
@@ -64,7 +64,7 @@ def merge_shapes(windows: Sequence[WindowShapes], label: Indices) -> tuple[Indic
     counts = np.bincount(label, minlength=len(slopes))
     trust = np.concatenate([window.trust for window in windows])
     trust = ((trust / trust.max() + 1e-6) * (counts[:, np.newaxis] + 0.1)).astype(np.float32)
-    slopes /= np.abs(slopes).max() or 1
+    slopes = (slopes / (np.abs(slopes).max() or 1)).astype(np.float32)
     allowance = np.float32(DRIFT) * np.vecdot(np.vecdot(slopes, slopes), trust)
     order = np.argsort(-counts, kind="stable")
     merged, shift = group(slopes, trust, allowance, order, MAX_CLUSTERS)

@@ -1,12 +1,14 @@
 """The window's own beat shapes, matched at every sample in the whitened metric."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from eigenbeat.ecg.beats.bands import CELL, CELLS_IN_FRAME
 from eigenbeat.ecg.beats.kernels import BLOCK, FRAME, correlate_sum, cut, mix
 from eigenbeat.ecg.beats.shapes import HALF, Shapes
-from eigenbeat.ecg.beats.tracks import nearest, running_median
+from eigenbeat.ecg.beats.tracks import nearest, pooled_sum, running_median, running_sum
 from eigenbeat.ecg.beats.whitening import Whitener
 from eigenbeat.subspace.arrays import Indices, Matrix, Stack, Vector
 from eigenbeat.subspace.compiled import compiled
@@ -37,6 +39,10 @@ class Templates:
         middles = np.arange(FRAME // 2, leads.shape[1], FRAME)
         return cls(shapes, means, sizes[nearest(np.sort(shapes.positions), middles)])
 
+    @cached_property
+    def energies(self) -> Vector:
+        return np.asarray((self.means**2).sum(axis=(1, 2)))
+
     def residual(self, leads: Matrix) -> Matrix:
         """The leads less each beat's template: noise, P and T waves, and whatever does not fit."""
         label, positions = self.shapes.label, self.shapes.positions
@@ -59,13 +65,16 @@ def _subtract(leads: Matrix, means: Stack, label: Indices, starts: Indices, size
 class Matches:
     """A row for each template D, commonest first: ⟨D, X⟩ / σ² by sample, and λ (19) by frame.
 
-    `log_ratio` is the best template's at each sample.
+    `log_ratio` is the best template's at each sample, and `energy` is ⟨X, X⟩ / σ² around each cell.
+    `strongest` is the row of the largest shape that is not rare.
     """
 
     labels: Indices
     correlation: Matrix
     noncentrality: Matrix
     log_ratio: Vector
+    energy: Vector
+    strongest: int
 
 
 def match(whitened: Matrix, whitener: Whitener, templates: Templates) -> Matches:
@@ -85,7 +94,10 @@ def match(whitened: Matrix, whitener: Whitener, templates: Templates) -> Matches
     correlation = correlate_sum(weighed, taps, HALF)
     best = np.full(n_samples, -np.inf, np.float32)
     _best_log_ratio(correlation, noncentrality, best)
-    return Matches(labels, correlation, noncentrality, best)
+    energy = pooled_sum(np.einsum("lt,lt->t", whitened, weighed), CELL)
+    energy = running_sum(energy / np.repeat(gain, CELLS_IN_FRAME), 4) / 4
+    strongest = int(np.argmax((templates.energies * np.sqrt(counts))[labels]))
+    return Matches(labels, correlation, noncentrality, best, energy.clip(0), strongest)
 
 
 def log_ratio(correlation: Stack, noncentrality: Stack) -> Stack:

@@ -13,7 +13,8 @@ BEATS = TableSchema(
         Column(
             "statistic",
             pa.float32(),
-            "GLRT statistic: the beat's energy in the signal subspace over the local noise power.",
+            "GLRT statistic: the beat's whitened energy in the record's KLT subspace, over the "
+            "noise power around it. Gaussian noise alone averages p × q.",
         ),
         Column("cluster", pa.int16(), "Shape of the QRS complex; 0 is the record's commonest."),
         Column("p_onset", pa.int64(), "First sample of the P wave; null with no P wave."),

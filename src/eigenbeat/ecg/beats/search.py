@@ -1,0 +1,61 @@
+"""The stages of the search in one window. Each proposes candidates, and a network judges them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtri
+
+from eigenbeat.ecg.beats.candidates import WORTH_KEEPING, Candidates
+from eigenbeat.ecg.beats.closer_look import N_OWN_FEATURES, look_closer
+from eigenbeat.ecg.beats.features import CLIP
+from eigenbeat.ecg.beats.first_look import FirstLook
+from eigenbeat.ecg.beats.network import Network
+from eigenbeat.ecg.beats.sequence import choose, rhythm_features
+from eigenbeat.subspace.arrays import Vector
+
+STAGES = ("first", "closer", "rhythm", "closer", "rhythm")
+REPEAT = 3  # the stages from here on are only for windows that are still in doubt
+DOUBTFUL = 0.015  # expected errors for each beat, from which they are worth their time
+GAUSSIAN_CHANCE = 1e-7  # for each sample: about once a day, at the working rate
+MARGIN = 1.4  # on the statistic of that chance, since the noise model is itself an estimate
+CLEAR_SHARE = 0.05  # of a window's beats must pass that level, or it shows no heart
+
+
+def search(first: FirstLook, networks: Sequence[Network]) -> Candidates | None:
+    """The beats, or None if there are none. `networks` has one for each of the `STAGES`."""
+    candidates = first.candidates()
+    log_odds = networks[0].log_odds(candidates.features)
+    for stage, network in enumerate(networks[1:], 1):
+        if stage == REPEAT and _expected_errors(log_odds) < DOUBTFUL * np.sum(log_odds > 0):
+            break
+        if (later := propose(stage, first, candidates, log_odds)) is None:
+            return None
+        candidates, log_odds = later, network.log_odds(later.features)
+    beats = candidates[choose(candidates.positions, log_odds)]
+    return beats if _beyond_gaussian_noise(first, beats.statistic) else None
+
+
+def propose(
+    stage: int, first: FirstLook, earlier: Candidates, log_odds: Vector
+) -> Candidates | None:
+    """The candidates of a stage after the first, given the one before it."""
+    if STAGES[stage] == "closer":
+        return look_closer(first, earlier, log_odds)
+    kept = np.flatnonzero(log_odds > WORTH_KEEPING)
+    hopeful = replace(earlier, features=earlier.features[-N_OWN_FEATURES:])[kept]
+    odds = log_odds[kept].clip(-CLIP, CLIP)
+    rhythm = rhythm_features(hopeful.positions, odds, np.minimum(hopeful.template, 1))
+    return replace(hopeful, features=np.vstack([odds, rhythm, hopeful.features]))
+
+
+def _expected_errors(log_odds: Vector) -> float:
+    odds = np.exp(-np.abs(log_odds).clip(None, 30))
+    return float(np.sum(odds / (1 + odds)))
+
+
+def _beyond_gaussian_noise(first: FirstLook, statistic: Vector) -> bool:
+    """In Gaussian noise the statistic follows the χ² law with pq degrees of freedom."""
+    p, q = first.settings.temporal_rank, min(first.settings.spatial_rank, len(first.working.leads))
+    clear = np.count_nonzero(statistic > MARGIN * chdtri(p * q, GAUSSIAN_CHANCE))
+    return bool(clear > CLEAR_SHARE * len(statistic))
