@@ -1,9 +1,12 @@
 """Mains removal on real ECGs with a known hum added: `python -m benchmarks.mains`."""
 
+import time
+import timeit
 from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+import pyarrow as pa
 
 from benchmarks.common import data_folder, print_table
 from eigenbeat.ecg.beats import find_beats
@@ -12,6 +15,9 @@ from eigenbeat.ecg.separation.mains import BLOCK_S, estimate_hum, find_mains
 from eigenbeat.ecg.separation.signals import cleaned_signal
 from eigenbeat.readers.opening import read
 from eigenbeat.recording import Recording
+from eigenbeat.settings.separation import SeparationSettings
+from eigenbeat.steps.separation import STEP
+from eigenbeat.steps.step import StepInput
 from eigenbeat.subspace.arrays import Matrix
 
 DURATION_S = 30.0
@@ -54,7 +60,17 @@ def clean_ecgs(database: str) -> Iterator[tuple[Matrix, float]]:
         yield cleaned_signal(Recording.from_array(signal, recording.fs)).signal, recording.fs
 
 
+def step_ms(name: str) -> float:
+    """CPU time of the whole separation step on one record that is already in memory."""
+    recording = read(data_folder() / name)
+    beats = find_beats(recording)
+    tables = {"beats": pa.table({"sample": beats.samples, "cluster": beats.cluster})}
+    given = StepInput(recording, SeparationSettings(), tables)
+    return 1000 * min(timeit.repeat(lambda: STEP.run(given), timer=time.process_time, number=1))
+
+
 def main() -> None:
+    print_table(("Step", "CPU ms"), [(n, f"{step_ms(n):.1f}") for n in ("ludb/1", "mitdb/101")])
     rng = np.random.default_rng(0)
     rows = []
     for database in ("ptbdb", "mitdb"):

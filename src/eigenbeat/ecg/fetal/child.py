@@ -115,7 +115,7 @@ def _by_cancellation(leads: Leads, maternal: Indices) -> Iterator[_Found]:
 
 def _by_projection(leads: Leads, maternal: Indices) -> Iterator[_Found]:
     """Each singular direction gives one source, which is searched as it is."""
-    lost = leads.lost.all(axis=1, keepdims=True)
+    lost = np.asarray(leads.lost.all(axis=1, keepdims=True))
     for source in learn_basis(leads.signal).project(leads.signal).T[:, :, np.newaxis]:
         detector = _detector(source, source, Leads(source, leads.fs, lost), maternal)
         for candidate in detector.candidates():
@@ -127,7 +127,7 @@ def _with_fetus_set_aside(leads: Leads, maternal: Indices, first: _Found) -> _Fo
     fetal = _complexes(first.signal, leads.fs, first.beats) * ~leads.lost
     rest = (leads.signal - maternal_ecg(leads.signal - fetal, leads.fs, maternal)) * ~leads.lost
     candidate = _detector(rest, rest - fetal, leads, maternal).refine(first.beats)
-    return candidate and _Found(candidate, rest)
+    return _Found(candidate, rest) if candidate else None
 
 
 def _detector(signal: Matrix, noise: Matrix, leads: Leads, maternal: Indices) -> Detector:

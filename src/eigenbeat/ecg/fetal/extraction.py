@@ -50,7 +50,8 @@ class FetalEcg:
 def find_fetal_ecg(recording: Recording, method: FetalMethod = "cancellation") -> FetalEcg:
     """Search the abdominal leads, or all if none is named so."""
     fs = recording.fs
-    maternal, fetal = [np.zeros(0)], [np.zeros((4, 0))]
+    maternal: list[Vector] = [np.zeros(0)]
+    fetal: list[Matrix] = [np.zeros((4, 0))]
     leads = choose_leads(recording.leads)
     for window in recording.windows(WINDOW_S, MARGIN_S) if fs >= MIN_HZ else ():
         own = (window.start / fs - SEAM_S / 2, window.stop / fs + SEAM_S / 2)
@@ -77,7 +78,7 @@ def hearts_in(signal: Matrix, fs: float, start_s: float, method: FetalMethod) ->
 
     def search(start: int, stop: int) -> Hearts | None:
         leads = prepare(signal[start:stop], lost[start:stop], fs)
-        hearts = leads and find_hearts(leads, method)
+        hearts = find_hearts(leads, method) if leads else None
         return hearts and _delayed(hearts, start_s + start / fs)
 
     for start, stop in live_stretches(lost, fs):

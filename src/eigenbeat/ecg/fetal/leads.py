@@ -58,7 +58,7 @@ def lost_samples(signal: Matrix, fs: float) -> Mask:
 def live_stretches(lost: Mask, fs: float) -> Indices:
     """Start and stop of each stretch that is long enough to search."""
     live = np.ones(len(lost), bool)
-    for start, stop in true_spans(lost.all(axis=1)):
+    for start, stop in true_spans(np.asarray(lost.all(axis=1))):
         live[start:stop] = stop - start < BREAK_S * fs
     spans = true_spans(live)
     return spans[spans[:, 1] - spans[:, 0] >= SHORTEST_S * fs]

@@ -5,7 +5,7 @@ from scipy.ndimage import correlate1d
 from scipy.signal.windows import tukey
 
 from eigenbeat.ecg.conditioning import band_pass, cut_segments
-from eigenbeat.ecg.fetal.detector import Candidate, Detector
+from eigenbeat.ecg.fetal.detector import MIN_BEATS, Candidate, Detector
 from eigenbeat.ecg.fetal.guesses import Heart
 from eigenbeat.ecg.fetal.leads import Leads
 from eigenbeat.ecg.fetal.rhythm import RhythmPrior
@@ -49,7 +49,10 @@ def find_mother(leads: Leads) -> Indices | None:
 
     candidates = Detector(coarse, precision, coarse_hz, MOTHER).candidates()
     best = max(candidates, key=merit, default=None)
-    return None if best is None else centre_marks(band, leads.fs, 2 * best.rhythm.beats)
+    if best is None:
+        return None
+    beats = best.rhythm.beats[best.match.evidence[best.rhythm.beats] > 0]  # others fill a pause
+    return centre_marks(band, leads.fs, 2 * beats) if len(beats) >= MIN_BEATS else None
 
 
 def centre_marks(signal: Matrix, fs: float, beats: Indices) -> Indices:

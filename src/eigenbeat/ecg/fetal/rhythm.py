@@ -42,7 +42,7 @@ class Rhythm:
 
     def runs(self) -> list[Indices]:
         """Positions in `beats` of each stretch without a gap."""
-        return np.split(np.arange(len(self.beats)), np.flatnonzero(~self.follows))[1:]
+        return list(np.split(np.arange(len(self.beats)), np.flatnonzero(~self.follows))[1:])
 
 
 def follow_rhythm(evidence: Vector, fs: float, prior: RhythmPrior, gap_cost: float) -> Rhythm:

@@ -38,7 +38,7 @@ def clarity(rhythm: Rhythm) -> float:
     total = 0.0
     for run in rhythm.runs():
         if len(run) >= STEADY_BEATS:
-            noise = max(NOISE_GAIN, np.median(rhythm.rivals[run]) - TIMING_COST)
+            noise = max(NOISE_GAIN, float(np.median(rhythm.rivals[run])) - TIMING_COST)
             total += max(np.sum(rhythm.gains[run] - noise) - GAP_COST, 0)
     return float(total)
 

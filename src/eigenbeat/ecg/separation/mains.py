@@ -184,4 +184,4 @@ def without_mains(signal: Matrix, fs: float) -> Matrix:
     if mains is None:
         return signal
     blocks = np.array_split(signal, math.ceil(len(signal) / fs / BLOCK_S))
-    return signal - np.concatenate([fit_sinusoids(block, fs, mains) for block in blocks])
+    return np.concatenate([block - fit_sinusoids(block, fs, mains) for block in blocks])

@@ -44,7 +44,7 @@ class Mixture:
         direction, source = self.basis.directions[:, 2], self.sources[:, 2]
         cosine = abs(direction @ self.transfer[:, 2]) / np.linalg.norm(self.transfer[:, 2])
         return {
-            "direction_error_deg": float(np.degrees(np.arccos(min(cosine, 1)))),
+            "direction_error_deg": float(np.degrees(np.arccos(np.minimum(cosine, 1)))),
             "source_correlation": float(abs(np.corrcoef(self.measured @ direction, source)[0, 1])),
         }
 

@@ -120,5 +120,5 @@ def _ritz_values(operator: Matrix, u: Vector) -> tuple[float, float | None]:
 def _is_singular_vector(gram: Matrix, u: Vector) -> bool:
     """Whether |A v − σ u| is negligible, which puts σ that close to a true singular value."""
     image = gram @ u
-    value = math.sqrt(max(u @ image, 0.0))
+    value = math.sqrt(max(float(u @ image), 0.0))
     return value <= RESOLUTION or bool(np.linalg.norm(image - value**2 * u) <= RESOLUTION * value)
