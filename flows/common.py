@@ -66,7 +66,10 @@ def observed(
 
 def publish(key: str, lines: Iterable[str]) -> None:
     """Show a list on the Prefect page. Names stay text, whatever signs they hold."""
-    items = [re.sub(r"[^\w\s,.%/-]|_", lambda sign: f"&#{ord(sign[0])};", line) for line in lines]
+    items = [
+        re.sub(r"[^\w\s,.;:()%/-]|_|:(?=//)", lambda sign: f"&#{ord(sign[0])};", line)
+        for line in lines
+    ]
     try:
         create_markdown_artifact("\n".join(f"- {' '.join(item.split())}" for item in items), key)
     except Exception as error:  # the results are stored by now, so this must not end the run

@@ -1,5 +1,6 @@
 """The commands `run` and `demo`."""
 
+import os
 import shlex
 import time
 from typing import TYPE_CHECKING
@@ -45,7 +46,10 @@ def run(
     terminal.list_problems(problems, "; see the records table")
     terminal.places(Tables=files.locate("tables"), Report=summary.report)
     browse = f"; to browse: eigenbeat ui {shlex.quote(shortened(files.location))}"
-    terminal.say(f"Done in {time.perf_counter() - started:.1f} s{browse}")
+    is_tracked_here = terminal.tracked and not os.environ.get("MLFLOW_TRACKING_URI")
+    terminal.say(
+        f"Done in {time.perf_counter() - started:.1f} s{browse if is_tracked_here else ''}"
+    )
     return int(summary.n_failed > 0)
 
 
