@@ -70,7 +70,7 @@ def lag_correlation(ensemble: Matrix, n_lags: int) -> Matrix:
     whole = ensemble_correlation(ensemble)
     blocks = sliding_window_view(whole, (n_lags, n_lags))
     forward = np.einsum("kkij->ij", blocks) / len(blocks)
-    return np.asarray(forward + forward[::-1, ::-1]) / 2
+    return np.asarray((forward + forward[::-1, ::-1]) / 2)
 
 
 def decompose(correlation: Matrix, n_snapshots: int) -> Eigensystem:

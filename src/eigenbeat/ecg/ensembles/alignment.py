@@ -22,7 +22,7 @@ def slow_slopes(segments: Stack, fs: float) -> Stack:
     smooth = ndimage.uniform_filter1d(segments, round(fs / 120) * 2 + 1, axis=1, mode="nearest")
     slopes = np.zeros_like(smooth)
     slopes[:, half:-half] = smooth[:, 2 * half :] - smooth[:, : -2 * half]
-    return slopes
+    return np.asarray(slopes)
 
 
 def find_shifts(slopes: Stack, wave: slice, fs: float) -> tuple[Vector, Vector]:

@@ -17,9 +17,9 @@ from eigenbeat.subspace.arrays import Matrix, Vector
 FALL_MS, RISE_MS = 4.0, 2.0
 # The fine structure starts to fade this long before a wave's visible end.
 FADE_MS = 8.0
-# An end that lies this much before the delineated one is e times less likely. A later end costs
-# nothing, since a faint tail is what a delineator misses.
-EARLY_END_MS = 2.0
+# A delineator misses a faint tail, so an end may follow the delineated one by this much. Outside
+# that span it is e times less likely for each `END_ERROR_MS`, or any burst could pass for a tail.
+MISSED_TAIL_MS, END_ERROR_MS = 10.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,8 @@ def fit_backgrounds(channels: Channels, average: Matrix, gap: Gap) -> list[Backg
         values, vectors = np.linalg.eigh((whitener * envelope) @ whitener.T)
         basis = whitener.T @ vectors
         variance = 1 + np.outer(values.clip(0), channels.wave_power)
-        log_prior = min(end - gap.delineated_end, 0) / EARLY_END_MS
+        error = end - gap.delineated_end
+        log_prior = -max(-error, error - MISSED_TAIL_MS, 0) / END_ERROR_MS
         burst_from, coordinates = min(end, gap.delineated_end), basis.T @ differences
         return Background(times, end, onset, burst_from, log_prior, basis, variance, coordinates)
 

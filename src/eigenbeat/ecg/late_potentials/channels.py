@@ -55,10 +55,13 @@ class Channels:
         """In each channel, of a burst of 1 µV whose direction among three leads is random."""
         return np.asarray(np.sum(self.mixing**2, axis=0) / 3)
 
-    def to_leads(self, hz: float) -> Matrix:
-        """Undoes the mixing, and what decimation takes from a tone."""
-        gain = (np.sinc(hz / self.fs) / np.sinc(hz / self.fs / self.step)) ** 3
-        return np.asarray(np.linalg.inv(self.mixing) / gain)
+    def gain(self, hz: Vector | float) -> Vector:
+        """What decimation leaves of a tone."""
+        return np.asarray((np.sinc(hz / self.fs) / np.sinc(hz / self.fs / self.step)) ** 3)
+
+    def rms_uv(self, amplitudes: ComplexArray, axes: Matrix) -> float:
+        """The vector magnitude on `axes` of a burst with these amplitudes in the channels."""
+        return float(np.linalg.norm(amplitudes @ np.linalg.inv(self.mixing) @ axes))
 
     def noise_covariance(self, n_rows: int) -> Matrix:
         """Of `n_rows` successive differences of the average's noise, in any channel."""

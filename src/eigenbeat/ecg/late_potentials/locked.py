@@ -68,7 +68,10 @@ def _place(
     waveforms, facts = [], []
     for duration_ms, tones in families:
         shapes = burst_shapes(channels.fs, duration_ms, tones)
-        shapes = np.diff(np.pad(shapes, ((0, 0), (N_DIFFERENCES,) * 2)), N_DIFFERENCES)
+        shapes = np.pad(shapes, ((0, 0), (N_DIFFERENCES,) * 2))
+        # Decimation favours a burst's lower frequencies, and would pull the estimate down.
+        gain = channels.gain(np.fft.fftfreq(shapes.shape[1], 1 / channels.fs))
+        shapes = np.diff(np.fft.ifft(gain * np.fft.fft(shapes)), N_DIFFERENCES)
         length = shapes.shape[1]
         firsts = np.arange(n_rows + overhang - length, -1, -stride)
         padded = np.pad(np.stack([shapes.real, shapes.imag], 1), ((0, 0), (0, 0), (n_rows, n_rows)))
@@ -115,6 +118,5 @@ def _refine(channels: Channels, background: Background, coarse_hz: float, axes: 
     correlation, energy = _match(background, fine)
     prior = SIZES_UV[size] ** 2 * channels.burst_power
     amplitudes = prior * correlation[best] / (1 + prior * energy[best])
-    hz = float(fine.hz[best])
-    rms_uv = np.linalg.norm(amplitudes @ channels.to_leads(hz) @ axes)
-    return Finding(float(ratios.max()), hz, float(fine.middle[best]), float(rms_uv))
+    hz, middle = float(fine.hz[best]), float(fine.middle[best])
+    return Finding(float(ratios.max()), hz, middle, channels.rms_uv(amplitudes, axes))

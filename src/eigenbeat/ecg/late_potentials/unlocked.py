@@ -67,7 +67,7 @@ def find_unlocked_burst(
     hz = _peak_hz(largest[:, time], int(tone))
     excess = root[tone, time] @ vectors[tone, time, :, -1] * np.sqrt(largest[tone, time] - 1)
     # A burst of RMS 1 gives a probe the energy length / 2; the scatter is scaled by 1 / n_beats.
-    rms_uv = np.linalg.norm(excess @ channels.to_leads(hz) @ axes) * np.sqrt(2 * n_beats / length)
+    rms_uv = channels.rms_uv(excess, axes) / channels.gain(hz) * np.sqrt(2 * n_beats / length)
     middle_ms = float(sought[time] + (length - 1) / 2) * row_ms
     return Finding(log_mean_exp(ratios), hz, middle_ms, float(rms_uv))
 
