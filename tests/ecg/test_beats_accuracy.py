@@ -1,8 +1,10 @@
 """Floors on real records. `python -m benchmarks.accuracy` has the full figures."""
 
+from dataclasses import replace
+
 import pytest
 
-from benchmarks.labelled import read_annotated, read_ludb, read_mitdb, with_noise
+from benchmarks.labelled import read_annotated, read_ludb, read_mitdb, read_noise, with_noise
 from eigenbeat.ecg.beats import find_beats
 from eigenbeat.ecg.scoring import Counts
 from eigenbeat.recording import Recording
@@ -46,7 +48,15 @@ def test_ludb(ecg_data):
     assert f1(read_ludb(ecg_data)) >= 99.9
 
 
-@pytest.mark.parametrize("switch", ["temporal_whitening", "spatial_whitening"])
-def test_whitening_pays_in_real_noise(ecg_data, switch):
+def test_temporal_whitening_pays_in_real_noise(ecg_data):
     noisy = [read_annotated(ecg_data / "nstdb" / "118e_6")]
-    assert f1(noisy, **{switch: False}) < f1(noisy) - 1
+    assert f1(noisy, temporal_whitening=False) < f1(noisy) - 1
+
+
+def test_spatial_whitening_cancels_noise_that_the_leads_share(ecg_data, mitdb):
+    shared = 10 * read_noise(ecg_data, "ma", held_out=True)[:100_000, :1]
+    clean = mitdb[0]
+    beats = clean.beats[clean.beats < len(shared)]
+    noisy = [replace(clean, signal=clean.signal[: len(shared)] + shared, beats=beats)]
+    assert f1(noisy) > 99
+    assert f1(noisy, spatial_whitening=False) < f1(noisy) - 2

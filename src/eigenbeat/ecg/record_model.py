@@ -125,7 +125,10 @@ def _stretches(
         if len(window.signal) < 2:
             continue
         bridged = bridge_gaps(window.signal)
-        signal, exact_hz = resample(bridged - bridged[0], recording.fs, rate_hz)
+        # Less the first value, a constant lead stays exactly flat. A lead at a time is quicker.
+        by_lead = np.subtract(bridged.T, bridged[:1].T, order="C")
+        signal, exact_hz = resample(by_lead.T, recording.fs, rate_hz)
+        signal = np.ascontiguousarray(signal)
         scale, own = exact_hz / recording.fs, (window.start, window.stop)
         beats = np.arange(*np.searchsorted(samples, own))
         beats = beats[usable[beats]]

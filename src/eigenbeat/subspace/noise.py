@@ -7,6 +7,7 @@ any length, is positive definite, and is whitened by a short filter.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import toeplitz
 
 from eigenbeat.subspace.arrays import Indices, Matrix, Stack, Vector
@@ -81,10 +82,14 @@ def sum_noise(signal: Matrix, spans: Indices, order: int) -> NoiseSums:
     starts, lengths = starts[lengths > order], lengths[lengths > order]
     firsts = np.cumsum(lengths) - lengths
     position = np.arange(lengths.sum()) - np.repeat(firsts, lengths)
-    noise = signal[np.repeat(starts, lengths) + position]
+    noise = signal.take(np.repeat(starts, lengths) + position, axis=0)
     noise -= np.repeat(np.add.reduceat(noise, firsts) / lengths[:, None], lengths, axis=0)
-    rows = np.flatnonzero(position >= order)[:, np.newaxis] - np.arange(order + 1)
-    lagged = np.array([past.T @ past for past in (lead[rows] for lead in noise.T)])
+    lagged = np.zeros((signal.shape[1], order + 1, order + 1))
+    if len(noise):
+        inside = (position >= order)[order:]  # the whole past lies within the same segment
+        for products, lead in zip(lagged, np.ascontiguousarray(noise.T), strict=True):
+            past = sliding_window_view(lead, len(inside))[::-1] * inside
+            products += past @ past.T
     return NoiseSums(lagged, noise.T @ noise, len(noise))
 
 

@@ -20,7 +20,7 @@ HIDDEN = 0.15  # that allowance over a beat's energy, from which its shape canno
 
 @dataclass(frozen=True)
 class Shapes:
-    """For each beat its `label`, and the position at which it lines up with the others of that label.
+    """For each beat its `label`, and the position at which it lines up with that shape.
 
     `exact` holds fractions of a sample too. `trust` has a row for each beat.
     """
