@@ -1,6 +1,6 @@
 """What the report costs: beside a run, and with a very large cohort. `python -m benchmarks.report`
 
-It needs Chromium on PATH, and takes about five minutes.
+It needs Chromium on PATH, and takes a few minutes.
 """
 
 import os
