@@ -6,6 +6,7 @@ python -m scripts.train_waves --folds build/folds      # one for each fold, trai
 
 import argparse
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -16,28 +17,27 @@ from benchmarks.common import data_folder
 from benchmarks.ludb import read_strips
 from benchmarks.waves import N_FOLDS, fold_file, holter_paths
 from eigenbeat.subspace.arrays import Indices, Matrix, Stack
-from scripts.train_waves.examples import make_example, prepare, read_noise
+from scripts.train_waves.examples import Strip, make_example, prepare, read_noise
 from scripts.train_waves.holter import holter_examples
 from scripts.train_waves.model import train
 
-STRIP_VARIATIONS = 60
-HOLTER_EXCERPTS = 30
-N_BATCHES = 5000
+STRIP_VARIATIONS = 40
+RARE_STRIP_VARIATIONS = 80  # most errors are made on wide complexes and in fibrillation
+HOLTER_EXCERPTS = 24
+N_BATCHES = 4000
 
 
 def examples(data: Path, rng: Generator) -> Iterator[tuple[Stack, Stack, Matrix, Indices]]:
     """Shapes, timing, targets and fold of the beats of each variation of each record."""
     noise = read_noise(data / "nstdb")
-    records = [
-        (
-            number,
-            (make_example(strip, noise, rng) for strip in [prepare(marked)] * STRIP_VARIATIONS),
-        )
-        for number, marked in enumerate(read_strips(data / "ludb"))
-    ] + [
-        (number, holter_examples(path, HOLTER_EXCERPTS, noise, rng))
-        for number, path in enumerate(holter_paths(data))
-    ]
+
+    def vary(strip: Strip) -> Iterator[tuple[Stack, Stack, Matrix]]:
+        for _ in range(RARE_STRIP_VARIATIONS if strip.is_rare else STRIP_VARIATIONS):
+            yield make_example(strip, noise, rng)
+
+    strips = map(prepare, read_strips(data / "ludb"))
+    holters = (holter_examples(path, HOLTER_EXCERPTS, noise, rng) for path in holter_paths(data))
+    records = chain(enumerate(vary(strip) for strip in strips), enumerate(holters))
     for number, variations in records:
         for shapes, timing, targets in variations:
             fold = np.full(len(targets), number % N_FOLDS)

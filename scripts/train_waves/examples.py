@@ -30,6 +30,14 @@ class Strip:
     bounds: Matrix
     marked: Mask
 
+    @property
+    def is_wide(self) -> bool:
+        return bool(np.nanmedian(self.bounds[:, 3] - self.bounds[:, 2]) > 0.13 * FS)
+
+    @property
+    def is_rare(self) -> bool:
+        return self.is_wide or bool(np.isnan(self.bounds[:, 0]).mean() > 0.3)
+
 
 def prepare(strip: MarkedStrip) -> Strip:
     """Find the beats as the product does, and give each its marks."""
@@ -55,7 +63,7 @@ def read_noise(folder: Path) -> Matrix:
 def make_example(strip: Strip, noise: Matrix, rng: Generator) -> tuple[Stack, Stack, Matrix]:
     """Shapes, timing and targets (in steps) of the marked beats of one variation of `strip`."""
     fibrillating = rng.random() < 0.12
-    ventricular = rng.random() < 0.1
+    ventricular = not strip.is_wide and rng.random() < 0.13
     if fibrillating or ventricular or rng.random() < 0.75:
         t_gain = _factor(rng, 1.0, 4.0) if ventricular else _factor(rng, 0.5, 2.0)
         qrs_stretch = _factor(rng, 1.2, 2.0) if ventricular else _factor(rng, 0.75, 1.35)
@@ -66,6 +74,8 @@ def make_example(strip: Strip, noise: Matrix, rng: Generator) -> tuple[Stack, St
         strip = _edit_p_waves(strip, share_lost, rng)
     if fibrillating:
         strip = replace(strip, signal=strip.signal + _fibrillatory_waves(*strip.signal.shape, rng))
+    if rng.random() < (0.5 if ventricular else 0.04):
+        strip = _add_pacing_spikes(strip, rng)
     views = degraded_views(strip.signal, strip.samples, strip.cluster, noise, rng)
     targets = (strip.bounds - views.origin[:, np.newaxis]) / views.step - STEPS[0]
     unseen = (targets < 0) | (targets >= len(STEPS) - 1) | ~strip.marked
@@ -144,6 +154,18 @@ def _edit_p_waves(strip: Strip, share_lost: float, rng: Generator) -> Strip:
             signal[rows.start + moved : rows.stop + moved] += gain * wave
             bounds[beat, :2] += moved
     return replace(strip, signal=signal, bounds=bounds)
+
+
+def _add_pacing_spikes(strip: Strip, rng: Generator) -> Strip:
+    """A spike and its decaying tail shortly before each QRS, whose marks leave the spike out."""
+    signal, n_leads = strip.signal.copy(), strip.signal.shape[1]
+    tail = np.exp(-np.arange(0.1 * FS) / (_factor(rng, 0.005, 0.04) * FS))
+    pulse = rng.uniform(-0.3, 0.5) * tail + np.eye(len(tail))[0]
+    spike = np.outer(pulse, rng.standard_normal(n_leads) * _factor(rng, 0.1, 1.2))
+    for start in np.round(strip.bounds[:, 2] - rng.uniform(0.004, 0.032) * FS).astype(int):
+        if 0 <= start < len(signal) - len(spike):
+            signal[start : start + len(spike)] += spike * rng.uniform(0.6, 1.4)
+    return replace(strip, signal=signal)
 
 
 def _fibrillatory_waves(n_samples: int, n_leads: int, rng: Generator) -> Matrix:

@@ -13,7 +13,7 @@ WINDOW_S = 300.0
 
 def find_gaps(recording: Recording) -> Indices:
     """Start and stop of each stretch in which all leads are missing or flat, shape (n_gaps, 2)."""
-    gaps = [np.empty((0, 2), dtype=np.int64)]
+    gaps: list[Indices] = [np.empty((0, 2), dtype=np.int64)]
     for window in recording.windows(WINDOW_S, SHORTEST_FLAT_S):
         missing = np.ones(len(window.signal), dtype=bool)
         still = missing.copy()

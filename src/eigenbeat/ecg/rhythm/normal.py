@@ -58,7 +58,7 @@ def find_normal(shaped: Mask, rr_ms: Vector) -> tuple[Mask, Vector]:
 
 
 def _ends_pair(beats: Mask) -> Mask:
-    return beats & np.r_[False, beats[:-1]]
+    return np.asarray(beats & np.r_[False, beats[:-1]])
 
 
 def _running_median(values: Vector, length: int) -> Vector:

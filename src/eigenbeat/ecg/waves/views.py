@@ -65,7 +65,8 @@ def view_beats(signal: Matrix, fs: float, samples: Indices, cluster: Indices) ->
 
 
 def _stretch(rr_s: float) -> float:
-    stretched_s = float(np.interp(rr_s, *zip(RODENT_RR_S, FAST_HUMAN_RR_S, strict=True)))
+    before_s, after_s = zip(RODENT_RR_S, FAST_HUMAN_RR_S, strict=True)
+    stretched_s = float(np.interp(rr_s, before_s, after_s))
     stretch = max(1.0, stretched_s / max(rr_s, stretched_s / MAX_STRETCH))
     return float(2 ** (round(8 * np.log2(stretch)) / 8))  # few values, so few filter designs
 
