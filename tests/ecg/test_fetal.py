@@ -6,6 +6,7 @@ from eigenbeat.api.fetal import extract_fetal
 from eigenbeat.ecg.conditioning import band_pass, resample
 from eigenbeat.ecg.fetal import fetal_signal, fetal_trace
 from eigenbeat.ecg.fetal.rhythm import RhythmPrior, follow_rhythm
+from eigenbeat.ecg.fetal.verdict import is_locked
 from eigenbeat.ecg.scoring import match_beats
 from eigenbeat.ecg.simulator import simulate_pregnancy
 from eigenbeat.errors import UsageError
@@ -160,6 +161,13 @@ def test_plain_projection_separates_daisy(ecg_data):
     recording = read(ecg_data / "daisy/foetal_ecg.dat")
     found = extract_fetal(recording.signal, recording.fs, method="projection")
     assert (len(found.maternal_samples), len(found.samples)) == (14, 22)
+
+
+def test_leftovers_at_twice_her_rate_are_locked_even_in_part_of_the_record():
+    maternal = np.arange(0, 15_000, 200)
+    leftovers, free = np.arange(1010, 5000, 100), np.arange(1010, 5000, 107)
+    assert is_locked(leftovers, np.ones(len(leftovers)), maternal, 250)
+    assert not is_locked(free, np.ones(len(free)), maternal, 250)
 
 
 def test_adults_have_no_fetus(rng, ecg_data):

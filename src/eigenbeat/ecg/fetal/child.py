@@ -100,7 +100,7 @@ def _search(
 
 
 def _is_fetal(found: _Found, maternal: Indices, fs: float) -> bool:
-    return is_fetal(found.beats, centre_hz(found.signal, fs, found.beats), maternal, fs)
+    return is_fetal(found.candidate.rhythm, centre_hz(found.signal, fs, found.beats), maternal, fs)
 
 
 def _merit(found: _Found) -> tuple[float, float]:

@@ -15,7 +15,7 @@ from eigenbeat.subspace.arrays import Indices, Vector
 
 NOISE_GAIN = 1.2  # nats a beat that the search can draw from the noise of a real ECG
 TIMING_COST = 1.0  # nats a beat that even a well-timed beat pays out of its evidence
-SHAPE_ALLOWANCE = 55.0  # nats that a shape gains by being fitted to the very beats it is tried on
+SHAPE_ALLOWANCE = 65.0  # nats that a shape gains by being fitted to the very beats it is tried on
 STEADY_BEATS = 10  # noise and stray maternal beats make only shorter runs
 ADULT_CENTRE_HZ = 16.0  # P waves, flutter and ventricular beats all lie below this
 LOCK_WIDTH_S = 0.04
@@ -48,9 +48,10 @@ def is_a_heart(rhythm: Rhythm) -> bool:
     return clarity(rhythm) > SHAPE_ALLOWANCE
 
 
-def is_fetal(beats: Indices, qrs_centre_hz: float, maternal: Indices, fs: float) -> bool:
+def is_fetal(rhythm: Rhythm, qrs_centre_hz: float, maternal: Indices, fs: float) -> bool:
     """Whether the complexes are narrow and keep their own time."""
-    return qrs_centre_hz > ADULT_CENTRE_HZ and locked_share(beats, maternal, fs) < LOCKED_SHARE
+    is_narrow = qrs_centre_hz > ADULT_CENTRE_HZ
+    return is_narrow and not is_locked(rhythm.beats, rhythm.gains, maternal, fs)
 
 
 def is_the_mother(second: Rhythm, leads: Leads, first: Indices) -> bool:
@@ -60,20 +61,24 @@ def is_the_mother(second: Rhythm, leads: Leads, first: Indices) -> bool:
         intervals.sum() > FOLLOWED_SHARE * (first[-1] - first[0])
         and np.median(intervals) > np.median(np.diff(first))
         and is_a_heart(second)
-        and locked_share(second.beats, first, leads.fs) < LOCKED_SHARE
+        and not is_locked(second.beats, second.gains, first, leads.fs)
         and centre_hz(leads.signal, leads.fs, first)
         > NARROWER * centre_hz(leads.signal, leads.fs, second.beats)
     )
 
 
-def locked_share(beats: Indices, maternal: Indices, fs: float) -> float:
-    """The largest share of beats at one delay after a maternal beat, or before one."""
+def is_locked(beats: Indices, gains: Vector, maternal: Indices, fs: float) -> bool:
+    """Whether one delay from her beats recurs in most of her cycles, or brings most of the gain."""
     following = np.searchsorted(maternal, beats).clip(1, len(maternal) - 1)
-    most = 0
-    for delays in (np.sort(beats - maternal[following - 1]), np.sort(beats - maternal[following])):
-        alike = np.searchsorted(delays, delays + LOCK_WIDTH_S * fs) - np.arange(len(delays))
-        most = max(most, alike.max())
-    return most / min(len(beats), len(maternal))
+    n_cycles, weights = len(np.unique(following)), gains.clip(0)
+    for delays in (beats - maternal[following - 1], beats - maternal[following]):
+        later_by = delays - delays[:, np.newaxis]
+        alike = (later_by >= 0) & (later_by < LOCK_WIDTH_S * fs)
+        if alike.sum(axis=1).max() > LOCKED_SHARE * n_cycles:
+            return True
+        if (alike @ weights).max() > LOCKED_SHARE * weights.sum():
+            return True
+    return False
 
 
 def confidence(rhythm: Rhythm, maternal: Indices, leads: Leads) -> Vector:
@@ -85,15 +90,9 @@ def confidence(rhythm: Rhythm, maternal: Indices, leads: Leads) -> Vector:
     trust = np.zeros(len(rhythm.beats))
     for run in rhythm.runs():
         beats, gains = rhythm.beats[run], rhythm.gains[run]
-        if len(run) < STEADY_BEATS or not _keeps_her_time(beats, maternal, leads.fs):
+        if len(run) < STEADY_BEATS or not is_locked(beats, gains, maternal, leads.fs):
             around = median_filter(gains, NEIGHBOURS, mode="mirror")
             trust[run] = expit(np.minimum(around - LOST_GAIN, gains - ABSENT_GAIN))
     reach = MOTHER_NEAR_S * leads.fs
     first, last = (np.searchsorted(maternal, rhythm.beats + side) for side in (-reach, reach))
     return np.asarray(trust * (last > first) * ~leads.lost[rhythm.beats].all(axis=1))
-
-
-def _keeps_her_time(beats: Indices, maternal: Indices, fs: float) -> bool:
-    """Whether the run has one beat for each of hers, at a steady delay."""
-    hers = maternal[(maternal >= beats[0]) & (maternal <= beats[-1])]
-    return abs(len(hers) - len(beats)) <= 1 and locked_share(beats, maternal, fs) > LOCKED_SHARE
