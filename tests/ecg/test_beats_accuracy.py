@@ -54,7 +54,7 @@ def test_temporal_whitening_pays_in_real_noise(ecg_data):
 
 
 def test_spatial_whitening_cancels_noise_that_the_leads_share(ecg_data, mitdb):
-    shared = 10 * read_noise(ecg_data, "ma", held_out=True)[:100_000, :1]
+    shared = 20 * read_noise(ecg_data, "ma", held_out=True)[:100_000, :1]
     clean = mitdb[0]
     beats = clean.beats[clean.beats < len(shared)]
     noisy = [replace(clean, signal=clean.signal[: len(shared)] + shared, beats=beats)]

@@ -69,7 +69,7 @@ def fit_record(
     quiet = isoelectric_spans(waves, recording.fs / speed)
     quiet = quiet[~_overlap(quiet, unusable)]
     reach = round(HALF_WIDTH_S * recording.fs / speed)
-    usable = ~_overlap(samples[:, np.newaxis] + [-reach, reach], unusable)
+    usable = ~_overlap(np.column_stack([samples - reach, samples + reach]), unusable)
     source = _noise_source(len(quiet), int(usable.sum()))
 
     def stretches() -> Iterator[_Stretch]:
@@ -146,11 +146,11 @@ def _stretches(
 def _gaps(signal: Matrix) -> Indices:
     """Where a lead is missing that is otherwise there. A bridged gap would pass for quiet."""
     missing = ~np.isfinite(signal)
-    return true_spans(missing[:, missing.mean(axis=0) < MOSTLY_MISSING].any(axis=1))
+    return true_spans(np.asarray(missing[:, missing.mean(axis=0) < MOSTLY_MISSING].any(axis=1)))
 
 
 def _rescale(positions: Indices | Vector, scale: float) -> Indices:
-    return np.rint(positions * scale).astype(np.int64)
+    return np.asarray(np.rint(positions * scale), dtype=np.int64)
 
 
 def _between(edges: Indices) -> Indices:

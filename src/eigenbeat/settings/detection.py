@@ -24,11 +24,11 @@ class DetectionSettings(Section):
     spatial_whitening: bool = True
     """Whiten the noise across leads, by C_s. Switch it off only to measure what it is worth."""
 
-    temporal_rank: int = Field(5, ge=1, le=16)
+    temporal_rank: int = Field(default=5, ge=1, le=16)
     """p, the number of the record's own temporal KLT vectors in the GLRT, and behind each beat's
     stored coefficients. The detector was trained at the default."""
 
-    spatial_rank: int = Field(3, ge=1, le=16)
+    spatial_rank: int = Field(default=3, ge=1, le=16)
     """q, the same for the spatial vectors. A record with fewer leads has fewer."""
 
     @property

@@ -67,7 +67,7 @@ def _basis_rows(own: RecordModel, ranks: tuple[int, int]) -> Iterator[dict[str, 
     if own.temporal is None or own.spatial is None:
         return
     timing = {"rate_hz": own.rate_hz, "start_s": -(len(own.temporal.vectors) // 2) / own.rate_hz}
-    domains = ("temporal", own.temporal, timing), ("spatial", own.spatial, {})
+    domains = ("temporal", own.temporal, timing), ("spatial", own.spatial, dict[str, float]())
     for (domain, basis, extra), rank in zip(domains, ranks, strict=True):
         for component, vector in enumerate(basis.leading(rank).T):
             yield extra | {

@@ -99,7 +99,7 @@ def autoregressive_lags(lagged: Matrix, n_lags: int) -> Vector:
     error_filter = np.linalg.solve(both_ways, np.eye(len(lagged))[0])
     spectrum = np.abs(np.fft.rfft(error_filter, max(SPECTRUM_POINTS, 2 * n_lags))) ** -2
     covariance = np.fft.irfft(spectrum)[:n_lags]
-    return covariance / covariance[0]
+    return np.asarray(covariance / covariance[0])
 
 
 def whitening_filters(lags: Matrix) -> Matrix:

@@ -35,7 +35,7 @@ N_AROUND = len(_STARTS) + 5
 
 
 def log_of(energy: Vector) -> Vector:
-    return np.log(energy + TINY)
+    return np.asarray(np.log(energy + TINY))
 
 
 class Track:

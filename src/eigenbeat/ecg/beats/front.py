@@ -68,7 +68,7 @@ def prepare(signal: Matrix, fs: float, speed: float = 1.0) -> Working | None:
     if not scale.any():
         return None
     kept = _independent(slopes, np.flatnonzero(scale))
-    scaled, present = leads[kept] / scale[kept, np.newaxis], live[kept].any(axis=0)
+    scaled, present = leads[kept] / scale[kept, np.newaxis], np.asarray(live[kept].any(axis=0))
     return Working(scaled, len(leads), kept, (scale * units)[kept], present)
 
 

@@ -117,4 +117,4 @@ def _forward(
         score[j] = largest + np.log(total) + log_odds[j]
     for i in range(first, len(positions)):
         far = np.logaddexp(far, score[i])
-    return far + pause
+    return float(far + pause)

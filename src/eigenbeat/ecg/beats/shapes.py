@@ -38,7 +38,8 @@ class Shapes:
         """The mean of each label's segments, in which quiet beats and leads count most."""
         members = (self.label == np.arange(len(self.counts))[:, np.newaxis]).astype(np.float32)
         sums = members @ (segments * self.trust[..., np.newaxis]).reshape(len(segments), -1)
-        return sums.reshape(-1, *segments.shape[1:]) / (members @ self.trust)[..., np.newaxis]
+        totals = (members @ self.trust)[..., np.newaxis]
+        return np.asarray(sums.reshape(-1, *segments.shape[1:]) / totals)
 
 
 def sort_beats(bands: Bands, positions: Indices, sureness: Vector, template: Indices) -> Shapes:

@@ -103,7 +103,7 @@ def match(whitened: Matrix, whitener: Whitener, templates: Templates) -> Matches
 def log_ratio(correlation: Stack, noncentrality: Stack) -> Stack:
     """The log likelihood ratio of a template whose size is free from `SMALLEST` to `LARGEST`."""
     size = (correlation / noncentrality).clip(SMALLEST, LARGEST)
-    return size * (correlation - size * noncentrality / 2)
+    return np.asarray(size * (correlation - size * noncentrality / 2))
 
 
 @compiled
