@@ -17,13 +17,13 @@ from eigenbeat.flows.executors import Executor, executor
 from eigenbeat.pipeline.batch import identify, label_of
 from eigenbeat.pipeline.fitting import BatchSums
 from eigenbeat.pipeline.planning import split_into_batches
-from eigenbeat.pipeline.summary import counted
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings import Settings
 from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.models import model_destination
 from eigenbeat.tasks.common import Sealed
 from eigenbeat.tasks.fitting import sum_batch
+from eigenbeat.wording import counted
 
 _SAME_BATCHES_AS_FOR_WORKERS = 8  # fixed, so that the model does not depend on how many there are
 

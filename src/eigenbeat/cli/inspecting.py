@@ -43,8 +43,8 @@ def export(
     """Save beats as WFDB annotations, or cleaned and separated signals, of all or some records."""
     from eigenbeat.cli.terminal import Terminal
     from eigenbeat.export.results import export_record
-    from eigenbeat.pipeline.summary import counted
     from eigenbeat.store.folder import ResultFolder
+    from eigenbeat.wording import counted
 
     terminal, folder = Terminal(), ResultFolder(results)
     chosen = list(map(folder.find, records)) if records else sorted(folder.records)

@@ -14,6 +14,7 @@ from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.parts import RecordId, count_rows
 from eigenbeat.store.schemas.records import RECORDS
 from eigenbeat.store.schemas.scoring import SCORES
+from eigenbeat.wording import counted, length
 
 _COUNTED_TABLES = ("beats", "fetal_beats")
 _SCORE_KEYS = ("database", "target", "tolerance_ms")
@@ -97,7 +98,7 @@ class RunSummary:
     def sentences(self) -> Iterator[str]:
         """What was found, then what was computed and why."""
         statuses = ", ".join(f"{n:,} {status}" for status, n in self.statuses.most_common())
-        yield f"{counted(self.n_records, 'record')}, {_length(self.duration_s)} of ECG: {statuses}"
+        yield f"{counted(self.n_records, 'record')}, {length(self.duration_s)} of ECG: {statuses}"
         found = [counted(n, table.replace("_", " ")[:-1]) for table, n in self.counts.items() if n]
         if found:
             yield f"Found {' and '.join(found)}"
@@ -154,10 +155,6 @@ def summarise(folder: ResultFolder, asked_for: Collection[RecordId], effort: Eff
     )
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def _rows_of(records: Collection[RecordId], table: pa.Table) -> pa.Table:
     identities = zip(table["database"].to_pylist(), table["record"].to_pylist(), strict=True)
     return table.filter(pa.array([identity in records for identity in identities], pa.bool_()))
@@ -166,9 +163,3 @@ def _rows_of(records: Collection[RecordId], table: pa.Table) -> pa.Table:
 def _count(folder: ResultFolder, table: str, records: Collection[RecordId]) -> int:
     parts = (count_rows(folder.files, table, part) for part in folder.parts(SCHEMAS[table]))
     return sum(n for part in parts for record, n in part.items() if record in records)
-
-
-def _length(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"

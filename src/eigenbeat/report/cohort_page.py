@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eigenbeat.report.blocks import Facts, Figure, Table, length, number, percent
+from eigenbeat.report.blocks import Facts, Figure, Table, number, percent
 from eigenbeat.report.cohort import DURATION, MEASURES, N_BEATS, Cohort, Measure
 from eigenbeat.report.concerns import Triage
 from eigenbeat.report.drawing.axes import Axis, round_step
@@ -22,6 +22,7 @@ from eigenbeat.steps.score_summary import summarise_scores
 from eigenbeat.store.parts import RecordId
 from eigenbeat.store.schemas.scoring import SCORES
 from eigenbeat.subspace.arrays import Vector
+from eigenbeat.wording import length
 
 _MOST_FAILURES = 25  # listed with their causes; the table of records has them all
 _MOST_BINS = 30

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from eigenbeat.report.blocks import counted, percent
+from eigenbeat.report.blocks import percent
 from eigenbeat.report.cohort import (
     BEAT_F1,
     HEART_RATE,
@@ -21,6 +21,7 @@ from eigenbeat.settings.detection import SPEEDS
 from eigenbeat.store.schemas.quality import RECORD_QUALITY
 from eigenbeat.store.schemas.scoring import SCORES
 from eigenbeat.store.schemas.separation import FETAL
+from eigenbeat.wording import counted
 
 # What a sound record is expected to keep to.
 LEAST_F1 = {"beats": 0.99, "fetal_beats": 0.95}

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
-from eigenbeat.report.blocks import Block, Facts, NotShownError, counted, length, number, sentence
+from eigenbeat.report.blocks import Block, Facts, NotShownError, number, sentence
 from eigenbeat.report.cohort import MEASURES, Cohort
 from eigenbeat.report.concerns import Triage
 from eigenbeat.report.rendering import render
@@ -21,6 +21,7 @@ from eigenbeat.report.sections.subspaces import noise_and_bases
 from eigenbeat.report.stored import StoredRecord
 from eigenbeat.store.schemas.records import RECORDS
 from eigenbeat.store.schemas.spectral import LATE_POTENTIALS
+from eigenbeat.wording import counted, length
 
 Section: TypeAlias = Callable[[StoredRecord], Iterator[Block]]
 SECTIONS: dict[str, Section] = {

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eigenbeat.report.blocks import Block, Figure, NotShownError, counted, sentence
+from eigenbeat.report.blocks import Block, Figure, NotShownError, sentence
 from eigenbeat.report.drawing.axes import Axis
 from eigenbeat.report.drawing.chart import FULL, Chart
 from eigenbeat.report.palette import PURPLE, VERMILION
@@ -13,6 +13,7 @@ from eigenbeat.report.sections.fetal import fetal_strip
 from eigenbeat.report.sections.strips import beat_strip, busiest_time_s, errors_s
 from eigenbeat.report.stored import StoredRecord
 from eigenbeat.store.schemas.scoring import SCORES
+from eigenbeat.wording import counted
 
 _MOST_STRIPS = 3
 
