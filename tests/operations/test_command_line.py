@@ -24,6 +24,7 @@ from tests.operations.harness import (
     snapshot,
     statuses,
 )
+from tests.test_manual import README, blocks, commands
 
 EMBEDDED = {"PREFECT_API_URL": None}
 
@@ -53,6 +54,15 @@ def test_demo_needs_nothing_set_up_even_in_an_awkward_folder(tmp_path):
     assert run.data.tags["eigenbeat.version"] == api.__version__
     artifacts = {file.path for file in client.list_artifacts(run.info.run_id)}
     assert {"settings.toml", "scores.json"} <= artifacts
+
+
+def test_the_manuals_examples_run_on_the_demo(prefect_api, tmp_path):
+    assert ["demo"] in commands(README)
+    eigenbeat("demo", cwd=tmp_path)
+    pages = [README, README.parent / "docs/python.md", README.parent / "docs/tables.md"]
+    program = "\n".join(block for page in pages for block in blocks(page, "python"))
+    printed = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
+    assert "['V3']" in printed  # the demo's bad lead
 
 
 def test_real_records_reach_pandas_and_duckdb(prefect_api, ecg_data, out):
