@@ -93,11 +93,11 @@ def neurokit(number: int, signal: Matrix) -> tuple[Indices, Matrix]:
     with warnings.catch_warnings(action="ignore"):
         clean = neurokit2.ecg_clean(signal[:, II], FS_HZ)
         peaks = neurokit2.ecg_peaks(clean, FS_HZ)[1]["ECG_R_Peaks"]
-        waves = neurokit2.ecg_delineate(clean, peaks, FS_HZ)[1]
-    bounds = np.full((len(peaks), 5), np.nan)
-    for column, name in zip(bounds.T, names, strict=True):
-        column[: len(waves[f"ECG_{name}"])] = waves[f"ECG_{name}"]
-    return peaks, bounds
+        try:
+            waves = neurokit2.ecg_delineate(clean, peaks, FS_HZ)[1]
+        except ValueError:  # it found too few beats to measure their rate
+            return peaks, np.full((len(peaks), 5), np.nan)
+    return peaks, np.column_stack([waves[f"ECG_{name}"] for name in names])
 
 
 def report_strips(data: Path, networks: Sequence[Weights]) -> None:
