@@ -58,7 +58,7 @@ def leads():
             whole = open_record(source, SETTINGS.read)
             recording = whole if named else Recording.from_array(whole.signal, whole.fs)
             subject = make_subject(recording, SETTINGS)
-            trials += run_trials(subject, SETTINGS, 4, rng, LOCKED)
+            trials += run_trials(subject, SETTINGS, 2, rng, LOCKED)
         error_hz = frequency_errors(trials)[0]["locked_5_uv"]
         rows.append({"burst": label} | separation(trials)[0] | {"error at 5 µV (Hz)": error_hz})
     show(rows)
