@@ -51,6 +51,7 @@ _OTHER = _words(
     "resp* breath* flow airflow nasal snor* thor chest abdo? effort eda gsr pcg scg temp* "
     "acc* gyr* mag pos position light sound hr bpm rate rr ibi hrv uc toco fhr battery "
     "status mark* event* trig* annot* label* class* target quality flag* peaks? beats? symbol "
+    "onsets? offsets? phase off loff leads?off "
     "id age sex gender height weight bmi patient* subject* diagnos* fold fs sampling"
 )
 _NAMELESS = re.compile(

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from eigenbeat.readers.leads import millivolts_per
 from eigenbeat.readers.tables.columns import HEAD_ROWS, Table
 from eigenbeat.readers.tables.headings import RATE_NAME, Column, seconds_per
 from eigenbeat.readers.tables.spool import Spool
+from eigenbeat.readers.tables.stacking import refuse_stacked_leads
 from eigenbeat.readers.text.cells import parse_clock
 from eigenbeat.subspace.arrays import Matrix, Vector
 
@@ -28,6 +30,7 @@ def open_parquet(path: Path) -> Signals:
         parquet = _ParquetFile(file)
         if not parquet.columns:
             raise ReadError("no columns of numbers in it; save one column for each lead")
+        parquet.check_words()
         return parquet.table().signals()
 
 
@@ -69,6 +72,15 @@ class _ParquetFile:
         except ValueError:
             raise ReadError("the rate in its metadata is not a number; correct it") from None
         return Table(list(self.columns.values()), spool.n_rows, spool.rows, fs, "".join(units[:1]))
+
+    def check_words(self) -> None:
+        names = [f.name for f in self._schema if "string" in str(f.type)]
+        if not (names := [name for name in names if name not in self.columns]):
+            return
+        has_times = any(column.says_time for column in self.columns.values())
+        for batch in islice(self._file.iter_batches(HEAD_ROWS, columns=names), 1):
+            for cells in batch.columns:
+                refuse_stacked_leads({str(cell or "") for cell in cells.to_pylist()}, has_times)
 
     def _blocks(self, head_only: bool) -> Iterator[Matrix]:
         n_rows = HEAD_ROWS if head_only else _BATCH_VALUES // len(self.columns)

@@ -1,7 +1,7 @@
 """From a table to channels: which columns count time or rows, and what rate they give."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,13 +11,14 @@ from eigenbeat.readers.channels import Channel, Signals
 from eigenbeat.readers.gaps import with_gaps
 from eigenbeat.readers.leads import Kind, kind_of, millivolts_per
 from eigenbeat.readers.tables.headings import RATE_NAME, Column
+from eigenbeat.readers.tables.stacking import numbers_a_lead
 from eigenbeat.readers.tables.timeline import Timeline, fit_timeline
 from eigenbeat.subspace.arrays import Matrix, Vector
 
 HEAD_ROWS = 4096  # these rows decide what each column is
 MIN_SIGNAL_ROWS = 100  # a table without names or times that is shorter is taken for a list
-# Less than a factor of 1,000 wide, so that at most one of s, ms, µs and ns can give such a rate.
-ECG_RATES_HZ = (49.0, 33_000.0)
+# At most one of s, ms, µs and ns gives such a rate. Minutes at 100 Hz would seem to be 6 kHz.
+ECG_RATES_HZ = (49.0, 5_500.0)
 RATE_TOLERANCE = 0.02  # between a stated rate and the time column's
 _TIME_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _UNIX_TIMES_S = (6e8, 4e9)  # the years 1989 to 2096
@@ -44,11 +45,15 @@ class Table:
                 f"it has {len(self.columns)} columns and only {self.n_rows} rows; "
                 "save one row for each sample and one column for each lead"
             )
-        head = self._head()
-        axes = self._axes(head)
+        head = self.head()
+        axes = self.axes(head)
         fs, timeline = self._timing(axes, head)
         kept = [k for k in range(len(self.columns)) if k not in axes]
+        if len(kept) > 1:
+            kept = [k for k in kept if not numbers_a_lead(self.columns[k].name, head[:, k])]
         chosen = [self.columns[k] for k in kept]
+        if self._has_names_of_r(axes):
+            chosen = [replace(column, name="") for column in chosen]
         signals = Signals(
             [Channel(c.name, c.unit or self.unit, fs, self.n_rows, c.kind) for c in chosen],
             lambda indices, start, stop: self.rows(start, stop)[:, [kept[k] for k in indices]],
@@ -65,8 +70,8 @@ class Table:
             return True
         if self.n_rows < min(MIN_SIGNAL_ROWS, 1000 // len(self.columns)):
             return False
-        head = self._head()
-        axes = self._axes(head)
+        head = self.head()
+        axes = self.axes(head)
         others = [k for k in range(len(self.columns)) if k not in axes and not _rises(head[:, k])]
         try:
             fs, _ = self._timing(axes, head)
@@ -79,15 +84,18 @@ class Table:
             return any(is_smooth(head[:, k]) for k in others if kinds[k] is Kind.NAMELESS)
         return any(kinds[k] is Kind.NAMELESS or is_smooth(head[:, k]) for k in others)
 
-    def _head(self) -> Matrix:
+    def head(self) -> Matrix:
         return self.rows(0, min(self.n_rows, HEAD_ROWS))
 
-    def _axes(self, head: Matrix) -> list[int]:
+    def axes(self, head: Matrix) -> list[int]:
         """The columns that count time or rows, the most telling first."""
 
         def is_axis(column: Column, values: Vector) -> bool:
-            if column.is_lead or millivolts_per(column.unit) or len(self.columns) == 1:
+            if millivolts_per(column.unit) or len(self.columns) == 1:
                 return column.says_time and not column.is_lead
+            if column.is_lead:  # "i", "ECG time"
+                is_steady = len(values) > _MIN_RAMP_ROWS and (np.diff(values) >= 0).all()
+                return bool(is_steady and (column.says_time or np.mean(np.diff(values) > 0) > 0.9))
             if column.says_time or (column.seconds_per_unit and not column.name):
                 return True
             if column.says_counter:  # "sample" may also head the samples themselves
@@ -103,6 +111,13 @@ class Table:
 
         found = [k for k, column in enumerate(self.columns) if is_axis(column, head[:, k])]
         return sorted(found, key=rank) if len(head) > 1 else found
+
+    def _has_names_of_r(self, axes: list[int]) -> bool:
+        """R heads nameless columns V1, V2 and so on. No chest lead is V10, or tells the time."""
+        named = {k: c.name for k, c in enumerate(self.columns) if c.name not in ("", "index")}
+        if list(named.values()) != [f"V{k + 1}" for k in range(len(named))]:
+            return False
+        return "V10" in named.values() or any(k in named for k in axes)
 
     def _timing(self, axes: list[int], head: Matrix) -> tuple[float | None, Timeline | None]:
         stated = self.fs or self._rate_in_a_column(head)

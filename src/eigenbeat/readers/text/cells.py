@@ -9,7 +9,7 @@ SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#num!", "#ref!", "#value!")
 MISSING = frozenset(
     ["", "-", "--", "–", "—", ".", "?", "na", "n/a", "nan", "null", "none", *SPREADSHEET_ERRORS]
 )
-PADDING = " \t\"'\xa0\u202f\u200b\ufeff"
+PADDING = " \t\"'\xa0\u202f\u200b\u200e\u200f\ufeff"
 
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{groups}'’]\d{{3}})+(?:[{mark}]\d*)?")

@@ -21,7 +21,7 @@ _TWO_INTEGERS = re.compile(r"\s*([-+]?\d{1,20})(?:,(\d{1,20}(?:[eE][-+]?\d+)?))?
 _MIN_SWING = 10
 _MARK_CELLS = 2**14
 _MARKED = re.compile(r"[-+−]?(?:\d*|[\d.]+(?=,)|[\d,]+(?=\.))[.,]\d+(?:[eE][-+]?\d+)?")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 @dataclass(frozen=True)
@@ -77,8 +77,9 @@ def _fit(dialect: Dialect, lines: Sequence[str]) -> tuple[float, bool]:
 
 def _has_decimal_commas(lines: Sequence[str], body: Sequence[str]) -> bool:
     """Whether "12,5" is one number or two."""
+    body = [line.strip(PADDING).replace("−", "-") for line in body]
     pairs = [pair for pair in map(_TWO_INTEGERS.fullmatch, body) if pair]
-    n_other = sum(line.strip(PADDING).casefold() not in ("", "-", "nan") for line in body)
+    n_other = sum(line.casefold() not in ("", "-", "nan") for line in body)
     if len(pairs) < n_other - 2 or not pairs or any(re.search(r",[-+]|\d\.", s) for s in body[:-2]):
         return False
     if any(p[1] == "-0" or re.match(r"0\d|\d+[eE]", p[2] or "") for p in pairs):
@@ -108,7 +109,7 @@ def _decimal_mark(rows: Sequence[Sequence[str]]) -> str:
     for column in zip_longest(*rows[: _MARK_CELLS // len(rows[0]) + 2], fillvalue=""):
         cells = [cell.strip(PADDING) for cell in column]
         marked = [cell for cell in cells if _MARKED.fullmatch(cell)]
-        if telling := next((cell for cell in marked if not _THOUSANDS.fullmatch(cell)), None):
+        if telling := next((cell for cell in marked if not THOUSANDS.fullmatch(cell)), None):
             return max(".,", key=telling.rfind)
         # With three decimals, 1,230 would not stand beside 12, and a signal does not go 999, 1,001.
         whole = [cell for cell in cells if re.fullmatch(r"[-+]?\d{1,3}", cell)]

@@ -1,5 +1,6 @@
 """Opening a text file."""
 
+import logging
 import re
 from pathlib import Path
 from typing import TextIO
@@ -9,23 +10,30 @@ from eigenbeat.readers.decoding import decode, encoding_of
 from eigenbeat.readers.files import read_start
 from eigenbeat.readers.tables.columns import Table
 from eigenbeat.readers.tables.spool import Spool
-from eigenbeat.readers.text import opensignals
-from eigenbeat.readers.text.layout import Layout, NoTableError, find_layout
+from eigenbeat.readers.text import opensignals, watch
+from eigenbeat.readers.text.doubts import doubts_about, refuse_misreadings
+from eigenbeat.readers.text.layout import NoTableError, find_layout
 from eigenbeat.readers.text.rows import RowReader
 
 HEAD_BYTES = 2**17  # the titles must end in the first half of this
 CONTROL_CHARACTERS = re.compile(r"[\x01-\x08\x0e-\x19]")
+
+logger = logging.getLogger("eigenbeat")
 
 
 def open_text(path: Path) -> Signals:
     start = read_start(str(path), HEAD_BYTES)
     lines = lines_of(start, is_whole=len(start) < HEAD_BYTES)
     layout = find_layout(lines)
+    refuse_misreadings(layout, lines)
+    reader = RowReader(layout)
     with path.open(encoding=encoding_of(start), errors="replace") as file:
-        table = read_table(layout, file)
+        table = read_table(reader, file)
+    for doubt in (*doubts_about(layout, lines, table), *reader.doubts(table.n_rows)):
+        logger.warning("%s: %s", path, doubt)
     if any(line.startswith(opensignals.SIGNATURE) for line in lines[: layout.n_title_lines]):
         table = opensignals.describe(table, lines)
-    return table.signals()
+    return (watch.describe(table) if layout.is_watch else table).signals()
 
 
 def lines_of(start: bytes, is_whole: bool) -> list[str]:
@@ -38,6 +46,7 @@ def lines_of(start: bytes, is_whole: bool) -> list[str]:
     return lines if is_whole or len(lines) == 1 else lines[:-1]
 
 
-def read_table(layout: Layout, file: TextIO) -> Table:
-    spool = Spool(RowReader(layout).blocks(file), len(layout.columns))
+def read_table(reader: RowReader, file: TextIO) -> Table:
+    layout = reader.layout
+    spool = Spool(reader.blocks(file), len(layout.columns))
     return Table(list(layout.columns.values()), spool.n_rows, spool.rows, layout.fs, layout.unit)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from eigenbeat.errors import ReadError
 from eigenbeat.readers import limits
-from eigenbeat.readers.leads import is_standard
+from eigenbeat.readers.leads import Kind, is_standard, kind_of
 from eigenbeat.readers.tables.headings import Column
 from eigenbeat.readers.text.cells import PADDING, SPREADSHEET_ERRORS, Cell, classify
 from eigenbeat.readers.text.dialect import Dialect, find_dialect
@@ -16,6 +16,8 @@ from eigenbeat.readers.text.preamble import parse_preamble, rates_in
 COMMENT_MARKS = ("#", "%", "//")
 _PROBE_CELLS = 600
 _ODD_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+(?:-| ?[mµμu]V)")  # to be refused, not passed over
+_MISTYPED = re.compile(r"[-+]?(?:[\dO]*[.,]+\d+[^\s\d]?|\d+[^\s\d])")
+_NO_UNIT = re.compile(r"adu|au|counts?|lsb|bits?|digits?|units?|none|filtered", re.IGNORECASE)
 _MIN_RUN = 3  # so many rows of numbers in a row are samples, not an id in a title
 
 
@@ -38,6 +40,7 @@ class Layout:
     fs: float | None
     unit: str
     is_list: bool
+    is_watch: bool
 
 
 def is_blank(line: str) -> bool:
@@ -70,6 +73,8 @@ def find_layout(lines: Sequence[str]) -> Layout:
     first = _first_row(filled, dialect, kinds)
     numeric = [kind in (Cell.NUMBER, Cell.CLOCK) for kind in kinds]
     preamble = parse_preamble(lines[:first], dialect, numeric)
+    if not preamble.is_watch and any(column.name for column in preamble.columns):
+        first = _settle_first_row(lines, first, dialect, preamble.columns)
     last_numeric = max(k for k in range(width) if numeric[k])
     columns = {
         k: replace(column, is_clock=kinds[k] is Cell.CLOCK)
@@ -89,6 +94,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
         preamble.fs,
         preamble.unit,
         is_list,
+        preamble.is_watch,
     )
 
 
@@ -122,6 +128,8 @@ def _first_row(filled: dict[int, str], dialect: Dialect, kinds: Sequence[Cell]) 
     def is_faulty_row(position: int) -> bool:
         cells = dialect.split(texts[position])
         values = [k in (Cell.NUMBER, Cell.CLOCK) for k in dialect.kinds(texts[position])]
+        if len(kinds) == 1 and _is_bad_cell(texts[position], texts[:position][-1:]):
+            return True
         if n_numeric == 1 or not any(values) or rates_in(texts[position]) or _count_up(cells[1:]):
             return n_fitting(position) == n_numeric
         if len(cells) != len(kinds):
@@ -143,6 +151,33 @@ def _first_row(filled: dict[int, str], dialect: Dialect, kinds: Sequence[Cell]) 
     while first and is_faulty_row(first - 1):
         first -= 1
     return numbers[first]
+
+
+def _is_bad_cell(line: str, above: Sequence[str]) -> bool:
+    """Whether a line of a single column is a spoilt number, or a stray word below the name."""
+    cell = line.strip(PADDING)
+    if _MISTYPED.fullmatch(cell):
+        return True
+    column = Column.from_heading(cell)
+    is_stray = cell.isalnum() and not column.unit and kind_of(cell) is Kind.UNKNOWN
+    is_below_name = any(Column.from_heading(name.strip(PADDING)).is_lead for name in above)
+    return is_stray and is_below_name and not _NO_UNIT.fullmatch(cell)
+
+
+def _settle_first_row(
+    lines: Sequence[str], first: int, dialect: Dialect, columns: Sequence[Column]
+) -> int:
+    """Below the names, empty cells are missing samples, and dashes may be a row of units."""
+
+    def cells_of(line: str) -> set[str]:
+        return {cell.strip(PADDING) for cell in dialect.split(line)}
+
+    if cells_of(lines[first]) == {"-"} and not any(column.unit for column in columns):
+        is_used_below = any("-" in cells_of(line) for line in lines[first + 1 :])
+        return first if is_used_below else first + 1
+    while first and not is_blank(lines[first - 1]) and cells_of(lines[first - 1]) == {""}:
+        first -= 1
+    return first
 
 
 def _is_pandas_heading(cells: Sequence[str], *below: Sequence[str]) -> bool:

@@ -11,6 +11,7 @@ from unicodedata import normalize
 from eigenbeat.errors import ReadError
 from eigenbeat.readers.leads import is_standard, millivolts_per, spell
 from eigenbeat.readers.tables.headings import Column, seconds_per
+from eigenbeat.readers.text import watch
 from eigenbeat.readers.text.cells import PADDING
 from eigenbeat.readers.text.dialect import Dialect
 from eigenbeat.readers.text.names import find_headings
@@ -24,13 +25,12 @@ _RATE_KEY = (
     r"|samplefrequentie|дискретизации|采样率|取樣率|サンプル?(?:リング)?(?:レート|周波数)"
     r"|^\W*(?:sampling|rate|freq|frequency)(?=.*hz))"
 )
-_RATE = re.compile(rf"{_RATE_KEY}(?:[\s_(\[]*(?:in )?(k?)hz)?{_BETWEEN}{_NUMBER}\s*(k?)")
+_RATE = re.compile(rf"{_RATE_KEY}(?:[\s_(\[]*(?:in )?(k?)hz)?{_BETWEEN}{_NUMBER}\s*(k(?=hz|s|\b))?")
 _PERIOD = re.compile(
     rf"(?:sampl(?:e|ing)[\s_]*(?:interval|period)|^\W*(?:interval|dt))"
     rf"(?:[\s_(\[]+(\w+)[)\]]?)??{_BETWEEN}{_NUMBER}\s*([^\W\d]*)"
 )
 _ANY_RATE = re.compile(rf'[^,;]+[,;]"?{_NUMBER}\s*{_HERTZ}')
-_WATCH_RATES_HZ = (490, 530)  # an Apple Watch samples at about 512 Hz
 _UNIT_KEY = re.compile(r"\b(?:units?|einheit|unit[éà]|unidade?|eenheid|enhe[dt])\b", re.IGNORECASE)
 _PAIR = re.compile(r"([^,;:=\t]+)[,;:=\t](.*?)[,;\t]*")
 
@@ -43,11 +43,16 @@ class Preamble:
     n_named: int
     fs: float | None
     unit: str
+    is_watch: bool = False
 
 
 def parse_preamble(lines: Sequence[str], dialect: Dialect, numeric: Sequence[bool]) -> Preamble:
     """`numeric` tells for each cell of a row whether samples stand in it."""
     lines = [normalize("NFKC", line) for line in lines if re.search(r"\w", line)]
+    if header := watch.find_header(lines):
+        columns = find_headings(lines[header.n_lines :], dialect, numeric)
+        fs = header.fs or _stated_rate(lines, may_be_watch=True)
+        return Preamble(tuple(columns[: len(numeric)]), len(columns), fs, header.unit, True)
     unit = next(filter(None, (_unit_in(line, sum(numeric)) for line in lines)), "")
     fs = _stated_rate(lines, may_be_watch=sum(numeric) == 1 and bool(unit))
     rest = [s for s in lines if not rates_in(s) and not _unit_in(s, sum(numeric))]
@@ -64,7 +69,7 @@ def _stated_rate(lines: Sequence[str], may_be_watch: bool) -> float | None:
     if not rates and may_be_watch:  # its keys come in some forty languages
         found = filter(None, (_ANY_RATE.match(line.casefold()) for line in lines))
         rates = {_to_float(match[1]) for match in found}
-        rates = {rate for rate in rates if _WATCH_RATES_HZ[0] < rate < _WATCH_RATES_HZ[1]}
+        rates = {rate for rate in rates if watch.RATES_HZ[0] < rate < watch.RATES_HZ[1]}
     if rates and max(rates) > 1.01 * min(rates):
         raise ReadError(f"it states two rates, {min(rates):g} and {max(rates):g} Hz; delete one")
     return min(rates, key=lambda rate: len(str(rate)), default=None)
@@ -73,6 +78,7 @@ def _stated_rate(lines: Sequence[str], may_be_watch: bool) -> float | None:
 def rates_in(line: str) -> list[float]:
     line = re.sub(r"(?<=\d)[ \xa0\u202f'](?=\d{3}\b)", "", line[:500].casefold())
     line = re.sub(r"(?<!\d)([1-9]),(?=000\b)", r"\1", line)
+    line = re.sub(r"(?<![\d.,])([1-9])[.,](?=\d{3} ?hz)", r"\1", line)
     rates = [_to_float(m[2]) * (1000 if m[1] or m[3] else 1) for m in _RATE.finditer(line)]
     for match in _PERIOD.finditer(line):
         if period_s := _to_float(match[2]) * (seconds_per(match[3] or match[1] or "") or 0):

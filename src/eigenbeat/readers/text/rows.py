@@ -1,5 +1,6 @@
 """The samples of a text file, block by block."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import TextIO
 
@@ -13,6 +14,7 @@ from eigenbeat.subspace.arrays import Matrix
 
 BLOCK_CHARACTERS = 2**20
 MAX_CLOSING_LINES = 8  # a remark below the table, or a row that was cut off
+_BLANK_LINE = re.compile(r"^ *\n", re.MULTILINE)
 
 
 class RowReader:
@@ -23,7 +25,7 @@ class RowReader:
     """
 
     def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+        self.layout = layout
         self._n_lines = layout.n_title_lines
         self._is_timed = len(layout.columns) > 1 and any(
             column.says_time or column.says_counter for column in layout.columns.values()
@@ -31,27 +33,46 @@ class RowReader:
         self._n_cells_needed = max(layout.columns) + 1
         self._n_empty_rows = 0
         self._faults: list[str] = []
+        self._n_blank_lines = self._n_closing_blank_lines = 0
+
+    def doubts(self, n_rows: int) -> Iterator[str]:
+        """In a single column, a spreadsheet saves an empty cell as a blank line."""
+        n_within = self._n_blank_lines - self._n_closing_blank_lines
+        if 0 < n_within < n_rows - 1:  # more are double spacing
+            yield (
+                f"blank lines among its samples are left out ({n_within}); "
+                "if they are missing samples, write NaN in them"
+            )
 
     def blocks(self, file: TextIO) -> Iterator[Matrix]:
-        for _ in range(self._layout.n_title_lines):
+        for _ in range(self.layout.n_title_lines):
             file.readline()
         n_rows = 0
         while text := file.read(BLOCK_CHARACTERS) + file.readline(BLOCK_CHARACTERS):
             block = self._parse_plain(text)
             if block is None:
                 block = self._parse_cells(text.split("\n"))
+            if self.layout.width == 1:
+                self._count_blank_lines(text, len(block))
             self._n_lines += text.count("\n")
             n_rows += len(block)
             yield block[~np.isnan(block).all(axis=1)] if self._is_timed else block
         if len(self._faults) > n_rows:
             raise ReadError(self._faults[0])
 
+    def _count_blank_lines(self, text: str, n_rows: int) -> None:
+        if text.count("\n") >= n_rows + text.endswith("\n"):
+            self._n_blank_lines += len(_BLANK_LINE.findall(text))
+        if n_rows:
+            self._n_closing_blank_lines = 0
+        self._n_closing_blank_lines += len(_BLANK_LINE.findall(text, len(text.rstrip())))
+
     def _parse_plain(self, text: str) -> Matrix | None:
         """None for a block that needs a closer look."""
         if self._faults or self._n_empty_rows or text[0] == "#" or "\n#" in text:
             return None
         try:
-            block = _parse_with_arrow(text, self._layout)
+            block = _parse_with_arrow(text, self.layout)
         except ValueError:
             return None
         is_plain = np.isfinite(block).all() or not (
@@ -61,11 +82,11 @@ class RowReader:
 
     def _parse_cells(self, lines: Sequence[str]) -> Matrix:
         rows: list[list[float]] = []
-        n_columns = len(self._layout.columns)
+        n_columns = len(self.layout.columns)
         for number, line in enumerate(lines, start=self._n_lines + 1):
             if is_blank(line):
                 continue
-            cells = self._layout.dialect.split(line)
+            cells = self.layout.dialect.split(line)
             if not any(cell.strip(PADDING) for cell in cells):
                 self._n_empty_rows += len(cells) >= self._n_cells_needed
                 continue
@@ -82,12 +103,12 @@ class RowReader:
         return np.array(rows).reshape(-1, n_columns)
 
     def _parse_row(self, cells: Sequence[str]) -> list[float]:
-        width, decimal = self._layout.width, self._layout.dialect.decimal
-        surplus = "".join(cells[self._layout.max_width :]).strip(PADDING)
+        width, decimal = self.layout.width, self.layout.dialect.decimal
+        surplus = "".join(cells[self.layout.max_width :]).strip(PADDING)
         if len(cells) < self._n_cells_needed or (surplus and not surplus.startswith("#")):
             raise ReadError(f"has {len(cells)} cells, and the others have {width}; mend it")
         row = []
-        for k, column in self._layout.columns.items():
+        for k, column in self.layout.columns.items():
             try:
                 row.append(
                     parse_clock(cells[k]) if column.is_clock else parse_number(cells[k], decimal)

@@ -16,6 +16,7 @@ from eigenbeat.readers.text.cells import PADDING
 from eigenbeat.readers.text.file import CONTROL_CHARACTERS, lines_of, read_table
 from eigenbeat.readers.text.layout import NoTableError, find_layout
 from eigenbeat.readers.text.opensignals import SIGNATURE
+from eigenbeat.readers.text.rows import RowReader
 
 _GLANCE_BYTES = 2048
 _GLANCE_ROWS = 12
@@ -49,7 +50,7 @@ def _proves_a_signal(peek: Peek) -> bool:
     if layout.is_list:
         return False
     try:
-        return read_table(layout, io.StringIO("\n".join(lines))).looks_sampled()
+        return read_table(RowReader(layout), io.StringIO("\n".join(lines))).looks_sampled()
     except ReadError:  # prose has faulty rows, too
         text = "".join(lines)
         is_numeric = sum(map(str.isdigit, text)) > 10 * sum(map(str.isalpha, text))

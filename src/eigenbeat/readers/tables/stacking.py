@@ -1,0 +1,41 @@
+"""Tables in long form: all leads share one column, and another says whose each sample is."""
+
+import re
+from collections.abc import Set
+
+import numpy as np
+
+from eigenbeat.errors import ReadError
+from eigenbeat.readers.leads import Kind, is_standard, kind_of
+from eigenbeat.subspace.arrays import Vector
+
+_STACKED = "one of its columns names a lead in each row; save one column for each lead instead"
+_CHANNEL = r"(?:lead|channel|chan|ch|kanal|canal)"
+_NUMBERING = re.compile(rf"{_CHANNEL}[\s_]*(?:id|no\.?|nr\.?|number|index|idx)?")
+_NUMBERED = re.compile(rf"{_CHANNEL}[\s_]*\d+")
+_MAX_LEAD_NUMBER = 16
+
+
+def refuse_stacked_leads(words: Set[str], has_times: bool) -> None:
+    """`words` are those at the start of a column of text.
+
+    Where they name one lead, another may follow further down. Times would show it by going back.
+    """
+    words = words - {""}
+    leads = {w for w in words if kind_of(w) is Kind.ECG or _NUMBERED.fullmatch(w.casefold())}
+    leads -= {"V"}  # also a unit, and a beat's label
+    is_alone = not has_times and leads == words and any(map(is_standard, leads))
+    is_among_signals = bool(leads) and any(kind_of(word) is Kind.OTHER for word in words)
+    if len(leads) > 1 or is_alone or is_among_signals:
+        raise ReadError(_STACKED)
+
+
+def numbers_a_lead(name: str, values: Vector) -> bool:
+    """Whether a column only gives the number of the one lead. Several are refused."""
+    if not _NUMBERING.fullmatch(name.casefold()):
+        return False
+    if not np.isin(values, np.arange(_MAX_LEAD_NUMBER + 1)).all():
+        return False
+    if np.ptp(values):
+        raise ReadError(_STACKED)
+    return True
