@@ -45,6 +45,7 @@ _ECG = re.compile(
     r"e[ck]g|экг|心电|心電|electrocardio|^(?:lead|ableitung)|^(?:abdomen|thorax|direct)_\d"
     r"|^(?:mcl|ml\d|mod\.?v\d|v\d-v\d|[ae]-?s|a-?i|d[123])$"
 )
+_QUALIFIED = re.compile(r"(?!v\b)(\w+?)(?:[\s_](?:raw|filt|filtered|clean)|\s*[(\[].*[)\]])")
 _BRAIN = _words("eeg eog emg meg loc roc chin (?:fp|af|f|fc|ft|c|cp|t|tp|p|po|o)(?:z|\\d\\d?)")
 _OTHER = _words(
     "abp art bp nbp nibp pap cvp icp lap rap uap press* pleth* ppg bvp pulse spo sao co etco "
@@ -102,7 +103,9 @@ def kind_of(name: str, unit: str = "") -> Kind:
         return Kind.OTHER
     if is_standard(name) or (folded in _ORTHOGONAL and millivolts_per(unit)):
         return Kind.ECG
-    if _ECG.search(folded):  # "ECG_rate" is derived from a lead, "ECG chest" is one
+    qualified = _QUALIFIED.fullmatch(folded)
+    if _ECG.search(folded) or (qualified and is_standard(qualified[1])):
+        # "ECG_rate" is derived from a lead, "ECG chest" is one.
         return Kind.OTHER if _OTHER.search(re.sub("chest|thor|abdo?", "", folded)) else Kind.ECG
     if _OTHER.search(folded) or _BRAIN.search(folded):
         return Kind.OTHER

@@ -11,7 +11,7 @@ import numpy as np
 from eigenbeat.errors import ReadError
 from eigenbeat.readers import files, limits
 from eigenbeat.readers.channels import Signals
-from eigenbeat.readers.leads import millivolts_per
+from eigenbeat.readers.leads import is_standard, millivolts_per
 from eigenbeat.readers.tables.columns import HEAD_ROWS, Table
 from eigenbeat.readers.tables.headings import RATE_NAME, Column, seconds_per
 from eigenbeat.readers.tables.spool import Spool
@@ -77,6 +77,8 @@ class _ParquetFile:
         names = [f.name for f in self._schema if "string" in str(f.type)]
         if not (names := [name for name in names if name not in self.columns]):
             return
+        if leads := list(filter(is_standard, names)):
+            raise ReadError(f"its column {leads[0]} holds text; save it as numbers")
         has_times = any(column.says_time for column in self.columns.values())
         for batch in islice(self._file.iter_batches(HEAD_ROWS, columns=names), 1):
             for cells in batch.columns:

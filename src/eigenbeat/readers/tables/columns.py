@@ -23,6 +23,7 @@ RATE_TOLERANCE = 0.02  # between a stated rate and the time column's
 _TIME_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _UNIX_TIMES_S = (6e8, 4e9)  # the years 1989 to 2096
 _MIN_RAMP_ROWS = 50  # no ECG rises for this long without falling once
+_MIN_BEAT_COLUMNS = 64  # in a table with one beat or record in each row
 _MIN_SMOOTHNESS = 0.5  # correlation of neighbouring rows; it is about 0 in a list of patients
 
 
@@ -50,8 +51,13 @@ class Table:
         fs, timeline = self._timing(axes, head)
         kept = [k for k in range(len(self.columns)) if k not in axes]
         if len(kept) > 1:
-            kept = [k for k in kept if not numbers_a_lead(self.columns[k].name, head[:, k])]
+            kept = [k for k in kept if not _is_bookkeeping(self.columns[k], head[:, k])]
         chosen = [self.columns[k] for k in kept]
+        if not any(column.is_lead for column in chosen) and _runs_along_rows(head[:, kept]):
+            raise ReadError(
+                "each of its rows seems to be a beat or a record of its own; "
+                "save one record a file, with one row for each sample and one column for each lead"
+            )
         if self._has_names_of_r(axes):
             chosen = [replace(column, name="") for column in chosen]
         signals = Signals(
@@ -179,6 +185,27 @@ def _counts_round(values: Vector) -> bool:
     """Whether the values count up by one and start again, as a device's packet numbers do."""
     steps = np.diff(values)
     return bool((steps < 0).any() and np.mean(steps == 1) > 0.9)
+
+
+def _is_bookkeeping(column: Column, values: Vector) -> bool:
+    """Whether a column numbers the lead, or counts in a way that tells no rate."""
+    if numbers_a_lead(column.name, values):
+        return True
+    if column.is_lead or millivolts_per(column.unit) or len(values) < _MIN_RAMP_ROWS:
+        return False
+    steps = np.diff(values)
+    is_staircase = np.isin(steps, (0, 1)).all() and steps.sum() > 1  # whole seconds, or epochs
+    usual = np.median(steps)
+    is_sawtooth = np.mean(abs(steps - usual) < 1e-3 * abs(usual)) > 0.9
+    return bool(is_staircase or is_sawtooth)
+
+
+def _runs_along_rows(head: Matrix) -> bool:
+    """Whether a wide table is smooth from left to right, and not from top to bottom."""
+    if head.shape[1] < _MIN_BEAT_COLUMNS:
+        return False
+    rows, columns = (list(map(is_smooth, part[:_MIN_BEAT_COLUMNS])) for part in (head, head.T))
+    return bool(np.mean(rows) > 0.9 and np.mean(columns) < 0.5)
 
 
 def _is_uneven(times: Vector) -> bool:

@@ -23,6 +23,7 @@ _COUNTER = re.compile(
     r"(?:sample|row|frame|seq|sequence)s?[\s_.]*(?:#|no\.?|nr\.?|num|number|id|idx|index|count)?"
     r"|#|n|no\.?|nr\.?|idx|index|nseq|counter|unnamed: 0|__index_level_0__"
 )
+COUNTS = re.compile(r"adu|adc|a\.?u\.?|counts?|lsb|bits?|digits?|units?|raw", re.IGNORECASE)
 RATE_NAME = re.compile(r"(?:fs|sfreq|srate|sampl(?:e|ing)[\s_]*(?:rate|freq|frequency))(?:_hz)?")
 
 
@@ -46,6 +47,8 @@ class Column:
         for pattern in (_BRACKETED, _SUFFIXED):
             if (parts := pattern.fullmatch(heading)) and names_unit(parts[2]):
                 return cls(parts[1], parts[2])
+        if (parts := _BRACKETED.fullmatch(heading)) and COUNTS.fullmatch(parts[2]):
+            return cls(parts[1], unit)
         return cls(heading, unit)
 
     @property

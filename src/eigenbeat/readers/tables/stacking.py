@@ -9,10 +9,10 @@ from eigenbeat.errors import ReadError
 from eigenbeat.readers.leads import Kind, is_standard, kind_of
 from eigenbeat.subspace.arrays import Vector
 
-_STACKED = "one of its columns names a lead in each row; save one column for each lead instead"
+_STACKED = "a column names a lead in each row; save one column for each lead, without that one"
 _CHANNEL = r"(?:lead|channel|chan|ch|kanal|canal)"
 _NUMBERING = re.compile(rf"{_CHANNEL}[\s_]*(?:id|no\.?|nr\.?|number|index|idx)?")
-_NUMBERED = re.compile(rf"{_CHANNEL}[\s_]*\d+")
+_NUMBERED = re.compile(rf"(?:{_CHANNEL}|e[ck]g)[\s_]*\d+|e[ck]g")
 _MAX_LEAD_NUMBER = 16
 
 
@@ -21,8 +21,9 @@ def refuse_stacked_leads(words: Set[str], has_times: bool) -> None:
 
     Where they name one lead, another may follow further down. Times would show it by going back.
     """
-    words = words - {""}
-    leads = {w for w in words if kind_of(w) is Kind.ECG or _NUMBERED.fullmatch(w.casefold())}
+    if "" in words:  # notes on some rows
+        return
+    leads = {w for w in words if is_standard(w) or _NUMBERED.fullmatch(w.casefold())}
     leads -= {"V"}  # also a unit, and a beat's label
     is_alone = not has_times and leads == words and any(map(is_standard, leads))
     is_among_signals = bool(leads) and any(kind_of(word) is Kind.OTHER for word in words)

@@ -15,6 +15,7 @@ from eigenbeat.readers.text.layout import Layout, is_blank
 _PROBE_CELLS = 800
 _MIN_ROWS = 20
 _SPLIT_NUMBERS = re.compile(r"-?(?:0|[1-9]\d*),\d+(?:,-?(?:0|[1-9]\d*),\d+)+")
+_ENCLOSED = re.compile(r"[\[({]+ *[-+\d.eE]+|[-+\d.eE]+ *[\])};,]+")
 _SHOWS_SPLIT = re.compile(r"(?:^|,)(?:-0,|0\d)")
 
 
@@ -28,8 +29,12 @@ def refuse_misreadings(layout: Layout, lines: Sequence[str]) -> None:
     has_times = any(column.says_time for column in layout.columns.values())
     rows = [row for row in map(layout.dialect.split, body) if len(row) == layout.width]
     for k, cells in enumerate(zip(*rows, strict=True)):
-        if k not in layout.columns:
-            refuse_stacked_leads({cell.strip(PADDING) for cell in cells}, has_times)
+        if k in layout.columns or len(lines) < layout.width:  # a table on its side fails later
+            continue
+        words = {cell.strip(PADDING) for cell in cells}
+        refuse_stacked_leads(words, has_times)
+        if len(words) > 1 and all(map(_ENCLOSED.fullmatch, words)):
+            raise ReadError(f"the numbers in column {k + 1} have brackets or marks; remove those")
 
 
 def doubts_about(layout: Layout, lines: Sequence[str], table: Table) -> Iterator[str]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from eigenbeat.errors import ReadError
 from eigenbeat.readers import limits
 from eigenbeat.readers.leads import Kind, is_standard, kind_of
-from eigenbeat.readers.tables.headings import Column
+from eigenbeat.readers.tables.headings import COUNTS, Column
 from eigenbeat.readers.text.cells import PADDING, SPREADSHEET_ERRORS, Cell, classify
 from eigenbeat.readers.text.dialect import Dialect, find_dialect
 from eigenbeat.readers.text.preamble import parse_preamble, rates_in
@@ -17,7 +17,6 @@ COMMENT_MARKS = ("#", "%", "//")
 _PROBE_CELLS = 600
 _ODD_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+(?:-| ?[mµμu]V)")  # to be refused, not passed over
 _MISTYPED = re.compile(r"[-+]?(?:[\dO]*[.,]+\d+[^\s\d]?|\d+[^\s\d])")
-_NO_UNIT = re.compile(r"adu|au|counts?|lsb|bits?|digits?|units?|none|filtered", re.IGNORECASE)
 _MIN_RUN = 3  # so many rows of numbers in a row are samples, not an id in a title
 
 
@@ -161,7 +160,7 @@ def _is_bad_cell(line: str, above: Sequence[str]) -> bool:
     column = Column.from_heading(cell)
     is_stray = cell.isalnum() and not column.unit and kind_of(cell) is Kind.UNKNOWN
     is_below_name = any(Column.from_heading(name.strip(PADDING)).is_lead for name in above)
-    return is_stray and is_below_name and not _NO_UNIT.fullmatch(cell)
+    return is_stray and is_below_name and not COUNTS.fullmatch(cell)
 
 
 def _settle_first_row(

@@ -74,6 +74,7 @@ def _cells_of(line: str, dialect: Dialect, numeric: Sequence[bool]) -> list[str]
 def _ways_to_split(line: str, dialect: Dialect, width: int) -> list[list[str]]:
     """Names may have spaces in them, and a heading in a comment may have its own separator."""
     line = re.sub(r"^\s*(?:[#%]+|//) ?(?=[^,;\t])", "", line)
+    line = re.sub(r"(?i)^\s*(?:leads|channels|columns|signals) ?: *(?=\w)", "", line)
     splits = [dialect.split(line) if width > 1 else [line.rstrip(",;")]]
     if width > 1 and (dialect.delimiter == SPACES or len(splits[0]) == 1):
         splits += [_JOINED.findall(line), *(re.split(s, line.strip()) for s in (r"\s\s+|\t", ","))]

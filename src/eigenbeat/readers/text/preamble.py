@@ -30,6 +30,10 @@ _PERIOD = re.compile(
     rf"(?:sampl(?:e|ing)[\s_]*(?:interval|period)|^\W*(?:interval|dt))"
     rf"(?:[\s_(\[]+(\w+)[)\]]?)??{_BETWEEN}{_NUMBER}\s*([^\W\d]*)"
 )
+_OTHER_RATE = re.compile(  # of another signal, or of this one before it was resampled
+    r"(?:(?!e[ck]g)\D)*?\b(?:orig\w*|\w*sampled from|acc|accel\w*|gyro\w*|imu|ppg|resp|e[em]g)"
+    rf"[\s_]+{_RATE_KEY}(?!.*{_RATE_KEY})"
+)
 _ANY_RATE = re.compile(rf'[^,;]+[,;]"?{_NUMBER}\s*{_HERTZ}')
 _UNIT_KEY = re.compile(r"\b(?:units?|einheit|unit[éà]|unidade?|eenheid|enhe[dt])\b", re.IGNORECASE)
 _PAIR = re.compile(r"([^,;:=\t]+)[,;:=\t](.*?)[,;\t]*")
@@ -65,6 +69,7 @@ def parse_preamble(lines: Sequence[str], dialect: Dialect, numeric: Sequence[boo
 
 def _stated_rate(lines: Sequence[str], may_be_watch: bool) -> float | None:
     """The rate that a line states. A frequency under another key may be a filter's."""
+    lines = [line for line in lines if not _OTHER_RATE.match(line[:500].casefold())]
     rates = {rate for line in lines for rate in rates_in(line)}
     if not rates and may_be_watch:  # its keys come in some forty languages
         found = filter(None, (_ANY_RATE.match(line.casefold()) for line in lines))
