@@ -1,9 +1,10 @@
 """Where batches run: in worker processes here, or on a Dask cluster."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from prefect import Task
@@ -18,6 +19,9 @@ Key = TypeVar("Key")
 Result = TypeVar("Result")
 
 _DASK_PATIENCE_S = 20
+_LOOKS_FOR_A_WORKER = 15  # five minutes, in which a cluster manager can start another
+
+logger = logging.getLogger("eigenbeat")
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Executor:
     runner: TaskRunner[Any]
     n_workers: int
     in_flight: int
+    has_workers: Callable[[], bool] = lambda: True
 
     def map(
         self, task: Task[..., Sealed[Result]], calls: Iterable[tuple[Key, dict[str, Any]]]
@@ -36,7 +41,7 @@ class Executor:
         running: dict[int, tuple[Key, PrefectFuture[Any]]] = {}
 
         def next_result() -> tuple[Key, Result]:
-            key, future = running.pop(id(finished.get()))
+            key, future = running.pop(id(self._next_from(finished)))
             return key, _result_of(future).value
 
         for key, parameters in calls:
@@ -47,6 +52,17 @@ class Executor:
             future.add_done_callback(finished.put)
         while running:
             yield next_result()
+
+    def _next_from(self, finished: SimpleQueue[Key]) -> Key:
+        """Dask would wait for ever for a worker to come back."""
+        n_misses = 0
+        while n_misses < _LOOKS_FOR_A_WORKER:
+            with suppress(Empty):
+                return finished.get(timeout=_DASK_PATIENCE_S)
+            n_misses = 0 if self.has_workers() else n_misses + 1
+            if n_misses == 1:
+                logger.warning("The Dask cluster has no workers left; waiting for one")
+        raise EigenbeatError("no Dask worker came back; what is stored is kept for the next run")
 
 
 @contextmanager
@@ -87,7 +103,12 @@ def _on_dask(address: str, workers: int | None) -> Iterator[Executor]:
             ) from None
         n_threads = max(sum(runner.client.nthreads().values()), 1)
         try:
-            yield Executor(runner, workers or n_threads, workers or 2 * n_threads)
+            yield Executor(
+                runner,
+                workers or n_threads,
+                workers or 2 * n_threads,
+                lambda: bool(runner.client.nthreads()),
+            )
         finally:
             runner.client.close()  # drops the tasks that are still waiting
 

@@ -1,9 +1,11 @@
 """The main flow: ECG databases in, Parquet tables, a report and an MLflow run out."""
 
+import time
 from itertools import islice
 from typing import Any
 
 from prefect import flow
+from prefect.runtime import deployment
 
 from eigenbeat.flows.common import (
     RecordsFailedError,
@@ -18,7 +20,8 @@ from eigenbeat.pipeline.summary import RunSummary
 from eigenbeat.store.files import Files
 from eigenbeat.store.lock import locked
 from eigenbeat.store.marker import claim_folder
-from eigenbeat.store.models import load_model
+from eigenbeat.store.models import keep_model, load_model
+from eigenbeat.wording import plain
 
 _PROBLEMS_LISTED = 50
 
@@ -46,6 +49,7 @@ def process(
     load_model(chosen.run.model)
     records = find_records(sources, chosen, files.location)
     claim_folder(files)
+    chosen = keep_model(chosen, files)
     with (
         locked(files) as token,
         executor(workers, scheduler) as pool,
@@ -56,6 +60,8 @@ def process(
     problems = [f"{status}: {cause}" for status, cause in summary.problems.values()]
     lines = [*summary.sentences(), *summary.score_sentences(), *islice(problems, _PROBLEMS_LISTED)]
     publish("eigenbeat-summary", [*lines, f"Results: {summary.out}"])
+    if deployment.id:  # nobody else tells the terminal or the worker's log
+        print(time.strftime("%Y-%m-%d %H:%M:%S"), *map(plain, lines), sep="\n  ", flush=True)
     if summary.n_failed:
         raise RecordsFailedError(summary.n_failed, summary)
     return summary

@@ -1,10 +1,10 @@
 """The flow that runs a grid of settings."""
 
-import logging
 from typing import Any
 
 from prefect import flow
 
+from eigenbeat.errors import UsageError
 from eigenbeat.flows.common import (
     RecordsFailedError,
     find_records,
@@ -21,10 +21,8 @@ from eigenbeat.settings.grid import grid_points
 from eigenbeat.store.files import Files
 from eigenbeat.store.lock import locked
 from eigenbeat.store.marker import claim_folder
-from eigenbeat.store.models import model_hash
+from eigenbeat.store.models import keep_model, model_hash
 from eigenbeat.tracking.runs import tracked
-
-logger = logging.getLogger("eigenbeat")
 
 
 @flow(name="eigenbeat-sweep", persist_result=False)
@@ -50,7 +48,7 @@ def sweep(
     ):
         parent.log_parameters({"grid": grid})
         for values, recipe in plans:
-            own, name = recipe.settings, point_name(values)
+            own, name = keep_model(recipe.settings, files), point_name(values)
             if own.read not in found:
                 found[own.read] = discover(sources, own.read, files.location)
             folder = Files(files.locate(point_folder(values)))
@@ -61,13 +59,13 @@ def sweep(
                 summary = update_folder(found[own.read], own, folder, token, pool, label=name)
                 log_summary(run, summary, own)
             points.append(Point(values, summary))
+            if rank_by and rank_by not in (known := points[0].summary.metrics()):
+                raise UsageError(f"no metric {rank_by} to rank by; there are {', '.join(known)}")
         ranking = rank(points, rank_by)
         best, score = ranking.points[0]
         if ranking.metric and score is not None:
             parent.tag("best", point_name(best.values))
             parent.log_metrics({f"best/{ranking.metric}": score})
-    if rank_by and ranking.metric != rank_by:
-        logger.warning("No metric %s; there are %s", rank_by, ", ".join(best.summary.metrics()))
     publish("eigenbeat-sweep", _lines(ranking))
     if failed := max(point.summary.n_failed for point in points):
         raise RecordsFailedError(failed, ranking)

@@ -17,7 +17,7 @@ from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.marker import write_marker
-from eigenbeat.store.models import keep_model, model_hash
+from eigenbeat.store.models import model_hash
 from eigenbeat.tasks.batch import process_batch
 from eigenbeat.tasks.common import Sealed
 from eigenbeat.tasks.folder import draw_report, plan_work
@@ -37,7 +37,6 @@ def update_folder(
     label: str = "Records",
 ) -> RunSummary:
     started = time.perf_counter()
-    settings = keep_model(settings, files)
     plan = plan_work(Sealed(records), Sealed(settings), files, workers.n_workers, prune).value
     write_marker(files, {"version": __version__, "settings": settings.model_dump(mode="json")})
     effort = Effort(plan.n_records, sum(map(len, plan.gone.values())), prune)

@@ -23,7 +23,7 @@ def stop_child(child: subprocess.Popen[bytes], grace_s: float = 0.0) -> None:
         child.terminate()
         with suppress(subprocess.TimeoutExpired):
             child.wait(grace_s)
-    if child.poll() is None:
+    with suppress(ProcessLookupError, PermissionError):  # none of them is left
         os.killpg(child.pid, signal.SIGKILL)
     child.wait()
     if child.stdin:

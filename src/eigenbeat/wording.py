@@ -1,4 +1,8 @@
-"""Numbers in sentences, alike on the terminal and in the report."""
+"""Numbers and names in sentences."""
+
+import re
+
+_CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def counted(count: int, noun: str) -> str:
@@ -9,3 +13,9 @@ def length(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.3g} s"
     return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
+
+
+def plain(text: str) -> str:
+    """A file name must not steer the terminal."""
+    printable = text.encode(errors="backslashreplace").decode()
+    return _CONTROL_CODES.sub(lambda code: repr(code[0])[1:-1], printable)

@@ -137,3 +137,24 @@ def test_another_database_of_the_same_name_takes_no_rows(process, source, out, t
     add_record(tmp_path / "elsewhere/ward", "r0", seed=5)
     with pytest.raises(UsageError, match="would replace"):
         process(tmp_path / "elsewhere/ward", out)
+
+
+def test_old_rows_of_a_failed_record_are_kept_but_not_counted(process, source, out):
+    before = process(source, out, {"run.steps": "detection"})
+    (source / "r0.hea").write_text("r0 two leads")
+    after = process(source, out, {"run.steps": "detection"})
+    assert len(rows(out, "beats")) == before.counts["beats"] > after.counts["beats"]
+    assert after.metrics()["beats/n_records"] == 2
+
+
+def test_pruning_removes_an_earlier_name_and_keeps_a_listed_record_failed(process, source, out):
+    quality = {"run.steps": "quality"}
+    process(source / "r0", out, quality)
+    (source.parent / "RECORDS").write_text("ward/r0\nward/r1\nward/r2\n")
+    assert process(source.parent / "RECORDS", out, quality).effort.n_gone == 1
+    for file in source.glob("r2.*"):
+        file.unlink()
+    for n_gone in (2, 0):
+        assert process(source.parent / "RECORDS", out, quality, prune=True).effort.n_gone == n_gone
+        assert statuses(out) == {"ward/r0": "ok", "ward/r1": "ok", "ward/r2": "failed"}
+    assert {row["record"] for row in rows(out, "quality")} == {"ward/r0", "ward/r1"}

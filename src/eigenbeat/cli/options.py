@@ -15,7 +15,7 @@ Sources = Annotated[
 ]
 Out = Annotated[str, Parameter(help="The result folder: a path or an fsspec URL.")]
 Results = Annotated[str, Parameter(name="DIR", help="A result folder.")]
-Prune = Annotated[bool, Parameter(help="Remove the rows of records whose files are gone.")]
+Prune = Annotated[bool, Parameter(help="Remove the rows of records that are gone or renamed.")]
 
 
 @Parameter(name="*")

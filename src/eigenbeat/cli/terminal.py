@@ -1,7 +1,6 @@
 """What the user sees: notices, a progress bar, and tables. Names are never read as markup."""
 
 import logging
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,8 +19,8 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from eigenbeat.flows.audience import Audience
+from eigenbeat.wording import plain
 
-_CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _PROBLEMS_SHOWN = 10
 _LOGGED_STEPS = 10  # lines of progress, when they go to a file
 
@@ -52,7 +51,7 @@ class Terminal(Audience, logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         style = "yellow" if record.levelno >= logging.WARNING else None
-        self._notices.print(_plain(record.getMessage()), style=style, soft_wrap=True)
+        self._notices.print(plain(record.getMessage()), style=style, soft_wrap=True)
 
     @contextmanager
     def showing_progress(self) -> Iterator[None]:
@@ -60,7 +59,7 @@ class Terminal(Audience, logging.Handler):
             yield
 
     def begin(self, label: str, n_records: int) -> None:
-        self._progress.reset(self._bar, total=n_records, description=_plain(label))
+        self._progress.reset(self._bar, total=n_records, description=plain(label))
 
     def advance(self, n_records: int) -> None:
         bar = self._progress.tasks[0]
@@ -75,7 +74,7 @@ class Terminal(Audience, logging.Handler):
 
     def say(self, *lines: str, style: str | None = None) -> None:
         for line in lines:
-            self._out.print(_plain(line), style=style, soft_wrap=True)
+            self._out.print(plain(line), style=style, soft_wrap=True)
 
     def list_problems(self, causes: Sequence[str], rest: str = "") -> None:
         self.say(*causes[:_PROBLEMS_SHOWN], style="yellow")
@@ -111,10 +110,4 @@ def shortened(location: str) -> str:
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.5g}"
-    return "-" if value is None else _plain(str(value))
-
-
-def _plain(text: str) -> str:
-    """A file name must not steer the terminal."""
-    printable = text.encode(errors="backslashreplace").decode()
-    return _CONTROL_CODES.sub(lambda code: repr(code[0])[1:-1], printable)
+    return "-" if value is None else plain(str(value))

@@ -13,7 +13,7 @@ from eigenbeat.store.files import Files
 from eigenbeat.store.fingerprints import (
     UNKNOWN,
     Fingerprint,
-    fingerprint_of,
+    signal_hash,
     stamp_of,
     still_exists,
 )
@@ -29,7 +29,7 @@ _VALUES_WORTH_A_BATCH = 500_000  # some 0.3 s of work: less would not pay for it
 
 @dataclass
 class Plan:
-    """`work` and `gone` are by part. `gone` are stored records whose files no longer exist."""
+    """`work` and `gone` are by part. `gone` are the stored records that --prune would remove."""
 
     work: dict[int, dict[RecordId, RecordWork]] = field(default_factory=dict)
     gone: dict[int, list[RecordId]] = field(default_factory=dict)
@@ -51,18 +51,18 @@ def make_plan(
     new = {identify(source): source for source in sources}
     plan, part = Plan(), 0
     last_part: list[int] = []
-    compared: set[str] = set()
+    locations = {source.location for source in sources}
     for part, tables in inventory.tables_by_part.items():
         stored, last_part = PartNotes.read(files, part, tables), []
         for record, keys in stored.keys.items():
             note, source = stored.notes.get(record), new.pop(record, None)
             last_part.append(source.n_values if source else settings.run.batch_values)
-            if note and record.database in recipes and _is_gone(note, source):
+            is_renamed = not source and note and note.location in locations
+            if is_renamed or (record.database in recipes and _is_gone(note, source, keys)):
                 plan.gone.setdefault(part, []).append(record)
             if source is None:
                 continue
-            if note and note.location != source.location and record.database not in compared:
-                compared.add(record.database)
+            if note and note.location != source.location:
                 _refuse_namesake(source, note)
             work = RecordWork(source, recipes[record.database], keys, _known_hashes(note, source))
             if not _is_done(work, note):
@@ -129,18 +129,19 @@ def _is_done(work: RecordWork, note: RecordNote | None) -> bool:
     return note.status == "skipped" or all(work.keys.get(s) == keys[s] for s in work.recipe.steps)
 
 
-def _is_gone(note: RecordNote, source: SourceRecord | None) -> bool:
+def _is_gone(note: RecordNote | None, source: SourceRecord | None, keys: dict[str, str]) -> bool:
     """A record that this run was merely not asked for is not gone. A list may name one that is."""
-    if source and any(file.size for file in source.files):
+    if source and (any(file.size for file in source.files) or not keys):
         return False
-    return not still_exists(note.location)
+    return not note or not still_exists(note.location)  # no note: left by a run that was cut off
 
 
 def _refuse_namesake(source: SourceRecord, note: RecordNote) -> None:
     """A database may move or be copied, but another of the same name must not take its rows."""
-    if note.signal == UNKNOWN.signal or not still_exists(note.location):
+    is_beside = source.location.rpartition("/")[0] == note.location.rpartition("/")[0]
+    if is_beside or note.signal == UNKNOWN.signal or not still_exists(note.location):
         return
-    if fingerprint_of(source).signal != note.signal:
+    if signal_hash(source) != note.signal:
         raise UsageError(
             f"{source.location} would replace the results of {note.location}, since both are "
             f"called {identify(source)}; choose another --out, or rename one of the folders"

@@ -1,4 +1,4 @@
-"""Removing the rows of records whose files are gone. Only ever on the user's word."""
+"""Removing the rows of records that are gone or renamed. Only ever on the user's word."""
 
 from eigenbeat.pipeline.planning import Plan
 from eigenbeat.steps.registry import SCHEMAS
@@ -13,6 +13,5 @@ def prune_gone(plan: Plan, files: Files, inventory: Inventory) -> None:
         for schema in reversed(SCHEMAS.values()):
             if schema.name in inventory.tables_by_part[part]:
                 update_part(files, schema, part, dict.fromkeys(records))
-        for record in records:
-            plan.work.get(part, {}).pop(record, None)
-    plan.work = {part: work for part, work in plan.work.items() if work}
+        for record in plan.work.get(part, {}).keys() & records:  # still listed, so it will fail
+            plan.work[part][record].keys.clear()

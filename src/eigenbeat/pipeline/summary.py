@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import pyarrow as pa
 
@@ -16,7 +17,7 @@ from eigenbeat.store.schemas.records import RECORDS
 from eigenbeat.store.schemas.scoring import SCORES
 from eigenbeat.wording import counted, length
 
-_COUNTED_TABLES = ("beats", "fetal_beats")
+_COUNTED_TABLES = {"beats": "detection", "fetal_beats": "separation"}
 _SCORE_KEYS = ("database", "target", "tolerance_ms")
 _BEAT_MEASURES = {"f1": "F1", "sensitivity": "sensitivity", "precision": "precision"}
 _VERDICT_MEASURES = {name: name for name in ("accuracy", "sensitivity", "specificity")}
@@ -105,7 +106,7 @@ class RunSummary:
         yield from self._effort_sentences()
         if self.effort.n_gone:
             fate = "rows removed" if self.effort.pruned else "rows kept; --prune removes them"
-            yield f"{counted(self.effort.n_gone, 'stored record')} gone from the source: {fate}"
+            yield f"{counted(self.effort.n_gone, 'stored record')} gone or renamed: {fate}"
 
     def score_sentences(self) -> Iterator[str]:
         for row in self.scores.to_pylist():
@@ -135,7 +136,7 @@ class RunSummary:
 
 
 def summarise(folder: ResultFolder, asked_for: Collection[RecordId], effort: Effort) -> RunSummary:
-    columns = ["database", "record", "status", "error", "duration_s"]
+    columns = ["database", "record", "status", "error", "duration_s", "stale_steps"]
     records = _rows_of(asked_for, folder.table(RECORDS, columns)).to_pylist()
     per_record = [field.name for field in SCORES.arrow if not pa.types.is_list(field.type)]
     hashes = [(record, note.signal) for record, note in folder.notes() if record in asked_for]
@@ -149,10 +150,22 @@ def summarise(folder: ResultFolder, asked_for: Collection[RecordId], effort: Eff
             if row["status"] != "ok"
         },
         duration_s=sum(row["duration_s"] or 0 for row in records),
-        counts={table: _count(folder, table, asked_for) for table in _COUNTED_TABLES},
-        record_scores=_rows_of(asked_for, folder.table(SCORES, per_record)),
+        counts={
+            table: _count(folder, table, _current(records, step))
+            for table, step in _COUNTED_TABLES.items()
+        },
+        record_scores=_rows_of(_current(records, "scoring"), folder.table(SCORES, per_record)),
         data_fingerprint=digest(sorted(hashes)),
     )
+
+
+def _current(records: list[dict[str, Any]], step: str) -> set[RecordId]:
+    """Rows that were kept from before a record failed or changed do not count."""
+    return {
+        RecordId(row["database"], row["record"])
+        for row in records
+        if row["status"] in ("ok", "partial") and step not in (row["stale_steps"] or "").split(",")
+    }
 
 
 def _rows_of(records: Collection[RecordId], table: pa.Table) -> pa.Table:

@@ -148,6 +148,8 @@ class StoredRecord:
 
     @cached_property
     def _opened(self) -> Recording | EigenbeatError:
+        if self.facts["status"] == "partial":  # it may have hung or crashed its worker
+            return ReadError("a step failed on it, so it is not read again here")
         try:
             return reopen(self.note)
         except EigenbeatError as error:

@@ -56,7 +56,8 @@ def ensure_database(path: Path, kind: str, create: Callable[[Path], None]) -> Pa
 def _is_damaged(path: Path) -> bool:
     try:
         with closing(sqlite3.connect(path)) as database:
-            return not database.execute("select count(*) from sqlite_master").fetchone()[0]
+            is_empty = not database.execute("select count(*) from sqlite_master").fetchone()[0]
+            return is_empty or database.execute("pragma quick_check(1)").fetchone()[0] != "ok"
     except sqlite3.OperationalError:  # busy or unwritable, which is no damage
         return False
     except sqlite3.DatabaseError:

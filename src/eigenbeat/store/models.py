@@ -2,6 +2,7 @@
 
 import hashlib
 from functools import lru_cache
+from importlib import resources
 
 from eigenbeat.ecg.population import PopulationModel, default_model
 from eigenbeat.errors import StoreError, UsageError
@@ -23,8 +24,11 @@ def load_model(location: str | None) -> PopulationModel | None:
 
 
 def model_hash(location: str | None) -> str:
+    """Covers the shipped networks too, so that training them again makes old results stale."""
     content = default_model().to_bytes() if location is None else model_bytes(location)
-    return hashlib.sha256(content).hexdigest()[:16]
+    shipped = sorted(resources.files("eigenbeat.data").iterdir(), key=lambda file: file.name)
+    networks = [file.read_bytes() for file in shipped if file.name.endswith(".npz")]
+    return hashlib.sha256(b"".join([content, *networks])).hexdigest()[:16]
 
 
 def keep_model(settings: Settings, files: Files) -> Settings:
