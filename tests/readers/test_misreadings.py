@@ -6,8 +6,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from eigenbeat.errors import ReadError
+from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.opening import read
 from eigenbeat.readers.text import rows
+from eigenbeat.settings.read import ReadSettings
 from tests.readers.writers import table, write
 
 COUNT = np.arange(600)
@@ -196,3 +198,20 @@ def test_rate_of_this_signal_only(read_text, signal, title, fs):
 
 def test_minutes_without_a_unit_are_not_taken_for_seconds(read_text, signal):
     assert read_text("time,I,II\n" + table(COUNT / 250 / 60, *signal.T)).fs == 250
+
+
+@pytest.mark.parametrize("title", ["JANE,DOE", "Doe,Jane,05.02.52", "Jane Doe,F,54", "Patient,P01"])
+def test_title_as_wide_as_the_table_names_no_lead(read_text, signal, title):
+    width = title.count(",") + 1
+    recording = read_text(f"{title}\n{table(*np.tile(signal, 2).T[:width])}")
+    assert recording.leads == ("ECG1", "ECG2", "ECG3")[:width]
+
+
+def test_notes_and_patients_that_mention_leads_are_no_records(tmp_path, signal, rng):
+    write(tmp_path / "README.txt", "ECG data\nLeads I, II\n1. Download\n2. Run\n3. Cite\n")
+    write(tmp_path / "scores.csv", "SCORE,LOSS\n" + table(*rng.normal(size=(2, 300))))
+    patients = pd.DataFrame({"age": rng.integers(20, 90, 600), "restecg": COUNT % 3})
+    for name, frame in (("patients", patients), ("a", {"age": 54, "ecg": signal[:, 0]})):
+        pd.DataFrame(frame).to_csv(tmp_path / f"{name}.csv", index=False)
+        pd.DataFrame(frame).to_parquet(tmp_path / f"{name}.parquet")
+    assert [record.name for record in discover([str(tmp_path)], ReadSettings())] == ["a", "a.csv"]

@@ -38,7 +38,8 @@ def parquet_holds_signal(peek: files.Peek) -> bool:
     try:
         with files.open_binary(peek.file.location) as file:
             parquet = _ParquetFile(file)
-            if any(column.is_lead for column in parquet.columns.values()):
+            columns = parquet.columns.values()
+            if any(c.is_lead for c in columns) and not any(c.describes_a_person for c in columns):
                 return True
             return bool(parquet.columns) and parquet.table(head_only=True).looks_sampled()
     except Exception:  # it fails with its cause when it is opened

@@ -24,6 +24,7 @@ _TIME_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _UNIX_TIMES_S = (6e8, 4e9)  # the years 1989 to 2096
 _MIN_RAMP_ROWS = 50  # no ECG rises for this long without falling once
 _MIN_BEAT_COLUMNS = 64  # in a table with one beat or record in each row
+_MAX_CHANGES_OF_PERSON = 0.1  # per row; beyond this, the rows are patients
 _MIN_SMOOTHNESS = 0.5  # correlation of neighbouring rows; it is about 0 in a list of patients
 
 
@@ -70,6 +71,11 @@ class Table:
 
     def looks_sampled(self) -> bool:
         """Whether this is a signal, as opposed to a list of records, patients or beats."""
+        personal = [k for k, column in enumerate(self.columns) if column.describes_a_person]
+        if personal and self.n_rows > 1:
+            changes = abs(np.diff(self.head()[:, personal], axis=0)) > 0
+            if changes.mean(axis=0).max() > _MAX_CHANGES_OF_PERSON:
+                return False
         if (self.fs and self.n_rows >= _MIN_RAMP_ROWS) or any(
             column.is_lead for column in self.columns
         ):
@@ -85,7 +91,9 @@ class Table:
             fs = None
         if fs:
             return bool(others) and fs >= limits.MIN_FS_HZ
-        kinds = {k: kind_of(self.columns[k].name, self.columns[k].unit) for k in others}
+        kinds = {
+            k: c.kind or kind_of(c.name, c.unit) for k, c in enumerate(self.columns) if k in others
+        }
         if Kind.OTHER in kinds.values() or any(_is_uneven(head[:, k]) for k in axes):
             return any(is_smooth(head[:, k]) for k in others if kinds[k] is Kind.NAMELESS)
         return any(kinds[k] is Kind.NAMELESS or is_smooth(head[:, k]) for k in others)

@@ -60,6 +60,10 @@ class Column:
         return self.is_clock or bool(_TIME.search(self.name.casefold()))
 
     @property
+    def describes_a_person(self) -> bool:
+        return self.name.casefold() in ("age", "sex", "gender")
+
+    @property
     def says_counter(self) -> bool:
         return bool(_COUNTER.fullmatch(self.name.casefold()))
 

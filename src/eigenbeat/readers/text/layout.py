@@ -99,6 +99,8 @@ def find_layout(lines: Sequence[str]) -> Layout:
 
 def _is_list(rows: Sequence[list[str]], kinds: list[Cell], columns: Sequence[Column]) -> bool:
     """Whether the rows are sentences, or begin with the name of a record or a patient."""
+    if kinds[1:2] == [Cell.TEXT] and all(re.fullmatch(r"\d+\.", row[0]) for row in rows):
+        return True  # "1. Download"
     if 2 * kinds.count(Cell.TEXT) > len(kinds) and not any(column.is_lead for column in columns):
         return True
     are_distinct = len({row[0] for row in rows}) == len(rows)

@@ -20,6 +20,7 @@ _JOINED = re.compile(
     r"(?: ?[(\[][^)\]]*[)\]])?"
 )
 _ONE_WORD = re.compile(r"[^\W\d_]*(?:[\s_]?\d{0,2}|[\s_](?:raw|signal|data))", re.IGNORECASE)
+_SHORT_ID = re.compile(r"[A-Za-z]\d+")  # "P01", which could also be an EEG electrode
 _YEAR_OR_ID = re.compile(r"\d{4}")
 
 
@@ -42,7 +43,15 @@ def find_headings(lines: Sequence[str], dialect: Dialect, numeric: Sequence[bool
     # The last such line, unless it only remarks on the leads that an earlier one names.
     names = next(filter(_has_lead, found), None) or next(iter(found), [""] * len(numeric))
     units += [""] * len(names)
-    return [Column.from_heading(name, unit) for name, unit in zip(names, units, strict=False)]
+    columns = [Column.from_heading(name, unit) for name, unit in zip(names, units, strict=False)]
+    is_any_known = any(_is_known(column) for column in columns if not column.name.isdecimal())
+    if not is_any_known and any(map(_may_be_a_person, names)):
+        return [Column(unit=column.unit, kind=Kind.UNKNOWN) for column in columns]
+    return columns
+
+
+def _may_be_a_person(cell: str) -> bool:
+    return any(len(w) > 2 and w.isalpha() and w[0].isupper() for w in re.split(r"[\s^'-]", cell))
 
 
 def _has_lead(cells: Sequence[str]) -> bool:
@@ -111,7 +120,7 @@ def _are_names(cells: Sequence[str], is_delimited: bool, numeric: Sequence[bool]
         is_about_someone = has_year or (_PERSONAL.match(cells[0]) and cells[1].istitle())
         return 2 * sum(known[1:]) >= len(known) - 1 or not is_about_someone
     if _PERSONAL.match(cells[0]):
-        return all(known[1:])
+        return all(known[1:]) and (columns[1].is_lead or not _SHORT_ID.fullmatch(cells[1]))
     is_prose = any(cell.istitle() and not ok for cell, ok in zip(cells, known, strict=True))
     is_plain = columns[0].says_time or (is_delimited and columns[0].is_lead and not numeric[-1])
     is_mostly_known = 2 * sum(known) > len(known) + (not is_delimited)

@@ -82,7 +82,9 @@ def _columns_in(line: str) -> list[Column]:
 def _tells_of_leads(line: str) -> bool:
     """Whether a line names a lead, or is an Apple Watch's "Unit,µV"."""
     is_unit = millivolts_per(line.partition(",")[2]) == millivolts_per("µV")
-    return is_unit or any(column.is_lead for column in _columns_in(line))
+    columns = _columns_in(line)
+    is_about_people = any(column.describes_a_person for column in columns)
+    return is_unit or (any(column.is_lead for column in columns) and not is_about_people)
 
 
 @lru_cache(maxsize=256)
