@@ -158,3 +158,12 @@ def test_pruning_removes_an_earlier_name_and_keeps_a_listed_record_failed(proces
         assert process(source.parent / "RECORDS", out, quality, prune=True).effort.n_gone == n_gone
         assert statuses(out) == {"ward/r0": "ok", "ward/r1": "ok", "ward/r2": "failed"}
     assert {row["record"] for row in rows(out, "quality")} == {"ward/r0", "ward/r1"}
+
+
+def test_a_readers_warning_reaches_the_table_and_the_summary(process, tmp_path, out):
+    (tmp_path / "gappy.csv").write_text("ECG\n" + "0.1\n0.2\n\n0.3\n0.5\n0.4\n" * 200)
+    summary = process(tmp_path / "gappy.csv", out, {"read.fs_hz": 250, "run.steps": "quality"})
+    [record] = rows(out, "records")
+    assert "lines" in record["warning"]
+    [(kind, text)] = summary.problems.values()
+    assert (kind, text) == ("warning", f"{tmp_path.name}/gappy: {record['warning']}")

@@ -4,10 +4,12 @@ Each function can be repeated in a new worker. What the worker remembers only sa
 """
 
 import gc
+import logging
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
+from logging.handlers import BufferingHandler
 
 from eigenbeat.ecg.population import PopulationModel
 from eigenbeat.errors import EigenbeatError, NoEcgError, StoreError
@@ -43,10 +45,11 @@ def read_records(records: Sequence[RecordId], batch: Batch) -> Progress:
     for record in records:
         work = batch.records[record]
         wait_until_settled(work.seen, work.recipe.settings.run.settle_s)
-        with _attempt(record, work, READ, tally):
+        with _attempt(record, work, READ, tally), _collected_warnings() as warnings:
             confirm_unchanged(work.source, work.seen)
             work.fingerprint = work.fingerprint or fingerprint_of(work.source)
             work.facts = facts_of(desk.analysis(record).recording)
+            work.facts["warning"] = "; ".join(map(_without_path, warnings.buffer)) or None
     return {record: batch.records[record] for record in records}, tally
 
 
@@ -103,6 +106,24 @@ def _attempt(record: RecordId, work: RecordWork, step: str, tally: StepTally) ->
         work.holds_ecg = not isinstance(error, NoEcgError)
     finally:
         tally.seconds += time.perf_counter() - started
+
+
+@contextmanager
+def _collected_warnings() -> Iterator[BufferingHandler]:
+    """Nobody watches a worker's log, so its warnings go into the records table."""
+    handler, logger = BufferingHandler(capacity=1000), logging.getLogger("eigenbeat")
+    handler.setLevel(logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        yield handler
+    finally:
+        logger.removeHandler(handler)
+
+
+def _without_path(warning: logging.LogRecord) -> str:
+    """The path that it begins with may be that of a temporary copy."""
+    path = next(iter(warning.args or ()), "")
+    return warning.getMessage().removeprefix(f"{path}: ")
 
 
 class _Desk:

@@ -44,7 +44,7 @@ class Effort:
 class RunSummary:
     """Covers the records that the run was asked for, whether they were computed now or before.
 
-    `problems` has the status and the cause of each record that is not `ok`.
+    `problems` has the status and the cause of each record that is not `ok`, then the warnings.
     """
 
     out: str
@@ -136,7 +136,7 @@ class RunSummary:
 
 
 def summarise(folder: ResultFolder, asked_for: Collection[RecordId], effort: Effort) -> RunSummary:
-    columns = ["database", "record", "status", "error", "duration_s", "stale_steps"]
+    columns = ["database", "record", "status", "error", "warning", "duration_s", "stale_steps"]
     records = _rows_of(asked_for, folder.table(RECORDS, columns)).to_pylist()
     per_record = [field.name for field in SCORES.arrow if not pa.types.is_list(field.type)]
     hashes = [(record, note.signal) for record, note in folder.notes() if record in asked_for]
@@ -145,9 +145,9 @@ def summarise(folder: ResultFolder, asked_for: Collection[RecordId], effort: Eff
         effort=effort,
         statuses=Counter(row["status"] for row in records),
         problems={
-            RecordId(row["database"], row["record"]): (row["status"], row["error"])
-            for row in records
-            if row["status"] != "ok"
+            RecordId(row["database"], row["record"]): _problem(row)
+            for row in sorted(records, key=lambda row: row["status"] == "ok")
+            if row["error"] or row["warning"]
         },
         duration_s=sum(row["duration_s"] or 0 for row in records),
         counts={
@@ -157,6 +157,12 @@ def summarise(folder: ResultFolder, asked_for: Collection[RecordId], effort: Eff
         record_scores=_rows_of(_current(records, "scoring"), folder.table(SCORES, per_record)),
         data_fingerprint=digest(sorted(hashes)),
     )
+
+
+def _problem(row: dict[str, Any]) -> tuple[str, str]:
+    if row["error"]:
+        return row["status"], row["error"]
+    return "warning", f"{row['database']}/{row['record']}: {row['warning']}"
 
 
 def _current(records: list[dict[str, Any]], step: str) -> set[RecordId]:

@@ -66,6 +66,8 @@ def _run(cohort: Cohort) -> _Found:
             yield k, FAILED, "a step failed"
         elif facts["status"] == "skipped":
             yield k, MINOR - 1, "skipped: no ECG"
+        if facts["warning"]:
+            yield k, MINOR, facts["warning"]
         if facts["stale_steps"]:
             yield k, MINOR, f"out of date: {facts['stale_steps'].replace(',', ', ')}"
 

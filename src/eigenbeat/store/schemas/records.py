@@ -18,6 +18,9 @@ RECORDS = TableSchema(
             "`failed` when it cannot be read, or no step gave a result.",
         ),
         Column("error", pa.string(), "The cause, when the status is not `ok`."),
+        Column(
+            "warning", pa.string(), "What the reader had to assume about the file, if anything."
+        ),
         Column("fs_hz", pa.float64(), "Sampling rate of the ECG."),
         Column("n_samples", pa.int64(), "Samples in each lead."),
         Column("n_leads", pa.int64(), "Number of ECG leads."),
