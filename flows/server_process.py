@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from eigenbeat.lifeline import follow_parent
+from eigenbeat.startup import loading_libraries
 from eigenbeat.store.databases import ensure_database
 
 _DATABASE = "prefect.db"
@@ -28,10 +29,11 @@ def serve(listener: socket.socket, with_page: bool) -> None:
     )
     ensure_database(Path(_DATABASE).resolve(), f"prefect-{version('prefect')}", _create_database)
 
-    import uvicorn
-    from prefect.server.api.server import create_app
+    with loading_libraries():
+        import uvicorn
+        from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=not with_page, final=True)
+        app = create_app(ephemeral=not with_page, final=True)
     config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=1)
     asyncio.run(uvicorn.Server(config).serve([listener]))
 

@@ -18,16 +18,19 @@ from eigenbeat.flows.server import prefect_server
 from eigenbeat.pipeline.workers import POOL, available_cores
 from eigenbeat.readers.discovery import discover
 from eigenbeat.settings import Settings
+from eigenbeat.startup import loading_libraries
 from eigenbeat.store.databases import prefect_folder
 from eigenbeat.store.files import Files
 from eigenbeat.store.marker import claim_folder
-from eigenbeat.store.models import load_model
 
 
 def prepare(terminal: Terminal, sources: list[str], out: str, settings: Settings) -> Files:
     """Refuse a wrong call before anything is started or written."""
     files = Files(out)
-    load_model(settings.run.model)
+    if settings.run.model:
+        from eigenbeat.store.models import load_model  # slow, and the server is not started yet
+
+        load_model(settings.run.model)
     terminal.records = discover(sources, settings.read, files.location) if sources else []
     claim_folder(files)
     return files
@@ -47,7 +50,9 @@ def run_flow(
         try:
             if compute and not compute.scheduler:
                 POOL.start(min(compute.workers or available_cores(), len(terminal.records or ())))
-            flow = getattr(import_module(f"eigenbeat.flows.{name}"), name)
+            with loading_libraries():
+                flow = getattr(import_module(f"eigenbeat.flows.{name}"), name)
+                import_module("eigenbeat.tracking.embedded").warm_up()
             server.wait_until_ready()
             return _call(flow, terminal, arguments)
         finally:

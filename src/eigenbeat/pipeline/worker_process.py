@@ -9,13 +9,15 @@ from multiprocessing.connection import Connection
 
 from eigenbeat.errors import EigenbeatError
 from eigenbeat.lifeline import follow_parent
+from eigenbeat.startup import loading_libraries
 
 
 def serve(connection: Connection) -> None:
-    from eigenbeat.pipeline.heartbeat import HEARTBEAT
+    with loading_libraries():  # now, while the run is still starting
+        import_module("eigenbeat.pipeline.computing")
+        from eigenbeat.pipeline.heartbeat import HEARTBEAT
 
     HEARTBEAT.connect(lambda record: connection.send(("busy", record)))
-    import_module("eigenbeat.pipeline.computing")  # now, while the run is still starting
     while True:
         function, arguments = connection.recv()
         try:

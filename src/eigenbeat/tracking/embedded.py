@@ -1,8 +1,10 @@
 """The MLflow store inside a result folder."""
 
 import logging
+import os
 import sqlite3
 from contextlib import closing
+from importlib import import_module
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -36,3 +38,9 @@ def _follow_move(folder: Path) -> None:
                 move = "update {0} set {1} = replace({1}, ?, ?)"
                 database.execute(move.format("experiments", "artifact_location"), (old, here))
                 database.execute(move.format("runs", "artifact_uri"), (old, here))
+
+
+def warm_up() -> None:
+    """Load now what MLflow would load at its first call, while there is time to spare."""
+    if not os.environ.get("MLFLOW_TRACKING_URI"):
+        import_module("mlflow.store.tracking.sqlalchemy_store")
