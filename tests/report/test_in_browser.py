@@ -128,7 +128,11 @@ def test_names_and_causes_stay_text(tab, tmp_path):
 
 def test_a_large_cohort_is_shown_a_page_at_a_time(tab, tmp_path):
     source = write_strips(tmp_path / "ward", ["a", "b", "c"])
-    out = process(source, tmp_path / "out", {"report.n_worst": 1, "report.n_sampled": 1})
+    out = process(
+        source,
+        tmp_path / "out",
+        {"report.whole_up_to": 0, "report.n_worst": 1, "report.n_sampled": 1},
+    )
     multiply(out, 400)
     tab.open(Path(write_report(out)))
     first = tab.each(NAMES)

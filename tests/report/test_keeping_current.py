@@ -104,7 +104,7 @@ def test_new_code_or_a_lost_ledger_draws_everything_again(out, drawn, monkeypatc
 
 def test_the_worst_and_a_sample_are_drawn_and_any_other_on_request(source, out):
     shutil.copy(source / "a.atr", source / "c.atr")  # so that c disagrees with its reference
-    few = DETECTION | {"report.n_worst": 1, "report.n_sampled": 1}
+    few = DETECTION | {"report.whole_up_to": 0, "report.n_worst": 1, "report.n_sampled": 1}
     write_report(process(source, out, few))
     assert "c" in pages_of(out)
     other, _ = sorted(set("abcd") - set(pages_of(out)))

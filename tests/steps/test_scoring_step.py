@@ -24,7 +24,7 @@ def beats(samples):
 
 def score(labels, tables, database="db", **settings):
     given = StepInput(RECORDING, ScoringSettings(**settings), tables, labels=labels)
-    return SCORES.identified(STEP.run(given)["scores"], database, "record")
+    return SCORES.identified([(database, "record", STEP.run(given)["scores"])])
 
 
 def score_beats(detected, truth, **options):

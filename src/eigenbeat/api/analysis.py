@@ -41,6 +41,6 @@ def analyze(
         if not STEPS[step].uses_labels:
             tables |= analysis.tables(step)
     return {
-        name: SCHEMAS[name].identified(table, recording.database, recording.name)
+        name: SCHEMAS[name].identified([(recording.database, recording.name, table)])
         for name, table in tables.items()
     }

@@ -35,7 +35,7 @@ class RecordWork:
         return self.recipe.keys(self.fingerprint or UNKNOWN, self.keys)
 
     def is_current(self, step: str) -> bool:
-        return self.keys.get(step) == self.expected_keys()[step]
+        return step in self.keys and self.keys[step] == self.expected_keys()[step]
 
 
 @dataclass(frozen=True)

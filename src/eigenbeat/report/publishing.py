@@ -65,6 +65,8 @@ def _choose(cohort: Cohort, needs: Triage, asked_for: set[RecordId]) -> set[Reco
     """A record that could not be opened has nothing to draw. The sample is steady over runs."""
     n_worst, n_sampled = cohort.settings.report.n_worst, cohort.settings.report.n_sampled
     ranked = [cohort.records[k] for k in needs.order if cohort.facts[k]["fs_hz"] is not None]
+    if len(ranked) <= cohort.settings.report.whole_up_to:
+        n_worst = len(ranked)
     sample = sorted(ranked[n_worst:], key=digest)[:n_sampled]
     return {*ranked[:n_worst], *sample, *(asked_for & cohort.positions.keys())}
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -59,8 +60,13 @@ def still_exists(location: str) -> bool:
 
 def watch_for_writes(source: SourceRecord) -> list[tuple[int, float]]:
     """Size and time of each local file. A remote object appears whole, so it needs no watch."""
-    paths = [Path(file.location) for file in source.files if "://" not in file.location]
-    return [(stat.st_size, stat.st_mtime) for stat in (p.stat() for p in paths if p.exists())]
+    seen = []
+    for file in source.files:
+        if "://" not in file.location:
+            with suppress(OSError):  # the reader says what is wrong with it
+                stat = Path(file.location).stat()
+                seen.append((stat.st_size, stat.st_mtime))
+    return seen
 
 
 def wait_until_settled(seen: list[tuple[int, float]], settle_s: float) -> None:

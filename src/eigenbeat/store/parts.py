@@ -96,13 +96,13 @@ def update_part(
     """Replace the rows of some records, or remove them where the change is None."""
     merged = {**read_part(files, schema.name, part), **changes}
     kept = [(record, stored) for record in sorted(merged) if (stored := merged[record])]
-    pieces = [schema.identified(stored.rows, *record) for record, stored in kept]
+    table = schema.identified([(*record, stored.rows) for record, stored in kept])
     entries = [[*record, stored.rows.num_rows, stored.note] for record, stored in kept]
     footer = {"format_version": FORMAT_VERSION, "crc": _crc(entries), "records": entries}
     footer["seal"] = (_SEAL + _BLANK).decode()
     content = pa.BufferOutputStream()
     with pq.ParquetWriter(content, schema.arrow, compression="zstd") as writer:
-        writer.write_table(pa.concat_tables([schema.arrow.empty_table(), *pieces]))
+        writer.write_table(table)
         writer.add_key_value_metadata({_FOOTER_KEY: json.dumps(footer)})
     files.write(part_name(schema.name, part), _sealed(content.getvalue().to_pybytes()))
 

@@ -1,10 +1,11 @@
 """How a result table is described and built."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 
@@ -56,7 +57,12 @@ class TableSchema:
         names = {name for row in rows for name in row}
         return self.from_columns(**{name: [row.get(name) for row in rows] for name in names})
 
-    def identified(self, table: pa.Table, database: str, record: str) -> pa.Table:
-        """One record's rows as they are stored."""
-        identity = [pa.repeat(text, table.num_rows) for text in (database, record)]
-        return pa.Table.from_arrays(identity + table.columns, schema=self.arrow)
+    def identified(self, records: Sequence[tuple[str, str, pa.Table]]) -> pa.Table:
+        """The rows as they are stored, from each record's database, name and rows."""
+        if not records:
+            return self.arrow.empty_table()
+        databases, names, tables = zip(*records, strict=True)
+        owners = np.repeat(np.arange(len(tables)), [table.num_rows for table in tables])
+        identity = [pa.array(texts, pa.string()).take(owners) for texts in (databases, names)]
+        rows = pa.concat_tables(tables).combine_chunks()
+        return pa.Table.from_arrays(identity + rows.columns, schema=self.arrow)
