@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
+INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
 EDITABLE := --config-settings editable_mode=strict --editable
 
 .PHONY: demo test lint install FORCE
@@ -9,7 +9,7 @@ demo: install
 	$(BIN)/eigenbeat demo --out demo
 
 test: install .venv/dev-tools
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: install .venv/dev-tools
 	$(BIN)/ruff check .

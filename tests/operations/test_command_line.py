@@ -72,7 +72,7 @@ def test_real_records_reach_pandas_and_duckdb(prefect_api, ecg_data, out):
     beats = pd.read_parquet(out / "tables/beats")
     assert set(beats.record) == {"101", "106"}
     query = f"select min(f1) from '{out}/tables/scores/*.parquet' where target = 'beats'"
-    assert duckdb.sql(query).fetchone()[0] > 0.99
+    assert duckdb.sql(query).fetchall()[0][0] > 0.99
     same = api.analyze(api.read(ecg_data / "mitdb/101"))["beats"]
     assert same["sample"].to_pylist() == beats[beats.record == "101"]["sample"].tolist()
 

@@ -1,8 +1,10 @@
 """Crashes, interruptions and full disks."""
 
+import multiprocessing
 import signal
 import time
 
+from eigenbeat.cli import exit_status
 from eigenbeat.steps.registry import SCHEMAS
 from tests.operations.harness import (
     ONE_A_BATCH,
@@ -31,17 +33,23 @@ def test_twenty_kills_lose_nothing_and_show_nothing_half_done(process, tmp_path,
     source = make_database(tmp_path / "ward", 2 * N_KILLS)
     process(source, tmp_path / "unbroken", workers=2)
     unbroken = all_rows(tmp_path / "unbroken")
-    command = ("run", source, "--out", out, "--workers", 1, *as_flags(ONE_A_BATCH))
+    command = ["run", str(source), "--out", str(out), "--workers=1", *as_flags(ONE_A_BATCH)]
+    starter = multiprocessing.get_context("forkserver")  # imports once, not twenty times
+    starter.set_forkserver_preload(
+        ["eigenbeat.flows.process", "mlflow.store.tracking.sqlalchemy_store"]
+    )
 
     for n_writes in rng.integers(1, len(SCHEMAS), N_KILLS):
-        before, run = stamps(out), start(*command)
+        before, run = stamps(out), starter.Process(target=exit_status, args=[command])
+        run.start()
         try:
             wait_for(lambda: len(stamps(out) - before) >= n_writes, pause_s=0.002)  # noqa: B023
             children = descendants(run)
             time.sleep(rng.uniform(0, 0.02))
         finally:
             run.kill()
-        assert run.wait() == -signal.SIGKILL
+        run.join()
+        assert run.exitcode == -signal.SIGKILL
         wait_for(lambda: have_ended(children))  # noqa: B023
         for table in {path.parent.name for path, _ in stamps(out)}:
             found = rows(out, table)
