@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg
 from scipy import signal as dsp
 
+from eigenbeat.ecg.beats.hum import without_folded_mains
 from eigenbeat.ecg.beats.kernels import BLOCK, correlate, interpolate, rescale
 from eigenbeat.ecg.beats.tracks import pooled_sum
 from eigenbeat.ecg.conditioning import bridge_gaps, true_spans
@@ -47,6 +48,7 @@ def prepare(signal: Matrix, fs: float, speed: float = 1.0) -> Working | None:
     """None if every lead is flat or missing. `fs` is the true rate over the heart's `speed`."""
     n_samples = int((len(signal) - 1) * RATE_HZ / fs) + 1
     signal, gaps = _without_gaps(signal, fs)
+    signal = without_folded_mains(signal, fs * speed, speed)
     if speed > 1:  # mains then lies within the band of the QRS, where no fixed filter may cut
         parts = np.array_split(signal, max(round(len(signal) / (BLOCK_S * fs * speed)), 1))
         signal = np.concatenate([without_mains(part, fs * speed) for part in parts])
