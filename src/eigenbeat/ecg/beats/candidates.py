@@ -1,6 +1,6 @@
 """The places in a window that may be beats."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,13 @@ class Candidates:
 
     def __getitem__(self, chosen: Indices) -> "Candidates":
         return Candidates(*(values[..., chosen] for values in vars(self).values()))
+
+    def joined(self, others: "Candidates") -> "Candidates":
+        """Both sets in order of position, with the features that both have."""
+        others = replace(others, features=others.features[: len(self.features)])
+        pairs = zip(vars(self).values(), vars(others).values(), strict=True)
+        both = Candidates(*(np.concatenate(pair, axis=-1) for pair in pairs))
+        return both[np.argsort(both.positions)]
 
     @property
     def fitting_template(self) -> Indices:

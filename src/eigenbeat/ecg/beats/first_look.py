@@ -28,20 +28,20 @@ class FirstLook:
         self.vectors = model.temporal.vectors[::MODEL_STEP] * TAPER[:, np.newaxis]
         whitener = self.whitener(working.leads, bands.quiet)
         basis = self.vectors[:, :POPULATION_RANK].astype(np.float32)
-        self._statistic = whitener.subspace_statistic(whitener.in_time(working.leads), basis)
-        energies = pooled_max(self._statistic, CELL), bands.narrow, bands.wide
+        self.statistic = whitener.subspace_statistic(whitener.in_time(working.leads), basis)
+        energies = pooled_max(self.statistic, CELL), bands.narrow, bands.wide
         self.tracks = [Track(log_of(energy)) for energy in energies]
         self._noise = log_of((bands.noise * bands.trust).sum(axis=0) / bands.trust.sum(axis=0))
 
     def candidates(self) -> Candidates:
         """The peaks of the statistic."""
-        positions = peaks(running_sum(self._statistic, CELL), APART)
+        positions = peaks(running_sum(self.statistic, CELL), APART)
         positions = positions[self.working.present[positions]]
         # Without shapes, a drop in gain looks like a standstill. So the highest level is left out.
         around = [track.around(positions // CELL)[:-1] for track in self.tracks]
         features = np.vstack([*around, *self.levels(positions)], dtype=np.float32)
         none = np.zeros_like(positions)
-        return Candidates(positions, features, self._statistic[positions], none, none > 0)
+        return Candidates(positions, features, self.statistic[positions], none, none > 0)
 
     def whitener(self, noise: Matrix, weight: Vector) -> Whitener:
         in_time, in_space = self.settings.temporal_whitening, self.settings.spatial_whitening
@@ -51,7 +51,7 @@ class FirstLook:
     def levels(self, positions: Indices) -> list[Vector]:
         """Features: how strong and how wide a candidate is, and how much there is to judge by."""
         statistic, narrow, wide = (track.values[positions // CELL] for track in self.tracks)
-        length = len(self._statistic) - np.argmax(self.working.present[::-1])
+        length = len(self.statistic) - np.argmax(self.working.present[::-1])
         return [
             statistic,
             (narrow - self._noise[positions // FRAME]).clip(-CLIP, CLIP),

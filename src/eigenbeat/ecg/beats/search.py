@@ -9,9 +9,11 @@ from scipy.special import chdtri
 from eigenbeat.ecg.beats.candidates import WORTH_KEEPING, Candidates
 from eigenbeat.ecg.beats.closer_look import N_OWN_FEATURES, look_closer
 from eigenbeat.ecg.beats.features import CLIP
-from eigenbeat.ecg.beats.first_look import FirstLook
+from eigenbeat.ecg.beats.first_look import POPULATION_RANK, FirstLook
 from eigenbeat.ecg.beats.network import Network
+from eigenbeat.ecg.beats.other_waves import without_other_waves
 from eigenbeat.ecg.beats.sequence import choose, rhythm_features
+from eigenbeat.ecg.beats.tachycardia import unbroken_beats
 from eigenbeat.subspace.arrays import Vector
 
 STAGES = ("first", "closer", "rhythm", "closer", "rhythm")
@@ -24,6 +26,18 @@ CLEAR_SHARE = 0.05  # of a window's beats must pass that level, or it shows no h
 
 def search(first: FirstLook, networks: Sequence[Network]) -> Candidates | None:
     """The beats, or None if there are none. `networks` has one for each of the `STAGES`."""
+    judged = _judge(first, networks)
+    known = np.zeros(0, np.int64) if judged is None else judged.positions
+    unbroken = unbroken_beats(first.working.leads, known)
+    if not len(unbroken):
+        return judged
+    none = np.zeros_like(unbroken)
+    statistic = first.statistic[unbroken] * (POPULATION_RANK * len(first.working.leads))
+    beats = Candidates(unbroken, np.zeros((0, len(none))), statistic, none, none > 0)
+    return beats if judged is None else beats.joined(judged)
+
+
+def _judge(first: FirstLook, networks: Sequence[Network]) -> Candidates | None:
     candidates = first.candidates()
     log_odds = networks[0].log_odds(candidates.features)
     for stage, network in enumerate(networks[1:], 1):
@@ -33,7 +47,9 @@ def search(first: FirstLook, networks: Sequence[Network]) -> Candidates | None:
             return None
         candidates, log_odds = later, network.log_odds(later.features)
     beats = candidates[choose(candidates.positions, log_odds)]
-    return beats if _beyond_gaussian_noise(first, beats.statistic) else None
+    if not _beyond_gaussian_noise(first, beats.statistic):
+        return None
+    return without_other_waves(first, beats)
 
 
 def propose(
