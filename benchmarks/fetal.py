@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks.common import data_folder, print_table
 from eigenbeat.api.detection import detect_beats
 from eigenbeat.api.fetal import extract_fetal
+from eigenbeat.ecg.conditioning import band_pass, bridge_gaps
 from eigenbeat.ecg.fetal import choose_leads, fetal_signal
 from eigenbeat.ecg.scoring import Counts, heart_rate_error_bpm, match_beats
 from eigenbeat.readers.discovery import discover
@@ -78,6 +79,16 @@ def fewer_leads(records: list[Labelled], n_leads: int) -> list[Labelled]:
     ]
 
 
+def made_faint(records: list[Labelled]) -> list[Labelled]:
+    """White noise of 5 to 100 Hz is added, at twice the RMS that each lead has above 30 Hz."""
+    rng, faint = np.random.default_rng(2), []
+    for record in records:
+        noise = band_pass(rng.normal(size=record.signal.shape), record.fs, 5, 100)
+        level = band_pass(bridge_gaps(record.signal), record.fs, 30, 100).std(axis=0)
+        faint.append(replace(record, signal=record.signal + 2 * level * noise / noise.std(axis=0)))
+    return faint
+
+
 def adult_row(database: str, n_leads: int, n_sets: int, duration_s: float) -> list:
     """How many excerpts, each with a random choice of leads and start, yield any fetal beat."""
     rng, folder, false = np.random.default_rng(1), data_folder() / database, []
@@ -102,7 +113,8 @@ def main() -> None:
         [
             score_row(f"cinc2013, {len(sound)} records", sound, extracted),
             score_row(f"all {len(challenge)} records", challenge, extracted),
-            *(score_row(f"{n} of 4 leads", fewer_leads(sound, n), extracted) for n in (2, 1)),
+            *(score_row(f"{n} of 4 leads", fewer_leads(sound, n), extracted) for n in (3, 2, 1)),
+            score_row("with added noise", made_faint(sound), extracted),
             score_row("projection", sound, partial(extracted, method="projection")),
             score_row("cancellation, then detect_beats", sound, by_general_detector),
             score_row("r01", list(labelled(data_folder() / "formats/r01.edf")), extracted),

@@ -5,8 +5,9 @@ from benchmarks.fetal import extracted, labelled
 from eigenbeat.api.fetal import extract_fetal
 from eigenbeat.ecg.conditioning import band_pass, resample
 from eigenbeat.ecg.fetal import fetal_signal, fetal_trace
+from eigenbeat.ecg.fetal.child import FETUS
 from eigenbeat.ecg.fetal.rhythm import RhythmPrior, follow_rhythm
-from eigenbeat.ecg.fetal.verdict import is_locked
+from eigenbeat.ecg.fetal.verdict import holds_its_rate, is_fetal, is_locked
 from eigenbeat.ecg.scoring import match_beats
 from eigenbeat.ecg.simulator import simulate_pregnancy
 from eigenbeat.errors import UsageError
@@ -175,3 +176,34 @@ def test_adults_have_no_fetus(rng, ecg_data):
         recording = read(ecg_data / "ptbdb" / name)
         signal = recording.window(0, 30_000)[:, rng.choice(recording.n_leads, 4, replace=False)]
         assert len(extract_fetal(signal, recording.fs).samples) == 0, name
+
+
+def test_a_heart_holds_its_rate_and_a_random_walk_seldom_does(rng):
+    heart = np.cumsum(110 + 3 * np.sin(np.arange(130) / 10)) + rng.normal(0, 1, 130)
+    assert holds_its_rate(heart)
+    assert not holds_its_rate(heart[:30])
+    walks = np.cumsum(110 + np.cumsum(rng.normal(0, 3, (50, 130)), axis=1), axis=1)
+    assert sum(map(holds_its_rate, walks)) < 0.1 * len(walks)
+
+
+@pytest.mark.parametrize(("bpm", "expected"), [(140, True), (95, False), (250, False)])
+def test_a_wide_complex_is_fetal_only_at_a_normal_rate(bpm, expected):
+    evidence = np.full(15_000, -20.0)
+    evidence[50 :: round(15_000 / bpm)] = 10
+    rhythm = follow_rhythm(evidence, 250, FETUS.rhythm, gap_cost=20)
+    maternal = np.arange(0, 15_000, 193)
+    assert is_fetal(rhythm, 15, maternal, 250) == expected
+    assert is_fetal(rhythm, 25, maternal, 250)
+    assert not is_fetal(rhythm, 10, maternal, 250)
+
+
+def test_a_faint_fetus_that_holds_its_rate_is_not_refused(ecg_data):
+    (record,) = labelled(ecg_data / "cinc2013/a27")
+    assert record.counts(extract_fetal(record.signal[:, 1], record.fs).samples).f1 > 0.7
+
+
+@pytest.mark.parametrize("value", [1e6, -1e30])
+def test_a_corrupt_sample_is_a_missing_one(pregnancy, value):
+    signal = pregnancy.recording.signal.copy()
+    signal[9000] = value
+    assert f1(extract_fetal(signal, FS).samples, pregnancy.fetus.samples) > 0.98

@@ -1,5 +1,6 @@
 """Which leads and stretches of a recording are searched, and how they are prepared."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -17,6 +18,8 @@ THORACIC = re.compile(r"thora|chest", re.IGNORECASE)
 WORKING_HZ = 250.0  # the fetal QRS has little above 100 Hz
 BASELINE_HZ = 3.0  # takes away wander and most of both T waves, and leaves the QRS
 STUCK_S = 0.3  # a live lead never holds one value for this long
+CORRUPT_RATIO = 1e3  # times the range that holds 98 % of a lead: no electrode moves so far
+N_RANGE_SAMPLES = 2000
 BREAK_S = 2.0  # a longer loss of all leads splits the recording
 SHORTEST_S = 5.0  # less holds too few beats to learn a shape from
 MAX_LEADS = 8  # two hearts have six dimensions; more leads are reduced to their strongest sums
@@ -46,12 +49,15 @@ def choose_leads(names: tuple[str, ...]) -> list[int]:
 
 
 def lost_samples(signal: Matrix, fs: float) -> Mask:
-    """Where a lead is missing or stuck."""
+    """Where a lead is missing, stuck or corrupt."""
     lost = ~np.isfinite(signal)
     for lead, unchanged in enumerate((signal[1:] == signal[:-1]).T):
         spans = true_spans(unchanged)
         for start, stop in spans[spans[:, 1] - spans[:, 0] >= STUCK_S * fs]:
             lost[start : stop + 1, lead] = True
+        if len(live := signal[~lost[:, lead], lead]):
+            low, high = np.percentile(live[:: math.ceil(len(live) / N_RANGE_SAMPLES)], [1, 99])
+            lost[:, lead] |= np.abs(signal[:, lead] - low) > CORRUPT_RATIO * (high - low or np.inf)
     return lost
 
 

@@ -17,7 +17,13 @@ NOISE_GAIN = 1.2  # nats a beat that the search can draw from the noise of a rea
 TIMING_COST = 1.0  # nats a beat that even a well-timed beat pays out of its evidence
 SHAPE_ALLOWANCE = 65.0  # nats that a shape gains by being fitted to the very beats it is tried on
 STEADY_BEATS = 10  # noise and stray maternal beats make only shorter runs
+# From five beats to the next five, the mean interval of a fetus usually changes by under 1.5 %,
+# and that of a rhythm drawn from noise by 3 % or more. It takes ten such blocks to tell.
+BLOCK_BEATS, MIN_BLOCKS, HELD_DRIFT = 5, 10, 0.018
+HELD_GAIN = 0.8  # nats a beat; too little to pass a rhythm that holds its rate by chance
 ADULT_CENTRE_HZ = 16.0  # P waves, flutter and ventricular beats all lie below this
+# None of those keeps a normal fetal rate for long, so a rhythm that does may be wider.
+NORMAL_BPM, WIDE_CENTRE_HZ = (110.0, 180.0), 13.5
 LOCK_WIDTH_S = 0.04
 # Two free hearts share a delay in a tenth to a third of their beats; leftovers do in nearly all.
 LOCKED_SHARE = 0.6
@@ -39,8 +45,21 @@ def clarity(rhythm: Rhythm) -> float:
     for run in rhythm.runs():
         if len(run) >= STEADY_BEATS:
             noise = max(NOISE_GAIN, float(np.median(rhythm.rivals[run])) - TIMING_COST)
-            total += max(np.sum(rhythm.gains[run] - noise) - GAP_COST, 0)
+            bonus = HELD_GAIN * holds_its_rate(rhythm.beats[run])
+            total += max(np.sum(rhythm.gains[run] + bonus - noise) - GAP_COST, 0)
     return float(total)
+
+
+def holds_its_rate(beats: Indices) -> bool:
+    """Whether the rate stays put, which is evidence that the search could not have made up.
+
+    The search only compares each interval with the last, so in noise its rate is a random walk.
+    """
+    if len(beats) < MIN_BLOCKS * BLOCK_BEATS:
+        return False
+    spans = beats[BLOCK_BEATS:] - beats[:-BLOCK_BEATS]
+    drift = np.abs(spans[BLOCK_BEATS:] - spans[:-BLOCK_BEATS])
+    return bool(np.median(drift) < HELD_DRIFT * np.median(spans))
 
 
 def is_a_heart(rhythm: Rhythm) -> bool:
@@ -50,7 +69,10 @@ def is_a_heart(rhythm: Rhythm) -> bool:
 
 def is_fetal(rhythm: Rhythm, qrs_centre_hz: float, maternal: Indices, fs: float) -> bool:
     """Whether the complexes are narrow and keep their own time."""
-    is_narrow = qrs_centre_hz > ADULT_CENTRE_HZ
+    intervals = np.diff(rhythm.beats)[rhythm.follows[1:]]
+    normal = intervals[np.digitize(60 * fs / intervals, NORMAL_BPM) == 1]
+    keeps_normal_rate = normal.sum() > FOLLOWED_SHARE * (maternal[-1] - maternal[0])
+    is_narrow = qrs_centre_hz > (WIDE_CENTRE_HZ if keeps_normal_rate else ADULT_CENTRE_HZ)
     return is_narrow and not is_locked(rhythm.beats, rhythm.gains, maternal, fs)
 
 
