@@ -85,7 +85,7 @@ def fit_record(
         n_beats += len(stretch.beats)
         kept = [stretch]
     temporal = spatial = coefficients = None
-    if in_space.any():
+    if 0 < np.trace(in_space) < np.inf:  # corrupt samples may overflow
         temporal, spatial = klt(in_time / n_beats), klt(in_space / n_beats)
         vectors = temporal.leading(ranks[0]), spatial.leading(ranks[1])
         coefficients = np.full((len(samples), *(v.shape[1] for v in vectors)), np.nan)
