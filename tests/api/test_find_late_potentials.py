@@ -89,3 +89,10 @@ def test_the_criteria_do_not_apply_in_bundle_branch_block():
 def test_a_wrong_call_is_refused(options, message):
     with pytest.raises(UsageError, match=message):
         find_late_potentials(np.zeros(1000), 1000, **options)
+
+
+@pytest.mark.parametrize("kind", ["atrial", "ventricular"])
+def test_a_signal_in_volts_is_no_negative(plain, kind):
+    found = find_late_potentials(plain / 1000, 1000, kind=kind)
+    assert (found.score, found.positive) == (None, None)
+    assert "in mV?" in found.reason

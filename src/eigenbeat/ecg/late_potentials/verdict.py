@@ -17,6 +17,8 @@ KINDS: tuple[Kind, ...] = ("atrial", "ventricular")
 MIN_QUIET_MS = 60.0
 # A shorter wave is a small animal's or a spike, and has no spectrum to speak of.
 MIN_WAVE_MS = 30.0
+# The averaged QRS of a low-voltage ECG is ten times this, and one given in volts is far less.
+MIN_QRS_UV = 20.0
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ def judge(
     ensemble, qrs = ensembles.p if kind == "atrial" else ensembles.qrs, ensembles.qrs
     if isinstance(ensemble, str) or isinstance(qrs, str):
         return LatePotentials(kind, str(ensemble))
+    if (height_uv := abs(qrs.average[qrs.wave] - qrs.average[qrs.wave.start]).max()) < MIN_QRS_UV:
+        return LatePotentials(kind, f"a QRS of only {height_uv:.2g} µV: are the amplitudes in mV?")
     result = LatePotentials(kind, n_beats=ensemble.n_beats, axes=ensemble.axis_names)
     if obstacle := _obstacle(ensemble, settings):
         return replace(result, reason=obstacle)
