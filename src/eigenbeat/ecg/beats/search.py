@@ -13,8 +13,9 @@ from eigenbeat.ecg.beats.first_look import POPULATION_RANK, FirstLook
 from eigenbeat.ecg.beats.network import Network
 from eigenbeat.ecg.beats.other_waves import without_other_waves
 from eigenbeat.ecg.beats.sequence import choose, rhythm_features
-from eigenbeat.ecg.beats.tachycardia import unbroken_beats
-from eigenbeat.subspace.arrays import Vector
+from eigenbeat.ecg.beats.tachycardia import LONGEST, unbroken_beats
+from eigenbeat.ecg.beats.tracks import nearest
+from eigenbeat.subspace.arrays import Mask, Vector
 
 STAGES = ("first", "closer", "rhythm", "closer", "rhythm")
 REPEAT = 3  # the stages from here on are only for windows that are still in doubt
@@ -27,14 +28,18 @@ CLEAR_SHARE = 0.05  # of a window's beats must pass that level, or it shows no h
 def search(first: FirstLook, networks: Sequence[Network]) -> Candidates | None:
     """The beats, or None if there are none. `networks` has one for each of the `STAGES`."""
     judged = _judge(first, networks)
-    known = np.zeros(0, np.int64) if judged is None else judged.positions
+    known = np.zeros(0, np.int64) if judged is None else judged.positions[_clear(first, judged)]
     unbroken = unbroken_beats(first.working.leads, known)
     if not len(unbroken):
         return judged
     none = np.zeros_like(unbroken)
     statistic = first.statistic[unbroken] * (POPULATION_RANK * len(first.working.leads))
     beats = Candidates(unbroken, np.zeros((0, len(none))), statistic, none, none > 0)
-    return beats if judged is None else beats.joined(judged)
+    if judged is None:
+        return beats
+    # The networks take some crests and troughs of such a rhythm, which give way to its own beats.
+    away = np.abs(unbroken[nearest(unbroken, judged.positions)] - judged.positions)
+    return beats.joined(judged[np.flatnonzero((away > LONGEST / 2) | _clear(first, judged))])
 
 
 def _judge(first: FirstLook, networks: Sequence[Network]) -> Candidates | None:
@@ -47,7 +52,7 @@ def _judge(first: FirstLook, networks: Sequence[Network]) -> Candidates | None:
             return None
         candidates, log_odds = later, network.log_odds(later.features)
     beats = candidates[choose(candidates.positions, log_odds)]
-    if not _beyond_gaussian_noise(first, beats.statistic):
+    if np.count_nonzero(_clear(first, beats)) <= CLEAR_SHARE * len(beats.positions):
         return None
     return without_other_waves(first, beats)
 
@@ -70,8 +75,7 @@ def _expected_errors(log_odds: Vector) -> float:
     return float(np.sum(odds / (1 + odds)))
 
 
-def _beyond_gaussian_noise(first: FirstLook, statistic: Vector) -> bool:
-    """In Gaussian noise the statistic follows the χ² law with pq degrees of freedom."""
+def _clear(first: FirstLook, beats: Candidates) -> Mask:
+    """Which beats stand out from Gaussian noise, whose statistic follows χ² with pq degrees."""
     p, q = first.settings.temporal_rank, min(first.settings.spatial_rank, len(first.working.leads))
-    clear = np.count_nonzero(statistic > MARGIN * chdtri(p * q, GAUSSIAN_CHANCE))
-    return bool(clear > CLEAR_SHARE * len(statistic))
+    return np.asarray(beats.statistic > MARGIN * chdtri(p * q, GAUSSIAN_CHANCE))
