@@ -20,6 +20,7 @@ T_SLOWNESS = 2.0  # the same for a T wave, which also has
 SLOWER = 1.5  # this many times the ratio of its QRS complex
 MISFIT = 0.3  # share of a wave's energy that the mean beat may leave over
 MIN_BEATS = 3  # fewer make no mean
+MAX_BEATS = 40  # more make it no better
 
 
 def without_other_waves(first: FirstLook, beats: Candidates) -> Candidates:
@@ -42,7 +43,7 @@ def _t_waves(first: FirstLook, positions: Indices) -> Mask:
     hosts = positions[slowness < np.median(slowness[before + 1]) / np.sqrt(SLOWER)]
     if len(hosts) >= MIN_BEATS:
         leads = first.working.leads
-        usual = _pieces(np.median(cut(leads, hosts, REACH), axis=0), delays[before])
+        usual = _pieces(_median_beat(leads, hosts), delays[before])
         found[before + 1] = _misfit(cut(leads, positions[before + 1], HALF), usual) < MISFIT
     return found
 
@@ -61,7 +62,7 @@ def _p_waves(first: FirstLook, beats: Candidates) -> Mask:
     if np.median(_slowness(first, beats.positions[small])) < P_SLOWNESS:
         return found
     leads = first.working.leads
-    usual = np.median(cut(leads, beats.positions[~small], REACH), axis=0)
+    usual = _median_beat(leads, beats.positions[~small])
     for template in np.unique(beats.template[small]):
         alike = small & (beats.template == template)
         wave = cut(leads, beats.positions[alike], HALF).mean(axis=0)
@@ -76,6 +77,11 @@ def _p_waves(first: FirstLook, beats: Candidates) -> Mask:
 def _slowness(first: FirstLook, positions: Indices) -> Vector:
     energies = cut(np.array([first.bands.wide, first.bands.narrow]), positions // CELL, 3).sum(2)
     return np.asarray(energies[:, 0] / (energies[:, 1] + 1e-9))
+
+
+def _median_beat(leads: Matrix, positions: Indices) -> Matrix:
+    beats = cut(leads, positions[:: len(positions) // MAX_BEATS + 1], REACH)
+    return np.asarray(np.sort(beats, axis=0)[len(beats) // 2])
 
 
 def _pieces(beat: Matrix, delays: Indices) -> Stack:
