@@ -108,8 +108,7 @@ def size(scratch: Path):
     sources = {n: synthetic.write_strips(scratch / f"db{n}", n) for n in (1, 2000, 20000)}
     runs = {n: run(source, scratch / f"out{n}") for n, source in sources.items()}
     n_files = max(len(list(table.iterdir())) for table in (scratch / "out20000/tables").iterdir())
-    yield "`run` on 20,000 strips", seconds(runs[20000][0]), "", "", ""
-    yield "The same: Parquet files in a table", n_files, "", "", "hundreds"
+    yield "`run` on 20,000 strips: Parquet files in a table", n_files, "", "", "hundreds"
     large, small = runs[20000][1], runs[2000][1]
     memory = f"{large:.0f} MiB", f"2,000 strips: {small:.0f} MiB", f"{large / small:.2f}"
     yield "The same: coordinator's peak memory", *memory, "flat"
@@ -176,4 +175,7 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or parts:
         with TemporaryDirectory() as folder:
             header = ["Work", "Eigenbeat", "Against", "Ratio", "Target"]
+            psutil.cpu_times_percent()
             print_table(header, parts[name](Path(folder)))
+            stolen = getattr(psutil.cpu_times_percent(), "steal", 0)
+            print(f"The host of this virtual machine took {stolen:.0f} % of the time.\n")

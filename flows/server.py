@@ -80,7 +80,7 @@ def prefect_server(folder: Path, *, with_page: bool = False, port: int = 0) -> I
         yield Server(url, child, log)
     finally:
         _deliver_events(child)
-        stop_child(child, _TIDY_UP_S)
+        stop_child(child, 2 * _TIDY_UP_S)  # it writes the last task states as it ends
 
 
 def _point_prefect_at(url: str) -> None:

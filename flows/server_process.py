@@ -23,10 +23,14 @@ def serve(listener: socket.socket, with_page: bool) -> None:
         PREFECT_SERVER_DATABASE_TIMEOUT="60",
         PREFECT_SERVER_REGISTER_BLOCKS_ON_START="false",
         PREFECT_SERVER_CORS_ALLOWED_ORIGINS=origin,  # no other web page may drive the server
+        PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE="500",  # singly, 20 ms for each state
         PREFECT_SERVER_UI_ENABLED=str(with_page),
         PREFECT_SERVER_UI_API_URL=f"{origin}/api",
         PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT="false",
     )
+    if not with_page:  # one run needs no automations or event feed, which cost more than its tasks
+        for service in ("TRIGGERS", "EVENT_PERSISTER"):
+            os.environ[f"PREFECT_SERVER_SERVICES_{service}_ENABLED"] = "false"
     ensure_database(Path(_DATABASE).resolve(), f"prefect-{version('prefect')}", _create_database)
 
     with loading_libraries():

@@ -18,5 +18,5 @@ def test_batches_keep_every_record_in_order_and_within_the_limit(rng):
 
 def test_a_large_database_makes_few_files_and_a_small_one_fills_the_workers():
     strip = 12 * 5000
-    assert len(split_into_batches(sources([strip] * 20_000), MOST, n_workers=2)) == 200
+    assert len(split_into_batches(sources([strip] * 20_000), MOST, n_workers=2)) == 80
     assert len(split_into_batches(sources([strip] * 100), MOST, n_workers=8)) >= 8

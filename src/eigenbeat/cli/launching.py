@@ -64,6 +64,7 @@ def quiet_libraries() -> Iterator[None]:
     """Their logs stay on the Prefect page. A request to terminate is taken as Ctrl-C is."""
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_LOGGING_ROOT_LEVEL", "CRITICAL")
+    os.environ.setdefault("PREFECT_LOGGING_LOGGERS_PREFECT_TASK_RUNS_LEVEL", "WARNING")
     os.environ.setdefault("PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED", "false")
     os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
     logging.lastResort = logging.NullHandler()

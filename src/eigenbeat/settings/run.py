@@ -26,8 +26,8 @@ class RunSettings(Section):
     settle_s: float = Field(2.0, ge=0, le=3600)
     """A file must stay unchanged this long before it is read, as a copy in progress does not."""
 
-    batch_values: int = Field(6_000_000, ge=1)
-    """Most samples × leads in a batch and its Parquet files: a hundred 10 s, 12-lead strips."""
+    batch_values: int = Field(15_000_000, ge=1)
+    """Most samples × leads in a batch and its Parquet files: 250 strips of 10 s and 12 leads."""
 
     @field_validator("steps", mode="before")
     @classmethod
