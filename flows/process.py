@@ -1,7 +1,6 @@
 """The main flow: ECG databases in, Parquet tables, a report and an MLflow run out."""
 
 import time
-from itertools import islice
 from typing import Any
 
 from prefect import flow
@@ -57,8 +56,8 @@ def process(
     ):
         summary = update_folder(records, chosen, files, token, pool, prune=prune)
         log_summary(run, summary, chosen)
-    problems = [f"{status}: {cause}" for status, cause in summary.problems.values()]
-    lines = [*summary.sentences(), *summary.score_sentences(), *islice(problems, _PROBLEMS_LISTED)]
+    problems = summary.problem_sentences()[:_PROBLEMS_LISTED]
+    lines = [*summary.sentences(), *summary.score_sentences(), *problems]
     publish("eigenbeat-summary", [*lines, f"Results: {summary.out}"])
     if deployment.id:  # nobody else tells the terminal or the worker's log
         print(time.strftime("%Y-%m-%d %H:%M:%S"), *map(plain, lines), sep="\n  ", flush=True)

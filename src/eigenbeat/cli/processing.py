@@ -42,8 +42,7 @@ def run(
     arguments = flow_arguments(sources, out, settings)
     summary: RunSummary = run_flow("process", terminal, files, compute, **arguments, prune=prune)
     terminal.say(*summary.sentences(), *summary.score_sentences())
-    problems = [f"{status}: {cause}" for status, cause in summary.problems.values()]
-    terminal.list_problems(problems, "; see the records table")
+    terminal.list_problems(summary.problem_sentences(), "; see the records table")
     terminal.places(Tables=files.locate("tables"), Report=summary.report)
     browse = f"; to browse: eigenbeat ui {shlex.quote(shortened(files.location))}"
     is_tracked_here = terminal.tracked and not os.environ.get("MLFLOW_TRACKING_URI")

@@ -80,8 +80,8 @@ def sweep(
             for place, (point, score) in enumerate(ranking.points, 1)
         ),
     )
-    problems = {p for point, _ in ranking.points for p in point.summary.problems.values()}
-    terminal.list_problems([f"{status}: {cause}" for status, cause in sorted(problems)])
+    problems = {p for point, _ in ranking.points for p in point.summary.problem_sentences()}
+    terminal.list_problems(sorted(problems))
     terminal.places(Results=files.location)
     return int(any(point.summary.n_failed for point, _ in ranking.points))
 

@@ -118,6 +118,9 @@ class RunSummary:
             within = f" within {row['tolerance_ms']:g} ms" if row["tolerance_ms"] else ""
             yield f"{row['database']}, {thing}{within}: {', '.join(shares)}"
 
+    def problem_sentences(self) -> list[str]:
+        return [f"{status}: {cause}" for status, cause in self.problems.values()]
+
     def _effort_sentences(self) -> Iterator[str]:
         n_current = self.n_records - self.effort.n_processed
         if not self.effort.n_processed:
