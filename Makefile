@@ -37,3 +37,7 @@ install: .venv/installed
 .venv/dev-tools: pyproject.toml constraints.txt | .venv/installed
 	$(INSTALL) $(EDITABLE) '.[dev,dask,s3,clinical]'
 	@touch $@
+
+.venv/train-tools: pyproject.toml constraints.txt | .venv/dev-tools
+	$(INSTALL) $(EDITABLE) '.[train]'
+	@touch $@

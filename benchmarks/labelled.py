@@ -42,9 +42,17 @@ def read_annotated(path: Path) -> Labelled:
     return Labelled(path.name, record.p_signal, record.fs, beats, flutter)
 
 
+def read_database(folder: Path) -> list[Labelled]:
+    return [read_annotated(folder / name) for name in (folder / "RECORDS").read_text().split()]
+
+
 def read_mitdb(data: Path) -> list[Labelled]:
-    names = (data / "mitdb" / "RECORDS").read_text().split()
-    return [read_annotated(data / "mitdb" / name) for name in names]
+    return read_database(data / "mitdb")
+
+
+def read_svdb(data: Path) -> list[Labelled]:
+    """No shipped model was fitted on these records."""
+    return read_database(data / "svdb")
 
 
 def read_ludb(data: Path) -> list[Labelled]:

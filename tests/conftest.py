@@ -1,4 +1,5 @@
 import os
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -23,3 +24,11 @@ def ecg_data():
     if folder or os.environ.get("EIGENBEAT_REQUIRE_DATA"):
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def torch():
+    """Only training needs it, and it is large, so `make test` leaves it out. CI installs it."""
+    if os.environ.get("EIGENBEAT_REQUIRE_DATA"):
+        return import_module("torch")
+    return pytest.importorskip("torch", reason="needs PyTorch: make .venv/train-tools")

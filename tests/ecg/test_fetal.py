@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.fetal import extracted, labelled
+from benchmarks.fetal import FAULTY_LABELS, extracted, labelled
 from eigenbeat.api.fetal import extract_fetal
 from eigenbeat.ecg.conditioning import band_pass, resample
 from eigenbeat.ecg.fetal import fetal_signal, fetal_trace
@@ -145,11 +145,16 @@ def test_fetal_signal_and_trace_hold_the_fetus_and_not_the_mother(pregnancy):
 
 @pytest.mark.parametrize(
     ("name", "floor"),
-    [("a03", 0.99), ("a07", 0.99), ("a11", 0.99), ("a29", 0.96), ("a59", 0.99), ("a71", 0.8)],
+    [("a03", 0.99), ("a07", 0.99), ("a11", 0.99), ("a29", 0.96), ("a59", 0.99), ("a71", 0.88)],
 )
 def test_hardest_challenge_records(ecg_data, name, floor):
     (record,) = labelled(ecg_data / "cinc2013" / name)
     assert record.counts(extracted(record)).f1 > floor
+
+
+def test_mean_f1_over_the_challenge(ecg_data):
+    records = [each for each in labelled(ecg_data / "cinc2013") if each.name not in FAULTY_LABELS]
+    assert np.mean([record.counts(extracted(record)).f1 for record in records]) > 0.996
 
 
 def test_abdominal_leads_match_the_scalp_electrode(ecg_data):
@@ -199,7 +204,7 @@ def test_a_wide_complex_is_fetal_only_at_a_normal_rate(bpm, expected):
 
 def test_a_faint_fetus_that_holds_its_rate_is_not_refused(ecg_data):
     (record,) = labelled(ecg_data / "cinc2013/a27")
-    assert record.counts(extract_fetal(record.signal[:, 1], record.fs).samples).f1 > 0.7
+    assert record.counts(extract_fetal(record.signal[:, 1], record.fs).samples).f1 > 0.73
 
 
 @pytest.mark.parametrize("value", [1e6, -1e30])

@@ -33,8 +33,8 @@ def test_mains_is_removed_from_a_real_ecg(rng, ecg_data):
     clean = cleaned_signal(recording).window(0, 20_000)
     added = 0.2 * hum(rng, clean.shape, recording.fs, 60, recording.n_leads)
     down_db, qrs_change_percent = removal(clean, added, recording.fs)
-    assert down_db > 35
-    assert qrs_change_percent < 1
+    assert down_db > 48
+    assert qrs_change_percent < 0.15
 
 
 @pytest.mark.parametrize(("n_leads", "method"), [(12, "projection"), (2, "sinusoid")])

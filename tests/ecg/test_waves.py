@@ -8,6 +8,7 @@ from benchmarks.atrial_labels import read_labelled_beats
 from benchmarks.ludb import read_strip
 from benchmarks.waves import delineate, ours, score_strips, summarise
 from eigenbeat.ecg import waves
+from eigenbeat.ecg.beats.tracks import nearest
 from eigenbeat.ecg.simulator import simulate
 from eigenbeat.ecg.waves import find_waves
 from eigenbeat.ecg.waves.decoding import decode
@@ -131,8 +132,7 @@ def test_tiny_records_do_not_raise(rng, n_samples, samples):
     assert not ((found < 0) | (found >= n_samples)).any()
 
 
-def test_inference_computes_what_was_trained(sinus):
-    torch = pytest.importorskip("torch")
+def test_inference_computes_what_was_trained(sinus, torch):
     from scripts.train_waves.model import Network
 
     views = view_beats(sinus.recording.signal, 500, sinus.samples, 0 * sinus.samples)
@@ -148,18 +148,31 @@ def test_ludb_floors(ecg_data):
     strips = [read_strip(ecg_data / "ludb" / name) for name in names]
     errors, false_p = score_strips(strips, ours([shipped_weights()]))
     found, bias, spread = np.array([summarise(column) for column in errors.T]).T
-    assert (found >= 96).all()
-    assert (np.abs(bias) <= 4).all()
-    assert (spread <= [12, 13, 8, 10, 20]).all()
-    assert false_p <= 0.05
+    assert (found >= 99.5).all()
+    assert (np.abs(bias) <= 1.6).all()
+    assert (spread <= [5, 6.5, 3.5, 4.7, 7.5]).all()
+    assert false_p <= 0.02
+
+
+def test_p_waves_in_svdb_whose_patients_training_never_saw(ecg_data):
+    has_p, symbols = [], []
+    for name in (ecg_data / "svdb/RECORDS").read_text().split():
+        path, n_samples = str(ecg_data / "svdb" / name), 128 * 180
+        labels = wfdb.rdann(path, "atr", sampto=n_samples)
+        signal = wfdb.rdrecord(path, sampto=n_samples).p_signal
+        samples, found = delineate(signal, 128, shipped_weights())
+        has_p.extend(np.isfinite(found[nearest(samples, labels.sample), 0]))
+        symbols.extend(labels.symbol)
+    assert np.mean(has_p, where=np.equal(symbols, "N")) > 0.92
+    assert np.mean(has_p, where=np.equal(symbols, "V")) < 0.03
 
 
 @pytest.mark.parametrize(
     ("name", "kind", "least", "most"),
     [
         ("118", "sinus", 0.95, 1),
-        ("109", "sinus", 0.7, 1),  # here the P wave begins before the T wave ends
-        ("201", "fibrillating", 0, 0.05),
+        ("109", "sinus", 0.92, 1),  # here the P wave begins before the T wave ends
+        ("201", "fibrillating", 0, 0.02),
     ],
 )
 def test_p_waves_in_holter_records(ecg_data, name, kind, least, most):

@@ -84,16 +84,16 @@ def test_score_follows_the_noisy_blocks_of_nstdb(ecg_data):
     table = run_step(recording)["quality"]
     start_s, score = np.array(table["start_s"]), np.array(table["score"])
     noisy = (start_s >= 300) & ((start_s - 300) % 240 < 120)
-    assert auc(score[noisy], score[~noisy]) > 0.98
-    assert np.mean(score[noisy] < 0.5) > 0.9
-    assert np.mean(score[~noisy] < 0.5) < 0.05
+    assert auc(score[noisy], score[~noisy]) > 0.998
+    assert np.mean(score[noisy] < 0.5) > 0.97
+    assert np.mean(score[~noisy] < 0.5) < 0.03
 
 
 @pytest.mark.parametrize("name", ["102", "119", "201"], ids=["paced", "bigeminy", "af"])
 def test_arrhythmia_in_mitdb_is_not_noise(ecg_data, name):
     record = read(ecg_data / "mitdb" / name)
     table = run_step(Recording.from_array(record.window(0, 600 * 360), record.fs))["quality"]
-    assert np.mean(table["noisy"].to_pylist()) < 0.05
+    assert np.mean(table["noisy"].to_pylist()) < 0.02
     assert all(table["usable"].to_pylist())
 
 

@@ -59,14 +59,14 @@ def test_two_leads_are_refused(ecg_data):
 
 def test_published_rule_follows_the_papers_table(ptb_pieces):
     experiment = Experiment(ptb_pieces, 200, seed=0, reference=peak_amplitude)
-    assert experiment.outcome(judge_as_published, -5).hit_percent > 90
-    assert 40 < experiment.outcome(judge_as_published, 10).hit_percent < 70
+    assert experiment.outcome(judge_as_published, -5).hit_percent > 96
+    assert 50 < experiment.outcome(judge_as_published, 10).hit_percent < 62
 
 
 def test_default_method_finds_white_noise_at_10_db(ptb_pieces):
     outcome = Experiment(ptb_pieces, 126, seed=0).outcome(judge_by_residuals(SETTINGS), 10)
     assert outcome.hit_percent >= 99
-    assert outcome.false_per_1000_runs <= 50
+    assert outcome.false_per_1000_runs <= 20
 
 
 @pytest.mark.parametrize("name", ["em", "ma"])

@@ -47,7 +47,7 @@ def test_added_bursts_are_found_across_ptb_patients(ecg_data, rng):
     ]
     assert len(trials) >= 3 * 12
     score, *others = separation(trials)
-    assert score["locked_2_uv"] >= 0.95
+    assert score["locked_2_uv"] >= 0.98
     assert score["locked_5_uv"] >= 0.99
     assert all(other["locked_2_uv"] < score["locked_2_uv"] for other in others)
-    assert frequency_errors(trials)[0]["locked_5_uv"] <= 5
+    assert frequency_errors(trials)[0]["locked_5_uv"] <= 1.5

@@ -34,7 +34,7 @@ def test_iterations_follow_the_formulas(result):
 
 def test_real_records_can_be_the_mother(ecg_data):
     real = run_study([find_record(str(ecg_data / "ludb/1"))], Settings(), scale=0.02)
-    assert real.metrics["projected_db"] > 10
+    assert real.metrics["projected_db"] > 17
     assert "the simulator" not in real.data
 
 
