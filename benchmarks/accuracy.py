@@ -13,11 +13,11 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.common import data_folder, print_table
 from benchmarks.labelled import NOISES, Labelled, read_annotated, read_ludb, read_mitdb, with_noise
-from eigenbeat.ecg.beats import find_beats
-from eigenbeat.ecg.scoring import Counts
-from eigenbeat.recording import Recording
-from eigenbeat.settings import DetectionSettings
-from eigenbeat.subspace.arrays import Indices
+from eigenbeat.core.arrays import Indices
+from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.detection.detector import find_beats
+from eigenbeat.ecg.detection.settings import DetectionSettings
+from eigenbeat.ecg.scoring.matching import Counts
 
 Detector = Callable[[Labelled], Indices]
 STRESS_LEVELS = {12: "12", 6: "06", 0: "00", -6: "_6"}

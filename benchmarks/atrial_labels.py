@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import wfdb
 
-from eigenbeat.subspace.arrays import Indices, Mask
+from eigenbeat.core.arrays import Indices, Mask
 
 BEAT_SYMBOLS = "NLRBAaJSVrFejnE/fQ?"
 CONDUCTED = ("N", "L", "R")

@@ -12,16 +12,16 @@ import numpy as np
 from benchmarks.common import data_folder, print_table
 from eigenbeat.api.detection import detect_beats
 from eigenbeat.api.fetal import extract_fetal
-from eigenbeat.ecg.conditioning import band_pass, bridge_gaps
-from eigenbeat.ecg.fetal import choose_leads, fetal_signal
-from eigenbeat.ecg.scoring import Counts, heart_rate_error_bpm, match_beats
+from eigenbeat.core.arrays import Indices, Matrix
+from eigenbeat.core.recording import Recording
+from eigenbeat.dsp.filters import band_pass, bridge_gaps
+from eigenbeat.ecg.scoring.matching import Counts, heart_rate_error_bpm, match_beats
+from eigenbeat.ecg.separation.fetal import choose_leads, fetal_signal
+from eigenbeat.ecg.separation.settings import SeparationSettings
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.opening import open_record, read
-from eigenbeat.recording import Recording
-from eigenbeat.settings.read import ReadSettings
-from eigenbeat.settings.separation import SeparationSettings
-from eigenbeat.subspace.arrays import Indices, Matrix
+from eigenbeat.readers.settings import ReadSettings
 
 TOLERANCE_S = 0.05
 FAULTY_LABELS = {"a33", "a38", "a47", "a52", "a54", "a71", "a74"}  # left out by convention

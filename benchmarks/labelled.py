@@ -8,10 +8,10 @@ import numpy as np
 import wfdb
 
 from benchmarks.ludb import FS_HZ, read_strips
-from eigenbeat.ecg.conditioning import cut_segments
-from eigenbeat.ecg.scoring import Counts, match_beats
+from eigenbeat.core.arrays import Indices, Matrix, Vector
+from eigenbeat.dsp.averaging import cut_segments
+from eigenbeat.ecg.scoring.matching import Counts, match_beats
 from eigenbeat.readers.labels import BEAT_SYMBOLS
-from eigenbeat.subspace.arrays import Indices, Matrix, Vector
 
 NOISES = ("em", "ma", "bw")
 TOLERANCE_S = 0.15

@@ -11,12 +11,12 @@ from itertools import product
 import numpy as np
 
 from benchmarks.common import data_folder, print_table
-from eigenbeat.ecg.late_potentials import judge
+from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.analysis import Analysis
+from eigenbeat.ecg.spectral.late_potentials import judge
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.opening import open_record, read
-from eigenbeat.recording import Recording
 from eigenbeat.settings import Settings
-from eigenbeat.steps.analysis import Analysis
 from eigenbeat.studies.late_potentials import run_study
 from eigenbeat.studies.late_potentials.subjects import (
     analyse,

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import wfdb
 
-from eigenbeat.subspace.arrays import Matrix, Vector
+from eigenbeat.core.arrays import Matrix, Vector
 
 FS_HZ = 500
 MIN_LEADS = 6  # a wave counts when half of the leads mark it

@@ -9,16 +9,17 @@ import numpy as np
 import pyarrow as pa
 
 from benchmarks.common import data_folder, print_table
-from eigenbeat.ecg.beats import find_beats
-from eigenbeat.ecg.conditioning import band_pass, cut_segments
-from eigenbeat.ecg.separation.mains import BLOCK_S, estimate_hum, find_mains
+from eigenbeat.core.arrays import Matrix
+from eigenbeat.core.recording import Recording
+from eigenbeat.dsp.averaging import cut_segments
+from eigenbeat.dsp.filters import band_pass
+from eigenbeat.dsp.mains.lines import BLOCK_S, estimate_hum, find_mains
+from eigenbeat.ecg.detection.detector import find_beats
+from eigenbeat.ecg.separation.settings import SeparationSettings
 from eigenbeat.ecg.separation.signals import cleaned_signal
+from eigenbeat.ecg.separation.step import STEP
+from eigenbeat.ecg.step import StepInput
 from eigenbeat.readers.opening import read
-from eigenbeat.recording import Recording
-from eigenbeat.settings.separation import SeparationSettings
-from eigenbeat.steps.separation import STEP
-from eigenbeat.steps.step import StepInput
-from eigenbeat.subspace.arrays import Matrix
 
 DURATION_S = 30.0
 HARMONICS = {1: 1.0, 2: 0.05, 3: 0.2}

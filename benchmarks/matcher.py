@@ -6,12 +6,12 @@ import sleepecg
 from wfdb.processing import compare_annotations
 
 from benchmarks.common import data_folder, print_table
-from eigenbeat.ecg.scoring import Counts, match_beats
+from eigenbeat.ecg.scoring.matching import Counts, match_beats
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.opening import open_record
+from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceRecord
-from eigenbeat.settings.read import ReadSettings
 
 TOLERANCE_S = 0.15
 

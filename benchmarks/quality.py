@@ -8,15 +8,14 @@ import numpy as np
 import wfdb
 
 from benchmarks.common import data_folder, print_table
-from eigenbeat.ecg.beats import find_beats
-from eigenbeat.ecg.conditioning import resample
-from eigenbeat.ecg.quality import assess
-from eigenbeat.ecg.quality.assessment import MAX_OBSCURED_SHARE, TOO_OBSCURED
-from eigenbeat.ecg.scoring import match_beats
+from eigenbeat.core.recording import Recording
+from eigenbeat.dsp.resampling import resample
+from eigenbeat.ecg.detection.detector import find_beats
+from eigenbeat.ecg.quality.assessment import MAX_OBSCURED_SHARE, TOO_OBSCURED, assess
+from eigenbeat.ecg.scoring.matching import match_beats
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.opening import open_record, read
-from eigenbeat.recording import Recording
 from eigenbeat.settings import Settings
 from eigenbeat.studies.annihilator import MAX_PIECES, N_RUNS, run_study
 from eigenbeat.studies.annihilator.experiment import Experiment, judge_by_residuals

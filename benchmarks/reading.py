@@ -14,7 +14,7 @@ import wfdb
 from benchmarks.common import data_folder, print_table
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.opening import read
-from eigenbeat.settings.read import ReadSettings
+from eigenbeat.readers.settings import ReadSettings
 
 N_RECORDS = 20_000
 RECORDS = {"10 s × 12 leads": "ludb/1", "30 min × 2 leads": "mitdb/101"}

@@ -12,12 +12,12 @@ import wfdb
 from benchmarks.atrial_labels import CONDUCTED, read_labelled_beats
 from benchmarks.common import data_folder, print_table
 from benchmarks.waves import holter_paths
-from eigenbeat.ecg.conditioning import true_spans
+from eigenbeat.core.arrays import Indices, Mask, Vector
+from eigenbeat.core.recording import Recording
+from eigenbeat.dsp.spans import true_spans
+from eigenbeat.ecg.analysis import Analysis
 from eigenbeat.ecg.rhythm.variability import band_powers, time_domain
-from eigenbeat.recording import Recording
 from eigenbeat.settings import Settings
-from eigenbeat.steps.analysis import Analysis
-from eigenbeat.subspace.arrays import Indices, Mask, Vector
 
 COLUMNS = ("sdnn_ms", "rmssd_ms", "pnn50_percent", "lf_ms2", "hf_ms2")
 LEAST_UNBROKEN_S = 600

@@ -17,12 +17,12 @@ import wfdb
 from benchmarks.atrial_labels import read_labelled_beats
 from benchmarks.common import data_folder, print_table
 from benchmarks.ludb import FS_HZ, MarkedStrip, read_strips
-from eigenbeat.ecg.beats import find_beats
-from eigenbeat.ecg.conditioning import resample
-from eigenbeat.ecg.waves import find_waves
-from eigenbeat.ecg.waves.network import Weights, shipped_weights
-from eigenbeat.recording import Recording
-from eigenbeat.subspace.arrays import Indices, Matrix, Vector
+from eigenbeat.core.arrays import Indices, Matrix, Vector
+from eigenbeat.core.recording import Recording
+from eigenbeat.dsp.resampling import resample
+from eigenbeat.ecg.detection.detector import find_beats
+from eigenbeat.ecg.detection.waves.delineation import find_waves
+from eigenbeat.ecg.detection.waves.network import Weights, shipped_weights
 
 N_FOLDS = 3
 BOUNDARIES = ("P onset", "P offset", "QRS onset", "QRS offset", "T offset")

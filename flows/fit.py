@@ -5,25 +5,25 @@ from typing import Any
 
 from prefect import flow
 
-from eigenbeat.flows.audience import audience
-from eigenbeat.flows.common import (
+from eigenbeat.core.text import counted
+from eigenbeat.readers.source import SourceRecord
+from eigenbeat.runtime.batch import identify, label_of
+from eigenbeat.runtime.executors import Executor, executor
+from eigenbeat.runtime.fitting import BatchSums
+from eigenbeat.runtime.flow_runs import (
     RecordsFailedError,
     find_records,
     observed,
     publish,
     settings_from,
 )
-from eigenbeat.flows.executors import Executor, executor
-from eigenbeat.pipeline.batch import identify, label_of
-from eigenbeat.pipeline.fitting import BatchSums
-from eigenbeat.pipeline.planning import split_into_batches
-from eigenbeat.readers.source import SourceRecord
+from eigenbeat.runtime.planning import split_into_batches
+from eigenbeat.runtime.progress import audience
 from eigenbeat.settings import Settings
 from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.models import model_destination
 from eigenbeat.tasks.common import Sealed
 from eigenbeat.tasks.fitting import sum_batch
-from eigenbeat.wording import counted
 
 _SAME_BATCHES_AS_FOR_WORKERS = 8  # fixed, so that the model does not depend on how many there are
 

@@ -6,21 +6,21 @@ from typing import Any
 from prefect import flow
 from prefect.runtime import deployment
 
-from eigenbeat.flows.common import (
+from eigenbeat.core.text import plain
+from eigenbeat.runtime.executors import executor
+from eigenbeat.runtime.flow_runs import (
     RecordsFailedError,
     find_records,
     observed,
     publish,
     settings_from,
 )
-from eigenbeat.flows.executors import executor
-from eigenbeat.flows.updating import log_summary, update_folder
-from eigenbeat.pipeline.summary import RunSummary
+from eigenbeat.runtime.summary import RunSummary
+from eigenbeat.runtime.updating import log_summary, update_folder
 from eigenbeat.store.files import Files
 from eigenbeat.store.lock import locked
 from eigenbeat.store.marker import claim_folder
 from eigenbeat.store.models import keep_model, load_model
-from eigenbeat.wording import plain
 
 _PROBLEMS_LISTED = 50
 

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 from matplotlib.figure import Figure
 from prefect import flow
 
-from eigenbeat.flows.common import find_records, observed, publish, settings_from
+from eigenbeat.runtime.flow_runs import find_records, observed, publish, settings_from
 from eigenbeat.store.files import Files
 from eigenbeat.store.fingerprints import digest, stamp_of
 from eigenbeat.store.lock import locked

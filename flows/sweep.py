@@ -4,19 +4,19 @@ from typing import Any
 
 from prefect import flow
 
-from eigenbeat.errors import UsageError
-from eigenbeat.flows.common import (
+from eigenbeat.core.errors import UsageError
+from eigenbeat.readers.discovery import discover
+from eigenbeat.runtime.executors import executor
+from eigenbeat.runtime.flow_runs import (
     RecordsFailedError,
     find_records,
     observed,
     publish,
     settings_from,
 )
-from eigenbeat.flows.executors import executor
-from eigenbeat.flows.updating import log_summary, update_folder
-from eigenbeat.pipeline.currency import Recipe
-from eigenbeat.pipeline.sweeping import Point, Ranking, point_folder, point_name, rank, take_over
-from eigenbeat.readers.discovery import discover
+from eigenbeat.runtime.staleness import Recipe
+from eigenbeat.runtime.sweeping import Point, Ranking, point_folder, point_name, rank, take_over
+from eigenbeat.runtime.updating import log_summary, update_folder
 from eigenbeat.settings.grid import grid_points
 from eigenbeat.store.files import Files
 from eigenbeat.store.lock import locked

@@ -12,9 +12,10 @@ from typing import Any, Literal, get_args, get_origin
 import pyarrow as pa
 from pydantic.fields import FieldInfo
 
+from eigenbeat.ecg.registry import STEPS
 from eigenbeat.settings import Settings
 from eigenbeat.settings.loading import by_key
-from eigenbeat.steps.registry import SCHEMAS, STEPS
+from eigenbeat.store.tables import SCHEMAS
 
 DOCS = Path(__file__).parents[1] / "docs"
 MARK = "<!-- The rest is written by `python -m scripts.reference`. -->"

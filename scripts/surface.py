@@ -12,7 +12,7 @@ from typing import get_type_hints
 import eigenbeat
 from eigenbeat.cli import app
 from eigenbeat.settings import Settings
-from eigenbeat.steps.registry import SCHEMAS
+from eigenbeat.store.tables import SCHEMAS
 
 FLOWS = ("process", "fit", "sweep", "study")
 

@@ -2,10 +2,10 @@
 
 from prefect import get_run_logger
 
-from eigenbeat.pipeline.batch import READ, Batch, StepTally
-from eigenbeat.pipeline.supervision import BatchRun
-from eigenbeat.pipeline.workers import borrow_worker
-from eigenbeat.steps.registry import STEPS, steps_to_store
+from eigenbeat.ecg.registry import STEPS, steps_to_store
+from eigenbeat.runtime.batch import READ, Batch, StepTally
+from eigenbeat.runtime.supervision import BatchRun
+from eigenbeat.runtime.workers import borrow_worker
 from eigenbeat.tasks.common import Sealed, named_task
 
 

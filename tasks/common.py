@@ -7,8 +7,8 @@ from prefect import Task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
 
-from eigenbeat.errors import UsageError
-from eigenbeat.pipeline.workers import RunStoppedError
+from eigenbeat.core.errors import UsageError
+from eigenbeat.runtime.workers import RunStoppedError
 
 Parameters = ParamSpec("Parameters")
 Value = TypeVar("Value")

@@ -1,9 +1,9 @@
 """The task of the fit flow."""
 
-from eigenbeat.pipeline.batch import identify
-from eigenbeat.pipeline.fitting import BatchSums, sum_records
-from eigenbeat.pipeline.workers import borrow_worker
 from eigenbeat.readers.source import SourceRecord
+from eigenbeat.runtime.batch import identify
+from eigenbeat.runtime.fitting import BatchSums, sum_records
+from eigenbeat.runtime.workers import borrow_worker
 from eigenbeat.settings import Settings
 from eigenbeat.tasks.common import Sealed, named_task
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from eigenbeat.pipeline.planning import Plan, make_plan
-from eigenbeat.pipeline.pruning import prune_gone
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.report import write_report
+from eigenbeat.runtime.planning import Plan, make_plan
+from eigenbeat.runtime.pruning import prune_gone
 from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
 from eigenbeat.store.inventory import take_inventory

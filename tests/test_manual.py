@@ -8,7 +8,7 @@ import pytest
 
 from eigenbeat.cli import app
 from eigenbeat.settings import Settings
-from eigenbeat.steps.registry import SCHEMAS
+from eigenbeat.store.tables import SCHEMAS
 from scripts.reference import pages
 
 ROOT = Path(__file__).parents[1]

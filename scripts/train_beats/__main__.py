@@ -9,14 +9,14 @@ import wfdb
 
 from benchmarks.common import data_folder, print_table
 from benchmarks.labelled import NOISES, Labelled, read_ludb, read_mitdb, read_noise
-from eigenbeat.ecg.beats import find_beats
-from eigenbeat.ecg.beats.network import Network, save_networks
-from eigenbeat.ecg.scoring import Counts
-from eigenbeat.recording import Recording
-from eigenbeat.subspace.arrays import Indices, Matrix
+from eigenbeat.core.arrays import Indices, Matrix
+from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.detection.adaptive.network import Network, save_networks
+from eigenbeat.ecg.detection.detector import find_beats
+from eigenbeat.ecg.scoring.matching import Counts
+from scripts.train_beats.augmentation import Troubles
 from scripts.train_beats.examples import Examples
 from scripts.train_beats.training import train
-from scripts.train_beats.troubles import Troubles
 
 OUT = Path(__file__).parents[2] / "data" / "beat_networks.npz"
 STRESS_TEST_PATIENTS = ("118", "119")  # never trained on, so that nstdb's beats are unseen

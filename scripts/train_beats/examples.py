@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks.labelled import Labelled
+from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.ecg.simulator import RHYTHMS, STANDARD_LEADS, Noise, simulate
-from eigenbeat.subspace.arrays import Matrix, Vector
+from scripts.train_beats.augmentation import NOISE_HZ, Troubles
 from scripts.train_beats.sketches import sketch
-from scripts.train_beats.troubles import NOISE_HZ, Troubles
 
 NO_SPANS = np.zeros((0, 2), dtype=int)
 LEAD_COUNTS = (1, 1, 1, 2, 2, 3, 12)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from benchmarks.labelled import Labelled
-from eigenbeat.subspace.arrays import Matrix, Vector
-from scripts.train_beats.troubles import Troubles
+from eigenbeat.core.arrays import Matrix, Vector
+from scripts.train_beats.augmentation import Troubles
 
 FS_HZ = 250.0
 TIMES_S = np.arange(-200, 201) / FS_HZ

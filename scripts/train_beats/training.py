@@ -9,15 +9,15 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
 from benchmarks.labelled import TOLERANCE_S, Labelled
-from eigenbeat.ecg.beats import DEFAULTS
-from eigenbeat.ecg.beats.candidates import Candidates
-from eigenbeat.ecg.beats.first_look import FirstLook
-from eigenbeat.ecg.beats.front import RATE_HZ, prepare
-from eigenbeat.ecg.beats.network import Network
-from eigenbeat.ecg.beats.search import STAGES, propose
-from eigenbeat.ecg.beats.tracks import nearest
-from eigenbeat.ecg.population import default_model
-from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Vector
+from eigenbeat.core.arrays import Indices, Mask, Matrix, Vector
+from eigenbeat.dsp.running import nearest
+from eigenbeat.ecg.detection.adaptive.candidates import Candidates
+from eigenbeat.ecg.detection.adaptive.first_pass import FirstLook
+from eigenbeat.ecg.detection.adaptive.network import Network
+from eigenbeat.ecg.detection.adaptive.search import STAGES, propose
+from eigenbeat.ecg.detection.detector import DEFAULTS
+from eigenbeat.ecg.subspaces.population import default_model
+from eigenbeat.ecg.subspaces.preprocessing import RATE_HZ, prepare
 
 SAME_S = 0.05  # a second candidate this near a beat is neither right nor wrong
 EASY_LOG_ODDS = 4.0  # beyond this, on the right side, only a share of the candidates is kept

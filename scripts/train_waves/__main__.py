@@ -16,7 +16,7 @@ from numpy.random import Generator
 from benchmarks.common import data_folder
 from benchmarks.ludb import read_strips
 from benchmarks.waves import N_FOLDS, fold_file, holter_paths
-from eigenbeat.subspace.arrays import Indices, Matrix, Stack
+from eigenbeat.core.arrays import Indices, Matrix, Stack
 from scripts.train_waves.examples import Strip, make_example, prepare, read_noise
 from scripts.train_waves.holter import holter_examples
 from scripts.train_waves.model import train

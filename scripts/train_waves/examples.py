@@ -8,11 +8,12 @@ import wfdb
 from numpy.random import Generator
 
 from benchmarks.ludb import FS_HZ, MarkedStrip
-from eigenbeat.ecg.beats import find_beats
-from eigenbeat.ecg.conditioning import band_pass, resample
-from eigenbeat.ecg.waves.views import STEPS, BeatViews, view_beats
-from eigenbeat.recording import Recording
-from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Stack, Vector
+from eigenbeat.core.arrays import Indices, Mask, Matrix, Stack, Vector
+from eigenbeat.core.recording import Recording
+from eigenbeat.dsp.filters import band_pass
+from eigenbeat.dsp.resampling import resample
+from eigenbeat.ecg.detection.detector import find_beats
+from eigenbeat.ecg.detection.waves.views import STEPS, BeatViews, view_beats
 
 FS = 250
 ABSENT = -1.0  # the target of a wave that is not there; NaN is the target of an unmarked one

@@ -8,9 +8,9 @@ import wfdb
 from numpy.random import Generator
 
 from benchmarks.atrial_labels import read_labelled_beats
-from eigenbeat.ecg.conditioning import resample
-from eigenbeat.ecg.waves.views import MAX_LEADS
-from eigenbeat.subspace.arrays import Matrix, Stack
+from eigenbeat.core.arrays import Matrix, Stack
+from eigenbeat.dsp.resampling import resample
+from eigenbeat.ecg.detection.waves.views import MAX_LEADS
 from scripts.train_waves.examples import ABSENT, FS, SOMEWHERE, degraded_views
 
 EXCERPT_BEATS = 14

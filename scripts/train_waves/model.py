@@ -1,4 +1,4 @@
-"""The network of `eigenbeat.ecg.waves.network` in PyTorch, and its training."""
+"""The network of `eigenbeat.ecg.detection.waves.network` in PyTorch, and its training."""
 
 import numpy as np
 import torch
@@ -7,9 +7,9 @@ from scipy.fft import dct
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eigenbeat.ecg.waves.network import JOINT_DILATIONS, LEAD_DILATIONS, N_TAPS, Weights
-from eigenbeat.ecg.waves.views import STEPS_PER_FRAME
-from eigenbeat.subspace.arrays import Matrix, Stack
+from eigenbeat.core.arrays import Matrix, Stack
+from eigenbeat.ecg.detection.waves.network import JOINT_DILATIONS, LEAD_DILATIONS, N_TAPS, Weights
+from eigenbeat.ecg.detection.waves.views import STEPS_PER_FRAME
 from scripts.train_waves.examples import ABSENT, SOMEWHERE
 
 LEAD_WIDTH, JOINT_WIDTH = 32, 32

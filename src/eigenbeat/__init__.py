@@ -6,7 +6,7 @@ The names here, the flows in `eigenbeat.flows` and the command line are the publ
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from eigenbeat.errors import EigenbeatError, NoEcgError, ReadError, UsageError
+from eigenbeat.core.errors import EigenbeatError, NoEcgError, ReadError, UsageError
 
 if TYPE_CHECKING:
     from eigenbeat.api.analysis import analyze
@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from eigenbeat.api.fetal import extract_fetal
     from eigenbeat.api.late_potentials import find_late_potentials
     from eigenbeat.api.quality import assess_quality
+    from eigenbeat.core.recording import Recording
     from eigenbeat.readers.opening import read
-    from eigenbeat.recording import Recording
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,7 +34,7 @@ __all__ = [
 
 # Loaded on first use, so that the command line and the workers start quickly.
 _HOMES = {
-    "Recording": "recording",
+    "Recording": "core.recording",
     "analyze": "api.analysis",
     "assess_quality": "api.quality",
     "detect_beats": "api.detection",

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from eigenbeat import assess_quality
-from eigenbeat.ecg.conditioning import band_pass
+from eigenbeat.core.errors import UsageError
+from eigenbeat.dsp.filters import band_pass
 from eigenbeat.ecg.simulator import NO_NOISE, Noise, simulate
-from eigenbeat.errors import UsageError
 
 FS = 250
 TIME = np.arange(10 * FS) / FS

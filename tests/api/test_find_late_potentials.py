@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from eigenbeat.api.late_potentials import find_late_potentials
+from eigenbeat.core.errors import UsageError
 from eigenbeat.ecg.simulator import FRANK_LEADS, Burst, Noise, simulate
-from eigenbeat.errors import UsageError
 
 QUIET = Noise(muscle_mv=0.005)
 

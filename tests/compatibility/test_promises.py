@@ -13,10 +13,10 @@ import pytest
 import eigenbeat
 from eigenbeat.ecg.simulator import simulate
 from eigenbeat.report import write_report
-from eigenbeat.steps.registry import SCHEMAS
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.inventory import take_inventory
 from eigenbeat.store.marker import FORMAT_VERSION
+from eigenbeat.store.tables import SCHEMAS
 from scripts.surface import surface
 
 HERE = Path(__file__).parent

@@ -43,8 +43,8 @@ def prefect_api(own_environment, tmp_path_factory):
 @pytest.fixture
 def process(prefect_api):
     """The process flow. It returns the summary also when records failed."""
-    from eigenbeat.flows.common import RecordsFailedError
     from eigenbeat.flows.process import process
+    from eigenbeat.runtime.flow_runs import RecordsFailedError
 
     def run(source, out, settings=None, workers=1, **options):
         chosen = {"run.settle_s": 0, **(settings or {})}

@@ -5,7 +5,7 @@ import signal
 import time
 
 from eigenbeat.cli import exit_status
-from eigenbeat.steps.registry import SCHEMAS
+from eigenbeat.store.tables import SCHEMAS
 from tests.operations.harness import (
     ONE_A_BATCH,
     QUICK,

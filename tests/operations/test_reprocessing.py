@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from eigenbeat.errors import UsageError
+from eigenbeat.core.errors import UsageError
 from eigenbeat.store.files import Files
 from eigenbeat.store.lock import locked
 from tests.operations.harness import (

@@ -12,11 +12,11 @@ import pandas as pd
 import pytest
 import wfdb
 
-from eigenbeat.errors import ReadError, UsageError
+from eigenbeat.core.errors import ReadError, UsageError
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.opening import open_record, read
-from eigenbeat.settings.read import ReadSettings
+from eigenbeat.readers.settings import ReadSettings
 from tests.readers.writers import patch, table, write, write_csv, write_edf, write_wfdb
 
 SETTINGS = ReadSettings(fs_hz=250)

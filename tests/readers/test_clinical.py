@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from eigenbeat.errors import NoEcgError, ReadError
+from eigenbeat.core.errors import NoEcgError, ReadError
 from eigenbeat.readers.leads import TWELVE_LEADS
 from eigenbeat.readers.opening import read
 from tests.readers.writers import write

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eigenbeat.errors import ReadError, UsageError
+from eigenbeat.core.errors import ReadError, UsageError
 from eigenbeat.readers.discovery import discover, find_record
 from eigenbeat.readers.opening import open_record
-from eigenbeat.settings.read import ReadSettings
+from eigenbeat.readers.settings import ReadSettings
 from tests.readers.writers import table, write, write_csv, write_edf, write_wfdb
 
 SETTINGS = ReadSettings()

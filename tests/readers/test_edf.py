@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from eigenbeat.errors import NoEcgError, ReadError
+from eigenbeat.core.errors import NoEcgError, ReadError
 from eigenbeat.readers.opening import read
 from tests.readers.writers import in_pieces, patch, write_edf
 

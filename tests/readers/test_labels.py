@@ -3,11 +3,11 @@ import pytest
 import wfdb
 from numpy.testing import assert_array_equal
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.labels import BEAT_SYMBOLS, read_labels
+from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.wfdb.annotations import parse_annotations
-from eigenbeat.settings.read import ReadSettings
 from tests.readers.writers import write, write_wfdb
 
 

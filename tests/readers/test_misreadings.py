@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.opening import read
+from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.text import rows
-from eigenbeat.settings.read import ReadSettings
 from tests.readers.writers import table, write
 
 COUNT = np.arange(600)

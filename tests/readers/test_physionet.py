@@ -12,14 +12,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from eigenbeat.errors import UsageError
+from eigenbeat.core.errors import UsageError
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.opening import open_record
 from eigenbeat.readers.physionet import transfer
 from eigenbeat.readers.physionet.catalogue import catalogue
+from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.settings import Settings
 from eigenbeat.settings.loading import with_values
-from eigenbeat.settings.read import ReadSettings
 from tests.readers.writers import write, write_wfdb
 
 SUMS = "SHA256SUMS.txt"

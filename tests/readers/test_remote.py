@@ -4,10 +4,10 @@ import fsspec
 import pytest
 from numpy.testing import assert_allclose
 
-from eigenbeat.errors import UsageError
+from eigenbeat.core.errors import UsageError
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.opening import open_record, read
-from eigenbeat.settings.read import ReadSettings
+from eigenbeat.readers.settings import ReadSettings
 from tests.readers.writers import write, write_csv, write_edf, write_wfdb
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from eigenbeat.errors import NoEcgError, ReadError
+from eigenbeat.core.errors import NoEcgError, ReadError
 from eigenbeat.readers.opening import read
 from eigenbeat.readers.tables import spool
 from tests.readers.writers import in_pieces, table, write, write_csv

@@ -7,8 +7,8 @@ import pytest
 
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.opening import read
+from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.text import rows
-from eigenbeat.settings.read import ReadSettings
 from tests.readers.writers import write
 
 LEADS = ["I", "II", "III", "aVR", "V1", "V5"]

@@ -5,7 +5,7 @@ import pytest
 import wfdb
 from numpy.testing import assert_allclose, assert_array_equal
 
-from eigenbeat.errors import NoEcgError, ReadError
+from eigenbeat.core.errors import NoEcgError, ReadError
 from eigenbeat.readers.opening import read
 from eigenbeat.readers.wfdb import samples
 from tests.readers.writers import in_pieces, write, write_wfdb

@@ -3,21 +3,22 @@
 import re
 from pathlib import Path
 
+from eigenbeat.ecg.registry import steps_to_store
 from eigenbeat.ecg.simulator import simulate
 from eigenbeat.export.writers import write_annotations, write_wfdb
-from eigenbeat.pipeline.batch import Batch
-from eigenbeat.pipeline.planning import make_plan
-from eigenbeat.pipeline.pruning import prune_gone
-from eigenbeat.pipeline.supervision import BatchRun
 from eigenbeat.readers.discovery import discover
+from eigenbeat.runtime.batch import Batch
+from eigenbeat.runtime.planning import make_plan
+from eigenbeat.runtime.pruning import prune_gone
+from eigenbeat.runtime.supervision import BatchRun
 from eigenbeat.settings.loading import load_settings
-from eigenbeat.steps.registry import SCHEMAS, steps_to_store
 from eigenbeat.store.files import Files
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.inventory import take_inventory
 from eigenbeat.store.lock import locked
 from eigenbeat.store.marker import claim_folder, write_marker
 from eigenbeat.store.parts import RecordId, read_part, update_part
+from eigenbeat.store.tables import SCHEMAS
 
 
 class InlineWorker:

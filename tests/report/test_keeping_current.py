@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from eigenbeat.errors import UsageError
+from eigenbeat.core.errors import UsageError
 from eigenbeat.report import publishing, write_record_pages, write_report
 from eigenbeat.store.files import Files
 from eigenbeat.store.marker import claim_folder

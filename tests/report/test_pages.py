@@ -8,14 +8,14 @@ import edfio
 import numpy as np
 import pytest
 
+from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.detection.tables import BEATS
+from eigenbeat.ecg.rhythm.tables import RHYTHM
 from eigenbeat.ecg.simulator import simulate
 from eigenbeat.export.writers import write_annotations, write_wfdb
-from eigenbeat.recording import Recording
 from eigenbeat.report import record_page, write_report
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.parts import RecordId, StoredRows, update_part
-from eigenbeat.store.schemas.detection import BEATS
-from eigenbeat.store.schemas.rhythm import RHYTHM
 from tests.report.folders import pages_of, process, section, write_strips
 
 PAPER_LEFT_MM = 30

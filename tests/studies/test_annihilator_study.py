@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.quality import real_noise
-from eigenbeat.errors import UsageError
+from eigenbeat.core.errors import UsageError
 from eigenbeat.readers.discovery import discover
 from eigenbeat.settings import Settings
 from eigenbeat.studies.annihilator import run_study

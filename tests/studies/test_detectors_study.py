@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 import wfdb
 
+from eigenbeat.core.errors import UsageError
 from eigenbeat.ecg.simulator import simulate
-from eigenbeat.errors import UsageError
 from eigenbeat.readers.discovery import discover
 from eigenbeat.settings import Settings
 from eigenbeat.studies.detectors import run_study

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eigenbeat.errors import UsageError
+from eigenbeat.core.errors import UsageError
 from eigenbeat.readers.discovery import discover
 from eigenbeat.settings import Settings
 from eigenbeat.studies.late_potentials import run_study

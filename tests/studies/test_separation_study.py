@@ -1,6 +1,6 @@
 import pytest
 
-from eigenbeat.errors import UsageError
+from eigenbeat.core.errors import UsageError
 from eigenbeat.readers.discovery import find_record
 from eigenbeat.settings import Settings
 from eigenbeat.studies.separation import run_study

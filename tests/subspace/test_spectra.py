@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal as dsp
 
-from eigenbeat.errors import UsageError
+from eigenbeat.core.errors import UsageError
 from eigenbeat.subspace.eigensplit import ensemble_eigensystem, lag_eigensystem, signal_order
 from eigenbeat.subspace.spectra import eigenvalue_band, ev, modified_ev, music, peak_frequencies
 

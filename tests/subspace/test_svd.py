@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import subspace_angles
 
-from eigenbeat.errors import UsageError
+from eigenbeat.core.errors import UsageError
 from eigenbeat.studies.separation.solvers import with_singular_values
 from eigenbeat.subspace.svd.basis import (
     estimate_rank,

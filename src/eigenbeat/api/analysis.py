@@ -6,14 +6,15 @@ from typing import Any
 
 import pyarrow as pa
 
-from eigenbeat.errors import UsageError
-from eigenbeat.recording import Recording
+from eigenbeat.core.errors import UsageError
+from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.analysis import Analysis
+from eigenbeat.ecg.registry import STEPS, steps_to_store
 from eigenbeat.settings import Settings
 from eigenbeat.settings.loading import with_values
-from eigenbeat.steps.analysis import Analysis
-from eigenbeat.steps.registry import SCHEMAS, STEPS, steps_to_store
 from eigenbeat.store.models import load_model
-from eigenbeat.store.schemas.records import RECORDS, facts_of
+from eigenbeat.store.records import RECORDS, facts_of
+from eigenbeat.store.tables import SCHEMAS
 
 
 def analyze(

@@ -2,10 +2,10 @@
 
 from numpy.typing import ArrayLike
 
-from eigenbeat.ecg.beats import SLOWEST_HZ, Beats, find_beats
-from eigenbeat.errors import UsageError
-from eigenbeat.recording import Recording
-from eigenbeat.settings.detection import DetectionSettings, Preset
+from eigenbeat.core.errors import UsageError
+from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.detection.detector import SLOWEST_HZ, Beats, find_beats
+from eigenbeat.ecg.detection.settings import DetectionSettings, Preset
 
 
 def detect_beats(signal: ArrayLike, fs: float, *, preset: Preset = "human") -> Beats:

@@ -2,11 +2,11 @@
 
 from numpy.typing import ArrayLike
 
-from eigenbeat.ecg.fetal import FetalEcg, find_fetal_ecg
-from eigenbeat.ecg.fetal.extraction import MIN_HZ
-from eigenbeat.errors import UsageError
-from eigenbeat.recording import Recording
-from eigenbeat.settings.separation import FetalMethod, SeparationSettings
+from eigenbeat.core.errors import UsageError
+from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.separation.fetal import FetalEcg, find_fetal_ecg
+from eigenbeat.ecg.separation.fetal.extraction import MIN_HZ
+from eigenbeat.ecg.separation.settings import FetalMethod, SeparationSettings
 
 
 def extract_fetal(

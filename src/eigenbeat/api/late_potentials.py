@@ -5,13 +5,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from eigenbeat.ecg.late_potentials import KINDS, Kind, LatePotentials, judge
-from eigenbeat.errors import UsageError
-from eigenbeat.recording import Recording
+from eigenbeat.core.errors import UsageError
+from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.analysis import Analysis
+from eigenbeat.ecg.spectral.late_potentials import KINDS, Kind, LatePotentials, judge
+from eigenbeat.ecg.spectral.settings import SpectralSettings
+from eigenbeat.ecg.spectral.step import ensembles_of
 from eigenbeat.settings import Settings
-from eigenbeat.settings.spectral import SpectralSettings
-from eigenbeat.steps.analysis import Analysis
-from eigenbeat.steps.spectral import ensembles_of
 
 
 def find_late_potentials(

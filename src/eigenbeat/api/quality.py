@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from eigenbeat.ecg.beats import find_beats
-from eigenbeat.ecg.quality import assess
-from eigenbeat.recording import Recording
-from eigenbeat.settings.detection import DetectionSettings, Preset
-from eigenbeat.settings.quality import Method, QualitySettings
-from eigenbeat.subspace.arrays import Mask, Vector
+from eigenbeat.core.arrays import Mask, Vector
+from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.detection.detector import find_beats
+from eigenbeat.ecg.detection.settings import DetectionSettings, Preset
+from eigenbeat.ecg.quality.assessment import assess
+from eigenbeat.ecg.quality.settings import Method, QualitySettings
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from eigenbeat import __version__
 from eigenbeat.cli import inspecting, processing, research, serving
-from eigenbeat.errors import EigenbeatError, UsageError
+from eigenbeat.core.errors import EigenbeatError, UsageError
 
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from eigenbeat.cli.options import Results
-from eigenbeat.errors import ReadError
+from eigenbeat.core.errors import ReadError
 
 Records = Annotated[
     list[str] | None, Parameter(name="RECORD", help="Names, as record or database/record.")
@@ -42,9 +42,9 @@ def export(
 ) -> int:
     """Save beats as WFDB annotations, or cleaned and separated signals, of all or some records."""
     from eigenbeat.cli.terminal import Terminal
+    from eigenbeat.core.text import counted
     from eigenbeat.export.results import export_record
     from eigenbeat.store.folder import ResultFolder
-    from eigenbeat.wording import counted
 
     terminal, folder = Terminal(), ResultFolder(results)
     chosen = list(map(folder.find, records)) if records else sorted(folder.records)

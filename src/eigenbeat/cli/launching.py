@@ -12,16 +12,16 @@ from typing import Any
 
 from eigenbeat.cli.options import Compute
 from eigenbeat.cli.terminal import Terminal
-from eigenbeat.errors import EigenbeatError
-from eigenbeat.flows.audience import AUDIENCE
-from eigenbeat.flows.server import prefect_server
-from eigenbeat.pipeline.workers import POOL, available_cores
+from eigenbeat.core.errors import EigenbeatError
 from eigenbeat.readers.discovery import discover
+from eigenbeat.runtime.prefect_server import prefect_server
+from eigenbeat.runtime.progress import AUDIENCE
+from eigenbeat.runtime.workers import POOL, available_cores
 from eigenbeat.settings import Settings
-from eigenbeat.startup import loading_libraries
 from eigenbeat.store.databases import prefect_folder
 from eigenbeat.store.files import Files
 from eigenbeat.store.marker import claim_folder
+from eigenbeat.system.imports import loading_libraries
 
 
 def prepare(terminal: Terminal, sources: list[str], out: str, settings: Settings) -> Files:
@@ -80,7 +80,7 @@ def quiet_libraries() -> Iterator[None]:
 
 
 def _call(flow: Any, terminal: Terminal, arguments: dict[str, Any]) -> Any:
-    from eigenbeat.flows.common import RecordsFailedError, is_termination, is_unreachable
+    from eigenbeat.runtime.flow_runs import RecordsFailedError, is_termination, is_unreachable
 
     AUDIENCE.set(terminal)
     try:

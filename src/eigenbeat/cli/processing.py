@@ -17,7 +17,7 @@ from eigenbeat.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from eigenbeat.pipeline.summary import RunSummary
+    from eigenbeat.runtime.summary import RunSummary
 
 
 def run(

@@ -16,7 +16,7 @@ from eigenbeat.cli.options import (
 
 if TYPE_CHECKING:
     from eigenbeat.flows.fit import FitSummary
-    from eigenbeat.pipeline.sweeping import Ranking
+    from eigenbeat.runtime.sweeping import Ranking
     from eigenbeat.studies.result import StudyResult
 
 

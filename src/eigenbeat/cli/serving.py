@@ -17,7 +17,7 @@ from eigenbeat.cli.options import (
     Sources,
     flow_arguments,
 )
-from eigenbeat.errors import UsageError
+from eigenbeat.core.errors import UsageError
 
 Port = Annotated[
     int,
@@ -43,8 +43,8 @@ def schedule(
     """
     from eigenbeat.cli.launching import quiet_libraries
     from eigenbeat.cli.terminal import Terminal
-    from eigenbeat.flows.server import prefect_server
     from eigenbeat.readers.discovery import discover
+    from eigenbeat.runtime.prefect_server import prefect_server
     from eigenbeat.store.databases import prefect_folder
     from eigenbeat.store.files import Files
     from eigenbeat.store.marker import claim_folder
@@ -56,7 +56,7 @@ def schedule(
     discover([source for source in sources if source not in folders], settings.read)
     parameters = flow_arguments(sources, out, settings) | vars(compute) | {"prune": prune}
     with quiet_libraries():
-        from eigenbeat.flows.schedule import checked_schedule, serve
+        from eigenbeat.runtime.schedule import checked_schedule, serve
 
         when = checked_schedule(cron, timezone)
         claim_folder(files)
@@ -85,7 +85,7 @@ def ui(
 
     from eigenbeat.cli.launching import quiet_libraries
     from eigenbeat.cli.terminal import Terminal
-    from eigenbeat.flows.server import prefect_server
+    from eigenbeat.runtime.prefect_server import prefect_server
     from eigenbeat.store.databases import prefect_folder, service_folder
     from eigenbeat.store.files import Files
     from eigenbeat.store.marker import read_marker

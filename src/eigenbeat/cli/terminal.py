@@ -18,8 +18,8 @@ from rich.progress import (
 from rich.table import Column, Table
 from rich.text import Text
 
-from eigenbeat.flows.audience import Audience
-from eigenbeat.wording import plain
+from eigenbeat.core.text import plain
+from eigenbeat.runtime.progress import Audience
 
 _PROBLEMS_SHOWN = 10
 _LOGGED_STEPS = 10  # lines of progress, when they go to a file

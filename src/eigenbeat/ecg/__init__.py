@@ -1,1 +1,1 @@
-"""Analyses of one recording."""
+"""The steps, one folder each: its algorithms, `settings`, `tables` and `step.STEP`."""

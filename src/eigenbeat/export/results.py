@@ -6,16 +6,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from eigenbeat.ecg.fetal.signals import fetal_signal
+from eigenbeat.core.errors import UsageError
+from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.separation.fetal.signals import fetal_signal
+from eigenbeat.ecg.separation.settings import SeparationSettings
 from eigenbeat.ecg.separation.signals import cleaned_signal, separated_signal
-from eigenbeat.errors import UsageError
 from eigenbeat.export.writers import write_annotations, write_parquet, write_wfdb
-from eigenbeat.recording import Recording
-from eigenbeat.settings.separation import SeparationSettings
-from eigenbeat.steps.registry import SCHEMAS
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.origins import reopen, settings_of
 from eigenbeat.store.parts import RecordId
+from eigenbeat.store.tables import SCHEMAS
 
 # Not atr or fqrs, or a later run would take our own beats for reference labels.
 _ANNOTATORS = {"beats": "qrs", "fetal-beats": "fetal"}

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import wfdb
 
-from eigenbeat.recording import Recording
-from eigenbeat.subspace.arrays import Indices
+from eigenbeat.core.arrays import Indices
+from eigenbeat.core.recording import Recording
 
 _WINDOW_S = 300.0
 _LARGEST, _MISSING = 2**15 - 1, -(2**15)  # of WFDB's format 16

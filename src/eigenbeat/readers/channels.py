@@ -7,7 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenbeat.errors import NoEcgError, ReadError
+from eigenbeat.core.arrays import Matrix, Vector
+from eigenbeat.core.errors import NoEcgError, ReadError
+from eigenbeat.core.recording import Recording
 from eigenbeat.readers import limits
 from eigenbeat.readers.leads import (
     TWELVE_LEADS,
@@ -18,9 +20,7 @@ from eigenbeat.readers.leads import (
     millivolts_per,
     spell,
 )
-from eigenbeat.recording import Recording
-from eigenbeat.settings.read import ReadSettings
-from eigenbeat.subspace.arrays import Matrix, Vector
+from eigenbeat.readers.settings import ReadSettings
 
 MAX_NAMES_IN_MESSAGE = 20
 ARBITRARY_UNIT = "adu"  # for numbers that the file itself declares uncalibrated

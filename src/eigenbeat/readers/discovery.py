@@ -7,14 +7,14 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from eigenbeat.errors import ReadError, UsageError
+from eigenbeat.core.errors import ReadError, UsageError
 from eigenbeat.readers import files
 from eigenbeat.readers.folder import INDEX, Survey, abridge
 from eigenbeat.readers.formats import BY_EXTENSION, extension_of
 from eigenbeat.readers.labels import find_label_files
 from eigenbeat.readers.physionet.catalogue import SCHEME, look_up
+from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceRecord
-from eigenbeat.settings.read import ReadSettings
 
 _WILDCARD = re.compile(r"[*?\[]")
 

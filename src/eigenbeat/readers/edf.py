@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.arrays import Indices, Matrix, Vector
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import limits
 from eigenbeat.readers.channels import ARBITRARY_UNIT, Channel, Signals
 from eigenbeat.readers.decoding import decode
 from eigenbeat.readers.files import read_range, read_start
 from eigenbeat.readers.gaps import with_gaps
-from eigenbeat.subspace.arrays import Indices, Matrix, Vector
 
 _BLOCK_BYTES = 256  # of the header's fixed part, and of each signal's
 _FIELD_BYTES = {

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from eigenbeat.errors import ReadError, UsageError
+from eigenbeat.core.errors import ReadError, UsageError
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-from eigenbeat.errors import ReadError, UsageError
+from eigenbeat.core.errors import ReadError, UsageError
 from eigenbeat.readers import limits
 from eigenbeat.readers.source import SourceFile
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from eigenbeat.core.arrays import Indices, Matrix, Vector
 from eigenbeat.readers.channels import Signals
-from eigenbeat.subspace.arrays import Indices, Matrix, Vector
 
 
 def with_gaps(signals: Signals, starts_s: Vector, lengths_s: Vector) -> Signals:

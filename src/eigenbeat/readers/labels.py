@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.arrays import Indices
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import files, limits
 from eigenbeat.readers.decoding import decode
 from eigenbeat.readers.failures import blaming
+from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import LabelKind, Labels, ReferenceBeats, SourceFile, SourceRecord
 from eigenbeat.readers.wfdb.annotations import parse_annotations
 from eigenbeat.readers.wfdb.header import parse_header
-from eigenbeat.settings.read import ReadSettings
-from eigenbeat.subspace.arrays import Indices
 
 BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
 WAVE_ANNOTATORS = ("ii", "i", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")

@@ -1,6 +1,6 @@
 """How much a file may claim. Each limit is well above real use and is checked before reading."""
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.errors import ReadError
 
 MAX_CHANNELS = 1024  # body-surface maps have up to 256 leads
 MAX_FS_HZ = 1e6  # pacemaker studies sample at 32 kHz

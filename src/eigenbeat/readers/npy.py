@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy_format
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.arrays import Matrix
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import files, limits
 from eigenbeat.readers.channels import Signals
 from eigenbeat.readers.tables.columns import MIN_SIGNAL_ROWS, Table
 from eigenbeat.readers.tables.headings import Column
-from eigenbeat.subspace.arrays import Matrix
 
 _MAX_HEADER_BYTES = 2**14
 

@@ -6,16 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.arrays import Matrix
+from eigenbeat.core.errors import ReadError
+from eigenbeat.core.recording import Recording
 from eigenbeat.readers import files
 from eigenbeat.readers.channels import to_recording
 from eigenbeat.readers.discovery import find_record
 from eigenbeat.readers.failures import blaming
 from eigenbeat.readers.formats import BY_EXTENSION, extension_of
+from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceRecord
-from eigenbeat.recording import Recording
-from eigenbeat.settings.read import ReadSettings
-from eigenbeat.subspace.arrays import Matrix
 
 
 def read(

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.arrays import Matrix, Vector
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import files, limits
 from eigenbeat.readers.channels import Signals
 from eigenbeat.readers.leads import is_standard, millivolts_per
@@ -17,7 +18,6 @@ from eigenbeat.readers.tables.headings import RATE_NAME, Column, seconds_per
 from eigenbeat.readers.tables.spool import Spool
 from eigenbeat.readers.tables.stacking import refuse_stacked_leads
 from eigenbeat.readers.text.cells import parse_clock
-from eigenbeat.subspace.arrays import Matrix, Vector
 
 _BATCH_VALUES = 2**20
 _BUFFER_BYTES = 2**16  # for each column; without it, a whole row group is read at once

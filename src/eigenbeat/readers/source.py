@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from eigenbeat.subspace.arrays import Indices
+from eigenbeat.core.arrays import Indices
 
 LabelKind: TypeAlias = Literal["beats", "fetal_beats", "waves", "acceptable", "unacceptable"]
 

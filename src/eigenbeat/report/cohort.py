@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from eigenbeat.core.arrays import Indices, Vector
+from eigenbeat.core.table_schema import TableSchema
+from eigenbeat.ecg.quality.tables import RECORD_QUALITY
+from eigenbeat.ecg.rhythm.tables import RHYTHM
+from eigenbeat.ecg.scoring.tables import SCORES
+from eigenbeat.ecg.separation.tables import FETAL
+from eigenbeat.ecg.spectral.tables import LATE_POTENTIALS
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.parts import RecordId
-from eigenbeat.store.schema import TableSchema
-from eigenbeat.store.schemas.quality import RECORD_QUALITY
-from eigenbeat.store.schemas.records import RECORDS
-from eigenbeat.store.schemas.rhythm import RHYTHM
-from eigenbeat.store.schemas.scoring import SCORES
-from eigenbeat.store.schemas.separation import FETAL
-from eigenbeat.store.schemas.spectral import LATE_POTENTIALS
-from eigenbeat.subspace.arrays import Indices, Vector
+from eigenbeat.store.records import RECORDS
 
 _SUMMARY_TABLES = (RECORDS, RECORD_QUALITY, RHYTHM, FETAL, LATE_POTENTIALS, SCORES)
 

@@ -8,6 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from eigenbeat.core.arrays import Vector
+from eigenbeat.core.text import length
+from eigenbeat.ecg.scoring.summary import summarise_scores
+from eigenbeat.ecg.scoring.tables import SCORES
 from eigenbeat.report.blocks import Facts, Figure, Table, number, percent
 from eigenbeat.report.cohort import DURATION, MEASURES, N_BEATS, Cohort, Measure
 from eigenbeat.report.concerns import Triage
@@ -18,11 +22,7 @@ from eigenbeat.report.rendering import render
 from eigenbeat.report.score_tables import score_tables
 from eigenbeat.settings import Settings
 from eigenbeat.settings.loading import by_key
-from eigenbeat.steps.score_summary import summarise_scores
 from eigenbeat.store.parts import RecordId
-from eigenbeat.store.schemas.scoring import SCORES
-from eigenbeat.subspace.arrays import Vector
-from eigenbeat.wording import length
 
 _MOST_FAILURES = 25  # listed with their causes; the table of records has them all
 _MOST_BINS = 30

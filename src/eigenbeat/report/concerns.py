@@ -6,6 +6,11 @@ from typing import TypeAlias
 
 import numpy as np
 
+from eigenbeat.core.text import counted
+from eigenbeat.ecg.detection.settings import SPEEDS
+from eigenbeat.ecg.quality.tables import RECORD_QUALITY
+from eigenbeat.ecg.scoring.tables import SCORES
+from eigenbeat.ecg.separation.tables import FETAL
 from eigenbeat.report.blocks import percent
 from eigenbeat.report.cohort import (
     BEAT_F1,
@@ -17,11 +22,6 @@ from eigenbeat.report.cohort import (
     QUALITY_SCORE,
     Cohort,
 )
-from eigenbeat.settings.detection import SPEEDS
-from eigenbeat.store.schemas.quality import RECORD_QUALITY
-from eigenbeat.store.schemas.scoring import SCORES
-from eigenbeat.store.schemas.separation import FETAL
-from eigenbeat.wording import counted
 
 # What a sound record is expected to keep to.
 LEAST_F1 = {"beats": 0.99, "fetal_beats": 0.95}

@@ -7,15 +7,15 @@ from itertools import groupby
 from eigenbeat.report.cohort import Cohort
 from eigenbeat.report.cohort_page import cohort_page
 from eigenbeat.report.concerns import Triage, triage
-from eigenbeat.report.ledger import REPORT, Ledger
+from eigenbeat.report.page_cache import REPORT, Ledger
 from eigenbeat.report.record_page import record_page
 from eigenbeat.report.rendering import code_hash
 from eigenbeat.report.stored import load_records
-from eigenbeat.steps.registry import SCHEMAS
 from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.parts import RecordId, list_parts
-from eigenbeat.store.schemas.records import RECORDS
+from eigenbeat.store.records import RECORDS
+from eigenbeat.store.tables import SCHEMAS
 
 INDEX = f"{REPORT}/index.html"
 _RECORD_PAGE = re.compile(rf"{REPORT}/records/[\w-]+-[0-9a-f]{{16}}\.html")

@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
+from eigenbeat.core.text import counted, length
+from eigenbeat.ecg.spectral.tables import LATE_POTENTIALS
 from eigenbeat.report.blocks import Block, Facts, NotShownError, number, sentence
 from eigenbeat.report.cohort import MEASURES, Cohort
 from eigenbeat.report.concerns import Triage
@@ -19,9 +21,7 @@ from eigenbeat.report.sections.sources import separated_sources
 from eigenbeat.report.sections.strips import ecg_strips
 from eigenbeat.report.sections.subspaces import noise_and_bases
 from eigenbeat.report.stored import StoredRecord
-from eigenbeat.store.schemas.records import RECORDS
-from eigenbeat.store.schemas.spectral import LATE_POTENTIALS
-from eigenbeat.wording import counted, length
+from eigenbeat.store.records import RECORDS
 
 Section: TypeAlias = Callable[[StoredRecord], Iterator[Block]]
 SECTIONS: dict[str, Section] = {

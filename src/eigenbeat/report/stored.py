@@ -8,23 +8,24 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from eigenbeat.errors import EigenbeatError, ReadError
+from eigenbeat.core.arrays import Matrix, Vector
+from eigenbeat.core.errors import EigenbeatError, ReadError
+from eigenbeat.core.recording import Recording
+from eigenbeat.core.table_schema import TableSchema
+from eigenbeat.ecg.quality.tables import QUALITY
+from eigenbeat.ecg.registry import STEPS
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.source import Labels
-from eigenbeat.recording import Recording
 from eigenbeat.report.blocks import NotShownError
 from eigenbeat.report.drawing.paper import TRACE_MM, common_gain
 from eigenbeat.settings import Settings
-from eigenbeat.steps.registry import SCHEMAS, STEPS
 from eigenbeat.store.fingerprints import fingerprint_of, stamp_of
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.origins import reopen, settings_of
 from eigenbeat.store.parts import RecordId, read_part
-from eigenbeat.store.schema import TableSchema
-from eigenbeat.store.schemas.quality import QUALITY
-from eigenbeat.store.schemas.records import RECORDS, RecordNote
-from eigenbeat.subspace.arrays import Matrix, Vector
+from eigenbeat.store.records import RECORDS, RecordNote
+from eigenbeat.store.tables import SCHEMAS
 
 Row = dict[str, Any]
 _BLANK_SCORE = 0.05  # of a window that is flat, missing or nothing but noise

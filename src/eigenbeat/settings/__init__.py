@@ -1,15 +1,15 @@
 """Typed settings: one section for each step, and a few for the run around them."""
 
-from eigenbeat.settings.detection import DetectionSettings
-from eigenbeat.settings.quality import QualitySettings
-from eigenbeat.settings.read import ReadSettings
+from eigenbeat.core.section import Section
+from eigenbeat.ecg.detection.settings import DetectionSettings
+from eigenbeat.ecg.quality.settings import QualitySettings
+from eigenbeat.ecg.rhythm.settings import RhythmSettings
+from eigenbeat.ecg.scoring.settings import ScoringSettings
+from eigenbeat.ecg.separation.settings import SeparationSettings
+from eigenbeat.ecg.spectral.settings import SpectralSettings
+from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.settings.report import ReportSettings
-from eigenbeat.settings.rhythm import RhythmSettings
 from eigenbeat.settings.run import RunSettings
-from eigenbeat.settings.scoring import ScoringSettings
-from eigenbeat.settings.section import Section
-from eigenbeat.settings.separation import SeparationSettings
-from eigenbeat.settings.spectral import SpectralSettings
 
 
 class Settings(Section):

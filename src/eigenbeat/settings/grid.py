@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
-from eigenbeat.errors import UsageError
+from eigenbeat.core.errors import UsageError
 from eigenbeat.settings import Settings
 from eigenbeat.settings.loading import parse_value, split_assignment, with_values
 

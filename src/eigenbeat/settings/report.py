@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from eigenbeat.settings.section import Section
+from eigenbeat.core.section import Section
 
 
 class ReportSettings(Section):

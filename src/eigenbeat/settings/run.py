@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from eigenbeat.settings.section import Section
+from eigenbeat.core.section import Section
 
 StepName = Literal["detection", "separation", "spectral", "quality"]
 

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 
-from eigenbeat.places import user_cache, user_state
 from eigenbeat.store.files import PRIVATE, Files, replace_file
+from eigenbeat.system.user_folders import user_cache, user_state
 
 
 def service_folder(files: Files) -> Path:

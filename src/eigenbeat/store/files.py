@@ -10,7 +10,7 @@ from typing import IO, cast
 from fsspec.core import url_to_fs
 from fsspec.implementations.local import LocalFileSystem
 
-from eigenbeat.errors import EigenbeatError, StoreError, UsageError
+from eigenbeat.core.errors import EigenbeatError, StoreError, UsageError
 
 PRIVATE = ".eigenbeat"  # the lock, logs and other files that are not results
 STAGING = f"{PRIVATE}/staging"  # outside the tables, so that no reader meets a half-written file

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import fsspec
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.source import SourceFile, SourceRecord
 
 _CHUNK_BYTES = 1 << 22

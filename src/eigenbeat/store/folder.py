@@ -8,13 +8,13 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from eigenbeat.errors import UsageError
+from eigenbeat.core.errors import UsageError
+from eigenbeat.core.table_schema import TableSchema
 from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
 from eigenbeat.store.marker import read_marker
 from eigenbeat.store.parts import RecordId, list_parts, part_name, read_notes, read_part
-from eigenbeat.store.schema import TableSchema
-from eigenbeat.store.schemas.records import RECORDS, RecordNote
+from eigenbeat.store.records import RECORDS, RecordNote
 
 
 class ResultFolder:

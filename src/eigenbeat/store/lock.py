@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from eigenbeat.errors import StoreError, UsageError
+from eigenbeat.core.errors import StoreError, UsageError
 from eigenbeat.store.files import PRIVATE, STAGING, Files
 
 _HOLDER = f"{PRIVATE}/holder.json"

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from eigenbeat.errors import StoreError, UsageError
+from eigenbeat.core.errors import StoreError, UsageError
 from eigenbeat.store.files import PRIVATE, Files
 
 FORMAT_VERSION = 1

@@ -4,8 +4,8 @@ import hashlib
 from functools import lru_cache
 from importlib import resources
 
-from eigenbeat.ecg.population import PopulationModel, default_model
-from eigenbeat.errors import StoreError, UsageError
+from eigenbeat.core.errors import StoreError, UsageError
+from eigenbeat.ecg.subspaces.population import PopulationModel, default_model
 from eigenbeat.settings import Settings
 from eigenbeat.settings.loading import with_values
 from eigenbeat.store.files import Files, absolute_location

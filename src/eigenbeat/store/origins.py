@@ -1,13 +1,13 @@
 """From a stored record back to the signal and the settings that gave its results."""
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.errors import ReadError
+from eigenbeat.core.recording import Recording
 from eigenbeat.readers.discovery import find_record
 from eigenbeat.readers.opening import open_record
-from eigenbeat.recording import Recording
 from eigenbeat.settings import Settings
 from eigenbeat.settings.loading import with_values
 from eigenbeat.store.fingerprints import signal_hash, signal_stamp
-from eigenbeat.store.schemas.records import RecordNote
+from eigenbeat.store.records import RecordNote
 
 
 def settings_of(note: RecordNote) -> Settings:

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from eigenbeat.errors import StoreError
+from eigenbeat.core.errors import StoreError
+from eigenbeat.core.table_schema import TableSchema
 from eigenbeat.store.files import Files
 from eigenbeat.store.marker import FORMAT_VERSION, refuse_newer_format
-from eigenbeat.store.schema import TableSchema
 
 _PART_NAME = re.compile(r"tables/(\w+)/part-(\d{6})\.parquet")
 _FOOTER_KEY = b"eigenbeat"

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eigenbeat.subspace.arrays import Vector
+from eigenbeat.core.arrays import Vector
 
 
 def auc(negatives: ArrayLike, positives: ArrayLike) -> float:

@@ -12,7 +12,7 @@ coefficients of positive frequency. Leading axes are separate problems.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from eigenbeat.subspace.arrays import ComplexArray, Matrix, Vector
+from eigenbeat.core.arrays import ComplexArray, Matrix, Vector
 
 
 def toeplitz_stack(coefficients: ComplexArray, n_taps: int) -> ComplexArray:

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import orth, solve_triangular
 
-from eigenbeat.subspace.arrays import Matrix, Stack, Vector
+from eigenbeat.core.arrays import Matrix, Stack, Vector
 from eigenbeat.subspace.klt import expand
 from eigenbeat.subspace.noise import NoiseModel
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from eigenbeat.subspace.arrays import ComplexArray, Matrix, Stack, Vector
+from eigenbeat.core.arrays import ComplexArray, Matrix, Stack, Vector
 from eigenbeat.subspace.glrt import Metric, SubspaceDetector
 from eigenbeat.subspace.klt import expand
 from eigenbeat.subspace.noise import NoiseModel

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenbeat.subspace.arrays import Matrix, Stack, Vector
+from eigenbeat.core.arrays import Matrix, Stack, Vector
 
 
 @dataclass(frozen=True)

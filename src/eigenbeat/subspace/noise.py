@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import toeplitz
 
-from eigenbeat.subspace.arrays import Indices, Matrix, Stack, Vector
+from eigenbeat.core.arrays import Indices, Matrix, Stack, Vector
 
 # A lead that is a sum of others keeps only their rounding errors, 50 dB below the noise or less.
 RANK_TOLERANCE = 1e-5

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eigenbeat.core.arrays import ComplexArray, Matrix, Vector
 from eigenbeat.subspace.annihilator import common_annihilator, toeplitz_stack
-from eigenbeat.subspace.arrays import ComplexArray, Matrix, Vector
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eigenbeat.subspace.arrays import Matrix, Stack
+from eigenbeat.core.arrays import Matrix, Stack
 
 # Added to the unit diagonal, so that channels which are exact sums of others can be inverted.
 RIDGE = 1e-6

@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from eigenbeat.errors import UsageError
-from eigenbeat.subspace.arrays import Matrix, Vector
+from eigenbeat.core.arrays import Matrix, Vector
+from eigenbeat.core.errors import UsageError
 from eigenbeat.subspace.eigensplit import Eigensystem
 
 # EV weights by 1 / eigenvalue, so the empty band above a recorder's low-pass filter would outweigh

@@ -17,7 +17,7 @@ import pyarrow as pa
 from mlflow.entities import Metric, Param
 
 from eigenbeat import __version__
-from eigenbeat.errors import EigenbeatError
+from eigenbeat.core.errors import EigenbeatError
 from eigenbeat.settings import Settings
 from eigenbeat.settings.loading import by_key, to_toml
 from eigenbeat.store.databases import service_folder

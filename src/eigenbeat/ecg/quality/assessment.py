@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eigenbeat.core.arrays import Indices, Mask, Matrix, Vector
+from eigenbeat.core.recording import Recording
 from eigenbeat.ecg.quality.grading import REASONS, Grades, grade
-from eigenbeat.recording import Recording
-from eigenbeat.settings.quality import QualitySettings
-from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Vector
+from eigenbeat.ecg.quality.settings import QualitySettings
 
 DEFAULTS = QualitySettings()
 NOISY_BELOW = 0.5

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from eigenbeat.subspace.arrays import Stack, Vector
-from eigenbeat.subspace.compiled import compiled
+from eigenbeat.core.arrays import Stack, Vector
+from eigenbeat.core.compiled import compiled
 
 MIN_FLAT_S = 1.0  # a coarse converter holds one value between beats, but not for this long
 MIN_FLAT_SAMPLES = 10

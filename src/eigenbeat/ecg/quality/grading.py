@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenbeat.ecg.conditioning import bridge_gaps
+from eigenbeat.core.arrays import Indices, Mask, Matrix, Stack
+from eigenbeat.dsp.filters import bridge_gaps
 from eigenbeat.ecg.quality.faults import fault_shares
 from eigenbeat.ecg.quality.limits import Noise, weigh_noise
 from eigenbeat.ecg.quality.powers import measure_powers
 from eigenbeat.ecg.quality.published import published_excess
-from eigenbeat.settings.quality import Method
-from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Stack
+from eigenbeat.ecg.quality.settings import Method
 
 REASONS = ("missing", "clipped", "flat", "broadband noise", "mains", "baseline", "motion")
 FLAT = REASONS.index("flat")

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eigenbeat.core.arrays import Mask, Matrix, Stack
 from eigenbeat.ecg.quality.powers import Powers
-from eigenbeat.subspace.arrays import Mask, Matrix, Stack
 
 
 def _from_db(level_db: float) -> float:

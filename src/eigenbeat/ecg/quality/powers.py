@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from eigenbeat.ecg.quality.lookalikes import predict_beats
+from eigenbeat.core.arrays import Indices, Matrix, Stack, Vector
+from eigenbeat.ecg.quality.beat_prediction import predict_beats
 from eigenbeat.subspace.annihilator import annihilator_residuals
-from eigenbeat.subspace.arrays import Indices, Matrix, Stack, Vector
 from eigenbeat.subspace.redundancy import unexplained_power
 
 WORKING_HZ = 200.0  # the paper's rate; it holds both mains frequencies

@@ -6,9 +6,9 @@ closest to its table: one beat, and the first 4K + 1 coefficients after the cons
 
 import numpy as np
 
+from eigenbeat.core.arrays import ComplexArray, Indices, Matrix, Vector
 from eigenbeat.ecg.quality.powers import N_PULSES, TINY
 from eigenbeat.subspace.annihilator import first_column_scores, trimmed_threshold
-from eigenbeat.subspace.arrays import ComplexArray, Indices, Matrix, Vector
 
 BEFORE_S, AFTER_S = 0.3, 0.5  # from before the P wave to after the T wave
 N_TAPS = 2 * N_PULSES + 1  # each lead's Toeplitz matrix is square, of this size

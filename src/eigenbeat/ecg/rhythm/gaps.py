@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from eigenbeat.ecg.conditioning import true_spans
-from eigenbeat.recording import Recording
-from eigenbeat.subspace.arrays import Indices, Mask
+from eigenbeat.core.arrays import Indices, Mask
+from eigenbeat.core.recording import Recording
+from eigenbeat.dsp.spans import true_spans
 
 SHORTEST_MISSING_S = 0.02  # less cannot hide a QRS complex, nor move its mark by much
 SHORTEST_FLAT_S = 1.0  # a coarse converter can rest on one value for a whole diastole

@@ -6,7 +6,7 @@ Every array has a value for each beat. `rr_ms` ends at the beat, and is NaN wher
 import numpy as np
 from scipy import ndimage
 
-from eigenbeat.subspace.arrays import Indices, Mask, Vector
+from eigenbeat.core.arrays import Indices, Mask, Vector
 
 PREMATURE_RATIO = 0.85  # of the interval before a beat to the one after it, over a whole cluster
 WIDER_QRS_RATIO = 1.2  # posture and breathing change the width less; an ectopic origin, more

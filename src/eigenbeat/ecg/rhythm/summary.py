@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from eigenbeat.core.arrays import Indices, Mask, Vector
+from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.detection.waves.delineation import Waves
 from eigenbeat.ecg.rhythm.gaps import find_gaps, overlapping
 from eigenbeat.ecg.rhythm.normal import find_normal, has_normal_shape
 from eigenbeat.ecg.rhythm.variability import SHORTEST_STRETCH_S, band_powers, time_domain
-from eigenbeat.ecg.waves import Waves
-from eigenbeat.recording import Recording
-from eigenbeat.subspace.arrays import Indices, Mask, Vector
 
 LEAST_SHARE_WITH_WAVE = 0.5  # of normal beats: the odd P wave found in AF gives no PR interval
 

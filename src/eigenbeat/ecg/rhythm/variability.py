@@ -9,7 +9,7 @@ import numpy as np
 from scipy import signal as dsp
 from scipy.interpolate import CubicSpline
 
-from eigenbeat.subspace.arrays import Vector
+from eigenbeat.core.arrays import Vector
 
 BANDS_HZ = ((0.04, 0.15), (0.15, 0.4))
 SHORTEST_STRETCH_S = (120.0, 60.0)  # the Task Force's minimum for each band

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from eigenbeat.recording import Recording, Window
-from eigenbeat.subspace.arrays import Matrix
+from eigenbeat.core.arrays import Matrix
+from eigenbeat.core.recording import Recording, Window
 
 
 def derived_recording(

@@ -4,13 +4,13 @@ from bisect import bisect_right
 
 import numpy as np
 
-from eigenbeat.ecg.conditioning import bridge_gaps
+from eigenbeat.core.arrays import Matrix
+from eigenbeat.core.recording import Recording, Window
+from eigenbeat.dsp.filters import bridge_gaps
+from eigenbeat.dsp.mains.lines import BLOCK_S, estimate_hum, find_mains
 from eigenbeat.ecg.separation.lazy import derived_recording
-from eigenbeat.ecg.separation.mains import BLOCK_S, estimate_hum, find_mains
+from eigenbeat.ecg.separation.settings import SeparationSettings
 from eigenbeat.ecg.separation.sources import learn_blocks, without_baseline
-from eigenbeat.recording import Recording, Window
-from eigenbeat.settings.separation import SeparationSettings
-from eigenbeat.subspace.arrays import Matrix
 
 MAINS_MARGIN_S = 1.0  # the fit is least sure at its ends
 BASELINE_MARGIN_S = 5.0  # the baseline filter settles to a millionth

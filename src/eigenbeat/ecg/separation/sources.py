@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenbeat.ecg.conditioning import band_pass, bridge_gaps, cut_segments
-from eigenbeat.ecg.separation.mains import find_mains, mains_share
-from eigenbeat.recording import Recording
-from eigenbeat.settings.separation import SeparationSettings
-from eigenbeat.subspace.arrays import Indices, Matrix, Vector
+from eigenbeat.core.arrays import Indices, Matrix, Vector
+from eigenbeat.core.recording import Recording
+from eigenbeat.dsp.averaging import cut_segments
+from eigenbeat.dsp.filters import band_pass, bridge_gaps
+from eigenbeat.dsp.mains.lines import find_mains, mains_share
+from eigenbeat.ecg.separation.settings import SeparationSettings
 from eigenbeat.subspace.svd.basis import ZERO_SHARE
 from eigenbeat.subspace.svd.tracker import SourceTracker, TrackedBasis
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenbeat.ecg.conditioning import bridge_gaps
-from eigenbeat.ecg.separation.mains import BLOCK_S, Mains, find_mains
-from eigenbeat.recording import Recording
+from eigenbeat.core.recording import Recording
+from eigenbeat.dsp.filters import bridge_gaps
+from eigenbeat.dsp.mains.lines import BLOCK_S, Mains, find_mains
 
 EVERY_S = 60.0  # a block from each minute shows how the interference comes and goes
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
+from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.ecg.simulator.rhythms import BREATHING_HZ, RESTING_INTERVAL_S, Event
 from eigenbeat.ecg.simulator.shapes import P_WAVE, PACING_SPIKE, SHAPES
-from eigenbeat.subspace.arrays import Matrix, Vector
 
 SPIKE_S = 0.002
 # A full breath stretches the dipole by 3 % and turns it by about 3 degrees.

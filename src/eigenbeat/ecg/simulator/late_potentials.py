@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenbeat.errors import UsageError
-from eigenbeat.subspace.arrays import Matrix, Vector
+from eigenbeat.core.arrays import Matrix, Vector
+from eigenbeat.core.errors import UsageError
 
 OVERLAP_S = 0.008  # it is the last of the wave's own muscle to fire, so no silence lies between
 RAMP_SHARE = 0.2  # of the duration, at each end

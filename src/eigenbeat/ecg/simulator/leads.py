@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eigenbeat.errors import UsageError
-from eigenbeat.subspace.arrays import Matrix
+from eigenbeat.core.arrays import Matrix
+from eigenbeat.core.errors import UsageError
 
 STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 FRANK_LEADS = ("Vx", "Vy", "Vz")

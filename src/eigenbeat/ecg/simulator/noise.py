@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.signal import lfilter
 
-from eigenbeat.subspace.arrays import Matrix
+from eigenbeat.core.arrays import Matrix
 
 MUSCLE_CORNER_HZ = 40.0  # above it the spectrum of the broadband noise falls by 6 dB an octave
 WANDER_KNOT_S = 1.5  # a spline through random knots this far apart stays below about 0.4 Hz

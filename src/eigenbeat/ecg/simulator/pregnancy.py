@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from eigenbeat.core.arrays import Matrix
+from eigenbeat.core.errors import UsageError
+from eigenbeat.core.recording import Recording
 from eigenbeat.ecg.simulator.leads import FRANK_LEADS, neighbour_covariance
 from eigenbeat.ecg.simulator.noise import NO_NOISE, Noise
 from eigenbeat.ecg.simulator.simulation import Simulation, simulate
-from eigenbeat.errors import UsageError
-from eigenbeat.recording import Recording
-from eigenbeat.subspace.arrays import Matrix
 
 FETAL_WAVE_SCALE = 0.5  # a QRS complex of about 45 ms
 FETAL_T_WAVE_GAIN = 0.4  # the fetal T wave is hard to see from outside

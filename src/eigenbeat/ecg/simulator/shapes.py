@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eigenbeat.subspace.arrays import Matrix, Vector
+from eigenbeat.core.arrays import Matrix, Vector
 
 
 class Lobe(NamedTuple):

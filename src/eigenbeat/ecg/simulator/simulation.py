@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import resample_poly
 
+from eigenbeat.core.arrays import Indices, Matrix, Vector
+from eigenbeat.core.errors import UsageError
+from eigenbeat.core.recording import Recording
 from eigenbeat.ecg.simulator.heart import Heart, fibrillatory_waves
 from eigenbeat.ecg.simulator.late_potentials import Burst
 from eigenbeat.ecg.simulator.leads import STANDARD_LEADS, lead_vectors, noise_covariance
 from eigenbeat.ecg.simulator.noise import RESTING_NOISE, Noise
 from eigenbeat.ecg.simulator.rhythms import REFRACTORY_S, RHYTHMS, Event, Pace
-from eigenbeat.errors import UsageError
-from eigenbeat.recording import Recording
-from eigenbeat.subspace.arrays import Indices, Matrix, Vector
 
 MARGIN_S = 0.3  # no QRS starts this close to an end, so each is whole and beyond dispute
 MIN_DRAWING_HZ = 200.0  # a QRS would alias at a lower rate, so it is drawn finer and decimated

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from eigenbeat.errors import NoEcgError, ReadError
+from eigenbeat.core.arrays import Matrix
+from eigenbeat.core.errors import NoEcgError, ReadError
 from eigenbeat.readers import limits
 from eigenbeat.readers.channels import ARBITRARY_UNIT, Channel, Signals
 from eigenbeat.readers.clinical.libraries import hushed, load_library
 from eigenbeat.readers.leads import Kind, kind_of
-from eigenbeat.subspace.arrays import Matrix
 
 _LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d+)")  # in the schemes SCPECG and MDC
 _LEAD_NAMES = {1: "I", 2: "II", 61: "III", 62: "aVR", 63: "aVL", 64: "aVF"} | {

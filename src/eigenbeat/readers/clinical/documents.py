@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import limits
 from eigenbeat.readers.channels import ARBITRARY_UNIT, Channel, Signals
 from eigenbeat.readers.clinical.libraries import hushed, load_library

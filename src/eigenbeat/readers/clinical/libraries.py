@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.files import install_hint
 
 

@@ -12,8 +12,7 @@ from pathlib import Path
 from filelock import FileLock
 from fsspec.utils import glob_translate
 
-from eigenbeat.errors import UsageError
-from eigenbeat.places import user_cache
+from eigenbeat.core.errors import UsageError
 from eigenbeat.readers.files import stays_inside
 from eigenbeat.readers.physionet.catalogue import SCHEME, Database, catalogue
 from eigenbeat.readers.physionet.transfer import (
@@ -23,6 +22,7 @@ from eigenbeat.readers.physionet.transfer import (
     TransferError,
     sha256_of,
 )
+from eigenbeat.system.user_folders import user_cache
 
 DEFAULT_URL = "https://physionet.org/files"
 PARALLEL_DOWNLOADS = 8

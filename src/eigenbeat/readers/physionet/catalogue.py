@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from importlib.resources import files
 from typing import Any
 
-from eigenbeat.errors import UsageError
+from eigenbeat.core.errors import UsageError
 
 SCHEME = "physionet:"
 _SOURCE = re.compile(r"([a-z0-9][a-z0-9_-]{0,63})(?:/(\d+(?:\.\d+){1,2}))?/?")

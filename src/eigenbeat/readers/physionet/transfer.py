@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 import requests
 
-from eigenbeat.errors import EigenbeatError
+from eigenbeat.core.errors import EigenbeatError
 
 PAUSES_S = (0.5, 2.0, 5.0, 15.0)  # before each new attempt
 TIMEOUT_S = 30.0  # of silence, not of a whole file

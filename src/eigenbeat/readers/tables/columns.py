@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.arrays import Matrix, Vector
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import limits
 from eigenbeat.readers.channels import Channel, Signals
 from eigenbeat.readers.gaps import with_gaps
@@ -13,7 +14,6 @@ from eigenbeat.readers.leads import Kind, kind_of, millivolts_per
 from eigenbeat.readers.tables.headings import RATE_NAME, Column
 from eigenbeat.readers.tables.stacking import numbers_a_lead
 from eigenbeat.readers.tables.timeline import Timeline, fit_timeline
-from eigenbeat.subspace.arrays import Matrix, Vector
 
 HEAD_ROWS = 4096  # these rows decide what each column is
 MIN_SIGNAL_ROWS = 100  # a table without names or times that is shorter is taken for a list

@@ -7,7 +7,7 @@ from threading import Lock
 
 import numpy as np
 
-from eigenbeat.subspace.arrays import Matrix
+from eigenbeat.core.arrays import Matrix
 
 MAX_BYTES_IN_MEMORY = 2**26
 

@@ -5,9 +5,9 @@ from collections.abc import Set
 
 import numpy as np
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.arrays import Vector
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.leads import Kind, is_standard, kind_of
-from eigenbeat.subspace.arrays import Vector
 
 _STACKED = "a column names a lead in each row; save one column for each lead, without that one"
 _CHANNEL = r"(?:lead|channel|chan|ch|kanal|canal)"

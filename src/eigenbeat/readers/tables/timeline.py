@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenbeat.errors import ReadError
-from eigenbeat.subspace.arrays import Indices, Vector
+from eigenbeat.core.arrays import Indices, Vector
+from eigenbeat.core.errors import ReadError
 
 BLOCK_ROWS = 2**16
 MAX_DRIFT = 1e-3  # of the duration; a quartz clock drifts a tenth of this

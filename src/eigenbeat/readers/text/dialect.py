@@ -8,7 +8,7 @@ from itertools import pairwise, zip_longest
 
 import numpy as np
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.tables.columns import is_smooth
 from eigenbeat.readers.text.cells import PADDING, Cell, classify
 

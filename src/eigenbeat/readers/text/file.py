@@ -11,7 +11,7 @@ from eigenbeat.readers.files import read_start
 from eigenbeat.readers.tables.columns import Table
 from eigenbeat.readers.tables.spool import Spool
 from eigenbeat.readers.text import opensignals, watch
-from eigenbeat.readers.text.doubts import doubts_about, refuse_misreadings
+from eigenbeat.readers.text.ambiguity import doubts_about, refuse_misreadings
 from eigenbeat.readers.text.layout import NoTableError, find_layout
 from eigenbeat.readers.text.rows import RowReader
 

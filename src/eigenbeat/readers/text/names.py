@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.leads import Kind, is_standard, kind_of, millivolts_per
 from eigenbeat.readers.tables.headings import Column, names_unit
 from eigenbeat.readers.text.cells import PADDING, Cell, classify

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.channels import ARBITRARY_UNIT
 from eigenbeat.readers.leads import Kind
 from eigenbeat.readers.tables.columns import Table

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from unicodedata import normalize
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.leads import is_standard, millivolts_per, spell
 from eigenbeat.readers.tables.headings import Column, seconds_per
 from eigenbeat.readers.text import watch

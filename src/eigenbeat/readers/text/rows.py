@@ -6,11 +6,11 @@ from typing import TextIO
 
 import numpy as np
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.arrays import Matrix
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.text.cells import PADDING, parse_clock, parse_number
 from eigenbeat.readers.text.dialect import SPACES
 from eigenbeat.readers.text.layout import Layout, is_blank
-from eigenbeat.subspace.arrays import Matrix
 
 BLOCK_CHARACTERS = 2**20
 MAX_CLOSING_LINES = 8  # a remark below the table, or a row that was cut off

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.decoding import decode
 from eigenbeat.readers.files import Peek
 from eigenbeat.readers.leads import Kind, kind_of, millivolts_per

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.leads import Kind, is_standard, millivolts_per
 from eigenbeat.readers.tables.columns import Table
 from eigenbeat.readers.tables.headings import Column

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenbeat.errors import ReadError
-from eigenbeat.subspace.arrays import Indices
+from eigenbeat.core.arrays import Indices
+from eigenbeat.core.errors import ReadError
 
 # A code's symbol is the character at its position; a space stands for a code that has none.
 _SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import limits
 from eigenbeat.readers.decoding import decode
 from eigenbeat.readers.files import base_name, stays_inside

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.arrays import Indices, Matrix
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import limits
 from eigenbeat.readers.channels import ARBITRARY_UNIT, Channel, Signals
 from eigenbeat.readers.leads import distinct_names, millivolts_per
 from eigenbeat.readers.wfdb.header import GAP, Header, Signal, parse_header, places_of
 from eigenbeat.readers.wfdb.samples import SignalFile, open_signal_file
-from eigenbeat.subspace.arrays import Indices, Matrix
 
 NULL_FORMAT = 0  # a signal that is declared, and has no samples
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from eigenbeat.errors import ReadError
+from eigenbeat.core.arrays import Indices
+from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.files import read_range
 from eigenbeat.readers.wfdb.header import Signal
-from eigenbeat.subspace.arrays import Indices
 
 DIFFERENCES = 8  # the format that stores each sample's change from the one before
 FLAC_BITS = {508: 8, 516: 16, 524: 24}

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eigenbeat.subspace.arrays import Vector
+from eigenbeat.core.arrays import Vector
 
 _MARGIN = 0.05  # of the range, so that no point sits on the frame
 _CLOCK_STEPS_S = (10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200)

@@ -7,10 +7,10 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import ArrayLike
 
+from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.report.drawing import svg
 from eigenbeat.report.drawing.axes import Axis
 from eigenbeat.report.palette import BLUE, GREY, VERMILION
-from eigenbeat.subspace.arrays import Matrix, Vector
 
 FULL, HALF, THIRD, QUARTER = 1060, 520, 340, 250  # widths that fill the page's column
 LETTER_WIDTH = 6.2

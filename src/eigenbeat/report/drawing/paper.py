@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from markupsafe import Markup
 
+from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.report.drawing import svg
 from eigenbeat.report.drawing.axes import clock, round_step, shortened
-from eigenbeat.subspace.arrays import Matrix, Vector
 
 TRACE_MM = 250
 STANDARD_MM_PER_MV = 10.0

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from markupsafe import Markup, escape
 from numpy.typing import ArrayLike
 
-from eigenbeat.ecg.conditioning import true_spans
-from eigenbeat.subspace.arrays import Indices, Vector
+from eigenbeat.core.arrays import Indices, Vector
+from eigenbeat.dsp.spans import true_spans
 
 _STEPS_PER_UNIT = 20  # paths are whole numbers of these steps, which is short and quick to write
 _FARTHEST = 1e5  # units; a browser draws a line to a point beyond this wrongly

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eigenbeat.ecg.late_potentials.conventional import (
+from eigenbeat.core.text import counted
+from eigenbeat.ecg.spectral.late_potentials.conventional import (
     LOW_AMPLITUDE_UV,
     QRS_CLEARANCE_MS,
     filtered_magnitude,
 )
+from eigenbeat.ecg.spectral.tables import AVERAGED_BEATS, ENSEMBLES, LATE_POTENTIALS, SPECTRA
 from eigenbeat.report.blocks import NO_VALUE, Block, Figure, Table, number, sentence
 from eigenbeat.report.drawing.axes import Axis
 from eigenbeat.report.drawing.chart import HALF, THIRD, Chart
 from eigenbeat.report.palette import BLACK, BLUE, ORANGE, PALETTE
 from eigenbeat.report.stored import Row, StoredRecord
-from eigenbeat.store.schemas.spectral import AVERAGED_BEATS, ENSEMBLES, LATE_POTENTIALS, SPECTRA
-from eigenbeat.wording import counted
 
 _WAVES = {"p": ("P wave", "atrial"), "qrs": ("QRS complex", "ventricular")}
 _METHODS = {"music": "MUSIC", "ev": "EV", "modified_ev": "modified EV"}

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from eigenbeat.core.text import counted
+from eigenbeat.ecg.scoring.tables import SCORES
 from eigenbeat.report.blocks import Block, Figure, NotShownError, sentence
 from eigenbeat.report.drawing.axes import Axis
 from eigenbeat.report.drawing.chart import FULL, Chart
@@ -12,8 +14,6 @@ from eigenbeat.report.score_tables import beat_scores
 from eigenbeat.report.sections.fetal import fetal_strip
 from eigenbeat.report.sections.strips import beat_strip, busiest_time_s, errors_s
 from eigenbeat.report.stored import StoredRecord
-from eigenbeat.store.schemas.scoring import SCORES
-from eigenbeat.wording import counted
 
 _MOST_STRIPS = 3
 

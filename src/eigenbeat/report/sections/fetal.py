@@ -4,22 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eigenbeat.ecg.fetal import choose_leads, fetal_trace
+from eigenbeat.core.arrays import Vector
+from eigenbeat.ecg.separation.fetal import choose_leads, fetal_trace
 from eigenbeat.ecg.separation.sources import without_baseline
-from eigenbeat.report.blocks import Block, Facts, Figure, NotShownError, number, percent
-from eigenbeat.report.drawing.axes import Axis
-from eigenbeat.report.drawing.chart import FULL, THIRD, Chart
-from eigenbeat.report.palette import BLUE, GREEN, GREY, PALETTE
-from eigenbeat.report.sections.strips import Strip
-from eigenbeat.report.stored import Row, StoredRecord
-from eigenbeat.store.schemas.separation import (
+from eigenbeat.ecg.separation.tables import (
     FETAL,
     FETAL_AVERAGE,
     FETAL_BEATS,
     FETAL_RATE,
     MATERNAL_BEATS,
 )
-from eigenbeat.subspace.arrays import Vector
+from eigenbeat.report.blocks import Block, Facts, Figure, NotShownError, number, percent
+from eigenbeat.report.drawing.axes import Axis
+from eigenbeat.report.drawing.chart import FULL, THIRD, Chart
+from eigenbeat.report.palette import BLUE, GREEN, GREY, PALETTE
+from eigenbeat.report.sections.strips import Strip
+from eigenbeat.report.stored import Row, StoredRecord
 
 _MOST_LEADS = 4
 _MARGIN_S = 1.0

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eigenbeat.ecg.quality.tables import QUALITY, RECORD_QUALITY
 from eigenbeat.report.blocks import Block, Figure, NotShownError, Table, number, percent, sentence
 from eigenbeat.report.drawing.axes import Axis, clock, shortened
 from eigenbeat.report.drawing.chart import FULL, Chart, tint
 from eigenbeat.report.palette import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from eigenbeat.report.stored import StoredRecord
-from eigenbeat.store.schemas.quality import QUALITY, RECORD_QUALITY
 
 _COLOURS = {
     "broadband noise": VERMILION,

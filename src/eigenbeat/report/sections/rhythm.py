@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eigenbeat.ecg.conditioning import true_spans
+from eigenbeat.core.arrays import Matrix
+from eigenbeat.dsp.spans import true_spans
+from eigenbeat.ecg.detection.tables import BEATS
+from eigenbeat.ecg.quality.tables import QUALITY
+from eigenbeat.ecg.rhythm.tables import RHYTHM
 from eigenbeat.report.blocks import Block, Facts, Figure, NotShownError, number, sentence
 from eigenbeat.report.drawing.axes import Axis
 from eigenbeat.report.drawing.chart import FULL, QUARTER, Chart
 from eigenbeat.report.palette import BLACK, BLUE, GREY, VERMILION
 from eigenbeat.report.stored import StoredRecord
-from eigenbeat.store.schemas.detection import BEATS
-from eigenbeat.store.schemas.quality import QUALITY
-from eigenbeat.store.schemas.rhythm import RHYTHM
-from eigenbeat.subspace.arrays import Matrix
 
 _MEASURES = {
     "mean_nn_ms": "Mean NN (ms)",

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow.compute as pc
 
-from eigenbeat.ecg.conditioning import bridge_gaps
+from eigenbeat.core.arrays import Indices, Matrix, Stack
+from eigenbeat.core.text import counted
+from eigenbeat.dsp.filters import bridge_gaps
+from eigenbeat.ecg.detection.tables import BEATS
 from eigenbeat.report.blocks import Block, Figure, NotShownError
 from eigenbeat.report.drawing.axes import Axis
 from eigenbeat.report.drawing.chart import QUARTER, Chart, tint
 from eigenbeat.report.sections.strips import CLUSTER_COLOURS, colour_of
 from eigenbeat.report.stored import StoredRecord
-from eigenbeat.store.schemas.detection import BEATS
-from eigenbeat.subspace.arrays import Indices, Matrix, Stack
-from eigenbeat.wording import counted
 
 _BEFORE_S, _AFTER_S = 0.25, 0.45
 _N_EXAMPLES = 7  # of each shape, spread over the record

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from eigenbeat.ecg.separation.sources import without_baseline
+from eigenbeat.ecg.separation.tables import SEPARATION, SOURCES
 from eigenbeat.report.blocks import Block, Figure, NotShownError, percent
 from eigenbeat.report.drawing.axes import Axis
 from eigenbeat.report.drawing.chart import HALF, Chart
@@ -12,7 +13,6 @@ from eigenbeat.report.palette import BLUE, GREEN, GREY, PURPLE
 from eigenbeat.report.sections.strips import Strip
 from eigenbeat.report.sections.subspaces import matrix_chart
 from eigenbeat.report.stored import Row, StoredRecord
-from eigenbeat.store.schemas.separation import SEPARATION, SOURCES
 
 _COLOURS = {"cardiac": BLUE, "fetal": GREEN, "mains": PURPLE, "noise": GREY}
 _MOST_TRACES = 6

@@ -4,6 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from eigenbeat.core.arrays import Mask, Matrix, Vector
+from eigenbeat.ecg.detection.tables import BEATS
+from eigenbeat.ecg.quality.tables import QUALITY
+from eigenbeat.ecg.scoring.tables import SCORES
 from eigenbeat.report.blocks import Block, Figure, NotShownError
 from eigenbeat.report.drawing.axes import clock
 from eigenbeat.report.drawing.paper import (
@@ -14,10 +18,6 @@ from eigenbeat.report.drawing.paper import (
 )
 from eigenbeat.report.palette import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from eigenbeat.report.stored import StoredRecord
-from eigenbeat.store.schemas.detection import BEATS
-from eigenbeat.store.schemas.quality import QUALITY
-from eigenbeat.store.schemas.scoring import SCORES
-from eigenbeat.subspace.arrays import Mask, Matrix, Vector
 
 CLUSTER_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 _MOST_LEADS = 16  # on the first strip

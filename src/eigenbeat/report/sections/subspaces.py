@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from eigenbeat.core.arrays import Matrix
+from eigenbeat.core.text import counted, length
+from eigenbeat.ecg.detection.tables import BASES, NOISE
 from eigenbeat.report.blocks import Block, Figure, percent, sentence
 from eigenbeat.report.drawing.axes import Axis
 from eigenbeat.report.drawing.chart import HALF, Chart
 from eigenbeat.report.palette import PALETTE
 from eigenbeat.report.stored import Row, StoredRecord
-from eigenbeat.store.schemas.detection import BASES, NOISE
-from eigenbeat.subspace.arrays import Matrix
-from eigenbeat.wording import counted, length
 
 _MOST_VECTORS = 4
 _MOST_LEADS = 32  # a larger matrix would be a blur

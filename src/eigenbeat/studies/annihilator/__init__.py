@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pyarrow as pa
 
+from eigenbeat.core.arrays import ComplexArray
 from eigenbeat.ecg.quality.powers import N_PULSES
 from eigenbeat.ecg.quality.published import AFTER_S, BEFORE_S, beat_coefficients, middle_beat
 from eigenbeat.readers.source import SourceRecord
@@ -20,7 +21,6 @@ from eigenbeat.studies.annihilator.experiment import (
 from eigenbeat.studies.annihilator.figures import draw_outcomes, draw_pulses
 from eigenbeat.studies.annihilator.pieces import Piece, real_pieces, simulated_pieces
 from eigenbeat.studies.result import StudyResult
-from eigenbeat.subspace.arrays import ComplexArray
 from eigenbeat.subspace.pulses import explained_share, recover_pulses
 
 N_RUNS = 1000

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenbeat.ecg.beats import find_beats
-from eigenbeat.ecg.quality import assess
+from eigenbeat.core.arrays import Mask, Matrix, Vector
+from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.detection.detector import find_beats
+from eigenbeat.ecg.quality.assessment import assess
 from eigenbeat.ecg.quality.published import middle_beat, published_excess
-from eigenbeat.recording import Recording
+from eigenbeat.ecg.quality.settings import QualitySettings
 from eigenbeat.settings import Settings
-from eigenbeat.settings.quality import QualitySettings
 from eigenbeat.studies.annihilator.pieces import N_LEADS, Piece
-from eigenbeat.subspace.arrays import Mask, Matrix, Vector
 
 NoiseSource = Callable[[np.random.Generator, int], Vector]
 Judge = Callable[[Piece, Matrix], Mask]

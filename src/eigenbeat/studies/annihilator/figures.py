@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 from matplotlib.figure import Figure
 
+from eigenbeat.core.arrays import ComplexArray
 from eigenbeat.report.style import BLACK, BLUE, GREY, ORANGE, VERMILION, new_figure
-from eigenbeat.subspace.arrays import ComplexArray
 from eigenbeat.subspace.pulses import Pulses, explained_share
 
 _CURVES = {

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenbeat.ecg.beats import find_beats
-from eigenbeat.ecg.conditioning import resample
+from eigenbeat.core.arrays import Indices
+from eigenbeat.core.errors import NoEcgError, UsageError
+from eigenbeat.core.recording import Recording
+from eigenbeat.dsp.resampling import resample
+from eigenbeat.ecg.detection.detector import find_beats
 from eigenbeat.ecg.simulator import simulate
-from eigenbeat.errors import NoEcgError, UsageError
 from eigenbeat.readers.opening import open_record
 from eigenbeat.readers.source import SourceRecord
-from eigenbeat.recording import Recording
 from eigenbeat.settings import Settings
 from eigenbeat.settings.loading import with_fallbacks
-from eigenbeat.subspace.arrays import Indices
 
 PIECE_HZ = 200.0
 PIECE_S = 10.0

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from eigenbeat.core.arrays import Stack
 from eigenbeat.studies.detectors.model import Model, at_snr, draw_noise, fit_noise, refit_spatial
 from eigenbeat.studies.detectors.paper import Row
 from eigenbeat.studies.detectors.trials import FALSE_ALARM, LOWEST_SNR_DB, snr_needed_db
-from eigenbeat.subspace.arrays import Stack
 from eigenbeat.subspace.glrt import Metric, SubspaceDetector
 from eigenbeat.subspace.glrt_laws import QuadraticLaw, threshold
 from eigenbeat.subspace.klt import temporal_scatter

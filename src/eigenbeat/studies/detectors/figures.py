@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from eigenbeat.core.arrays import Vector
 from eigenbeat.report.style import BLACK, GREY, PALETTE, VERMILION, new_figure
 from eigenbeat.studies.detectors.model import Model, P, Q
 from eigenbeat.studies.detectors.paper import ROC_SNRS_DB, Row
 from eigenbeat.studies.detectors.trials import DETECTION, DETECTORS, FALSE_ALARM
-from eigenbeat.subspace.arrays import Vector
 
 LABELS = {
     "matched_filter": "matched filter",

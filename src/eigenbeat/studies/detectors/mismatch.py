@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from eigenbeat.core.arrays import Stack
 from eigenbeat.studies.detectors.model import Model, at_snr, draw_noise, fit_noise, refit_spatial
 from eigenbeat.studies.detectors.paper import Row
 from eigenbeat.studies.detectors.subjects import Subject
 from eigenbeat.studies.detectors.trials import Trials, run_detectors
-from eigenbeat.subspace.arrays import Stack
 from eigenbeat.subspace.glrt import Metric
 
 

@@ -7,10 +7,10 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from eigenbeat.ecg.record_model import MEMORY_S
-from eigenbeat.errors import UsageError
+from eigenbeat.core.arrays import Matrix, Stack
+from eigenbeat.core.errors import UsageError
+from eigenbeat.ecg.subspaces.estimation import MEMORY_S
 from eigenbeat.studies.detectors.subjects import Subject
-from eigenbeat.subspace.arrays import Matrix, Stack
 from eigenbeat.subspace.glrt import Metric, SubspaceDetector
 from eigenbeat.subspace.klt import Basis, klt, spatial_scatter, temporal_scatter
 from eigenbeat.subspace.noise import NoiseModel, NoiseSums

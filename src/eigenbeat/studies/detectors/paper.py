@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from eigenbeat.core.arrays import Stack
 from eigenbeat.studies.detectors.model import Model, at_snr, draw_noise
 from eigenbeat.studies.detectors.trials import FALSE_ALARM, MATCHED, Trials, run_detectors
 from eigenbeat.studies.roc import detection_rate
-from eigenbeat.subspace.arrays import Stack
 from eigenbeat.subspace.glrt import Metric
 from eigenbeat.subspace.glrt_laws import GaussianLaw, Moments, QuadraticLaw, distance
 

@@ -5,10 +5,10 @@ from itertools import product
 
 import numpy as np
 
+from eigenbeat.core.arrays import Stack, Vector
 from eigenbeat.studies.detectors.model import Model, at_snr, fit_bases
 from eigenbeat.studies.detectors.paper import Row
 from eigenbeat.studies.detectors.trials import FALSE_ALARM, snr_needed_db
-from eigenbeat.subspace.arrays import Stack, Vector
 from eigenbeat.subspace.glrt import Metric
 from eigenbeat.subspace.glrt_laws import detection_probability
 from eigenbeat.subspace.klt import expand

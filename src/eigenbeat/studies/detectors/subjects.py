@@ -7,18 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from eigenbeat.ecg.beats import find_beats
-from eigenbeat.ecg.conditioning import band_pass, bridge_gaps, cut_segments, resample
-from eigenbeat.ecg.record_model import isoelectric_spans
+from eigenbeat.core.arrays import Indices, Stack
+from eigenbeat.core.errors import ReadError, UsageError
+from eigenbeat.core.recording import Recording
+from eigenbeat.dsp.averaging import cut_segments
+from eigenbeat.dsp.filters import band_pass, bridge_gaps
+from eigenbeat.dsp.resampling import resample
+from eigenbeat.ecg.detection.detector import find_beats
+from eigenbeat.ecg.detection.waves.delineation import Waves, find_waves
 from eigenbeat.ecg.simulator import Noise, simulate
-from eigenbeat.ecg.waves import Waves, find_waves
-from eigenbeat.errors import ReadError, UsageError
+from eigenbeat.ecg.subspaces.estimation import isoelectric_spans
 from eigenbeat.readers.opening import open_record
 from eigenbeat.readers.source import SourceRecord
-from eigenbeat.recording import Recording
 from eigenbeat.settings import Settings
 from eigenbeat.settings.loading import with_fallbacks
-from eigenbeat.subspace.arrays import Indices, Stack
 
 MAX_RATE_HZ = 1000.0  # the paper's
 MIN_RATE_HZ = 50.0  # below it, a window has hardly more samples than the temporal basis has vectors

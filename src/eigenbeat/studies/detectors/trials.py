@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import optimize, stats
 
+from eigenbeat.core.arrays import Matrix, Stack, Vector
 from eigenbeat.studies.detectors.model import Model
 from eigenbeat.studies.roc import detection_rate
 from eigenbeat.subspace import glrt_laws as laws
-from eigenbeat.subspace.arrays import Matrix, Stack, Vector
 from eigenbeat.subspace.glrt import Metric
 
 MATCHED = "matched_filter"

@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 from matplotlib.figure import Figure
 
-from eigenbeat.errors import UsageError
+from eigenbeat.core.errors import UsageError
+from eigenbeat.ecg.spectral.settings import SpectralSettings
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings import Settings
-from eigenbeat.settings.spectral import SpectralSettings
 from eigenbeat.studies.late_potentials.figures import (
     detection_figure,
     filters_figure,

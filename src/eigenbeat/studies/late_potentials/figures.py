@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from eigenbeat.ecg.ensembles.eigenbasis import METHODS, wave_rows
+from eigenbeat.ecg.spectral.ensembles.eigenbasis import METHODS, wave_rows
+from eigenbeat.ecg.spectral.settings import SpectralSettings
 from eigenbeat.report.style import BLACK, BLUE, GREY, ORANGE, VERMILION, new_figure
-from eigenbeat.settings.spectral import SpectralSettings
 from eigenbeat.studies.late_potentials.filters import compare_filters, on_axes
 from eigenbeat.studies.late_potentials.subjects import AddedBurst, Subject
 from eigenbeat.studies.late_potentials.trials import (

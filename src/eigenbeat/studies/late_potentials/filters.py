@@ -9,11 +9,11 @@ import numpy as np
 from scipy import ndimage
 from scipy import signal as dsp
 
-from eigenbeat.ecg.conditioning import band_pass
-from eigenbeat.ecg.ensembles.eigenbasis import filter_adaptively, level_beats, wave_rows
-from eigenbeat.settings.spectral import SpectralSettings
+from eigenbeat.core.arrays import Stack
+from eigenbeat.dsp.filters import band_pass
+from eigenbeat.ecg.spectral.ensembles.eigenbasis import filter_adaptively, level_beats, wave_rows
+from eigenbeat.ecg.spectral.settings import SpectralSettings
 from eigenbeat.studies.late_potentials.subjects import AddedBurst, Subject
-from eigenbeat.subspace.arrays import Stack
 
 Filter: TypeAlias = Callable[[Stack], Stack]
 

@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import signal as dsp
 
-from eigenbeat.ecg.ensembles import Ensemble, Ensembles
-from eigenbeat.ecg.late_potentials import judge
+from eigenbeat.core.arrays import Indices, Matrix, Vector
+from eigenbeat.core.errors import ReadError, UsageError
+from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.analysis import Analysis
 from eigenbeat.ecg.simulator import FRANK_LEADS, Noise, simulate
 from eigenbeat.ecg.simulator.leads import lead_vectors
-from eigenbeat.errors import ReadError, UsageError
+from eigenbeat.ecg.spectral.ensembles import Ensemble, Ensembles
+from eigenbeat.ecg.spectral.late_potentials import judge
+from eigenbeat.ecg.spectral.step import ensembles_of
 from eigenbeat.readers.opening import open_record
 from eigenbeat.readers.source import SourceRecord
-from eigenbeat.recording import Recording
 from eigenbeat.settings import Settings
 from eigenbeat.settings.loading import with_fallbacks
-from eigenbeat.steps.analysis import Analysis
-from eigenbeat.steps.spectral import ensembles_of
-from eigenbeat.subspace.arrays import Indices, Matrix, Vector
 
 # As long as the records of the PTB database; a longer one gives its start.
 MAX_DURATION_S = 120.0

@@ -6,22 +6,22 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from eigenbeat.ecg.ensembles import Ensemble, Ensembles
-from eigenbeat.ecg.ensembles.eigenbasis import (
+from eigenbeat.core.arrays import Vector
+from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.spectral.ensembles import Ensemble, Ensembles
+from eigenbeat.ecg.spectral.ensembles.eigenbasis import (
     METHODS,
     PseudoSpectrum,
     filter_adaptively,
     pseudo_spectra,
     wave_rows,
 )
-from eigenbeat.ecg.late_potentials import judge
-from eigenbeat.ecg.late_potentials.conventional import filtered_magnitude
-from eigenbeat.recording import Recording
+from eigenbeat.ecg.spectral.late_potentials import judge
+from eigenbeat.ecg.spectral.late_potentials.conventional import filtered_magnitude
+from eigenbeat.ecg.spectral.settings import SpectralSettings
 from eigenbeat.settings import Settings
-from eigenbeat.settings.spectral import SpectralSettings
 from eigenbeat.studies.late_potentials.subjects import Subject, analyse, draw_burst
 from eigenbeat.studies.roc import auc
-from eigenbeat.subspace.arrays import Vector
 
 Row: TypeAlias = dict[str, Any]
 

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from eigenbeat.ecg.conditioning import resample
+from eigenbeat.core.arrays import Matrix
+from eigenbeat.core.errors import ReadError, UsageError
+from eigenbeat.dsp.resampling import resample
 from eigenbeat.ecg.separation.sources import without_baseline
-from eigenbeat.errors import ReadError, UsageError
 from eigenbeat.readers.opening import open_record
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings import Settings
 from eigenbeat.studies.result import StudyResult
 from eigenbeat.studies.separation import figures, mixtures, solvers
 from eigenbeat.studies.separation.mixtures import FETUS, FS, N_LEADS, N_SAMPLES, Mixture
-from eigenbeat.subspace.arrays import Matrix
 from eigenbeat.subspace.svd.basis import ZERO_SHARE, estimate_rank, learn_basis
 
 N_TRIALS = 200

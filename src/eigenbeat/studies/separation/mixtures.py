@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from eigenbeat.core.arrays import Matrix
 from eigenbeat.ecg.simulator import FRANK_LEADS, NO_NOISE, simulate
 from eigenbeat.ecg.simulator.pregnancy import FETAL_T_WAVE_GAIN, FETAL_WAVE_SCALE
-from eigenbeat.subspace.arrays import Matrix
 from eigenbeat.subspace.svd.basis import Basis, learn_basis
 
 FS, N_SAMPLES, N_LEARNED, N_LEADS = 250.0, 1000, 250, 8  # as in the paper

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import svds
 
-from eigenbeat.subspace.arrays import Matrix, Vector
+from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.subspace.svd import chebyshev, power
 from eigenbeat.subspace.svd.basis import learn_basis
 from eigenbeat.subspace.svd.iterative import MAX_ITERATIONS, TOLERANCE, unit

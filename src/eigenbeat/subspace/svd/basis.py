@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenbeat.subspace.arrays import Matrix, Vector
+from eigenbeat.core.arrays import Matrix, Vector
 
 # Singular values below this share of the largest are rounding error, even of 32-bit samples.
 ZERO_SHARE = 1e-6

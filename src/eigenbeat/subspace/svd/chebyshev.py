@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from eigenbeat.subspace.arrays import Matrix, Vector
+from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.subspace.svd.iterative import (
     MAX_ITERATIONS,
     ROUNDING,

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eigenbeat.errors import EigenbeatError, UsageError
-from eigenbeat.subspace.arrays import Indices, Mask, Matrix, Vector
+from eigenbeat.core.arrays import Indices, Mask, Matrix, Vector
+from eigenbeat.core.errors import EigenbeatError, UsageError
 from eigenbeat.subspace.svd.basis import Basis, with_fixed_signs
 
 TOLERANCE = 1e-10  # the change of a unit vector in one iteration, in tests (12) and (20)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from eigenbeat.subspace.arrays import Matrix, Vector
+from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.subspace.svd.iterative import (
     MAX_ITERATIONS,
     ROUNDING,

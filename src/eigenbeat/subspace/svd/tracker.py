@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from eigenbeat.subspace.arrays import Matrix
+from eigenbeat.core.arrays import Matrix
 from eigenbeat.subspace.svd.basis import ZERO_SHARE, Basis, learn_basis
 from eigenbeat.subspace.svd.chebyshev import chebyshev_svd
 from eigenbeat.subspace.svd.iterative import ConvergenceError

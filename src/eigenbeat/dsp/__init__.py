@@ -1,0 +1,1 @@
+"""Signal processing that the steps share. Signals are (n_samples, n_leads) unless stated."""

@@ -1,0 +1,57 @@
+"""Running sums and maxima along the last axis of an array."""
+
+import numpy as np
+
+from eigenbeat.core.arrays import Indices, Stack, Vector
+
+
+def pooled_sum(values: Stack, size: int) -> Stack:
+    """The sum of each `size` consecutive values."""
+    sums = values.reshape(-1, size) @ np.ones(size, values.dtype)
+    return sums.reshape(*values.shape[:-1], -1)
+
+
+def pooled_max(values: Stack, size: int) -> Stack:
+    """The largest of each `size` consecutive values; `size` is a power of two."""
+    for _ in range(size.bit_length() - 1):
+        values = np.maximum(values[..., ::2], values[..., 1::2])
+    return values
+
+
+def running_sum(values: Stack, width: int) -> Stack:
+    """The sum within a triangle of 2 × `width` − 1 values; `width` is a power of two.
+
+    It is built by doubling. A cumulative sum would lose quiet stretches to rounding.
+    """
+    values = padded(values, width - 1)
+    for power in 2 * list(range(width.bit_length() - 1)):
+        values = values[..., 2**power :] + values[..., : -(2**power)]
+    return values
+
+
+def padded(values: Stack, reach: int, fill: float = 0.0) -> Stack:
+    """`values` with `reach` more at each end."""
+    out = np.empty((*values.shape[:-1], values.shape[-1] + 2 * reach), values.dtype)
+    out[..., :reach] = out[..., reach + values.shape[-1] :] = fill
+    out[..., reach : reach + values.shape[-1]] = values
+    return out
+
+
+def peaks(values: Vector, reach: int) -> Indices:
+    """Where a value is the largest within `reach` each side; `reach` is a power of two."""
+    largest = padded(values, reach, -np.inf)
+    for power in range(reach.bit_length() - 1):
+        largest = np.maximum(largest[2**power :], largest[: -(2**power)])
+    return np.flatnonzero((values > largest[: -reach - 1]) & (values >= largest[reach + 1 :]))
+
+
+def running_median(values: Vector, reach: int) -> Vector:
+    """The median within `reach` each side. The ends are mirrored."""
+    rows = np.abs(np.arange(len(values))[:, np.newaxis] + np.arange(-reach, reach + 1))
+    last = len(values) - 1
+    return np.sort(values.take(last - np.abs(last - rows), mode="clip"), axis=1)[:, reach]
+
+
+def nearest(marks: Indices, positions: Indices) -> Indices:
+    """For each position, the index of the nearest of the sorted `marks`."""
+    return np.searchsorted(marks[:-1] + marks[1:], 2 * positions)

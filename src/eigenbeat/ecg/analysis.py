@@ -1,0 +1,46 @@
+"""Running steps on one record."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.registry import STEPS
+from eigenbeat.ecg.step import StepInput, Tables
+from eigenbeat.ecg.subspaces.population import PopulationModel
+from eigenbeat.readers.source import Labels
+
+if TYPE_CHECKING:  # it is made of the steps' own sections
+    from eigenbeat.settings import Settings
+
+
+@dataclass
+class Analysis:
+    """Computes each step at most once. `stored` gives a step's tables if they are current."""
+
+    recording: Recording
+    settings: "Settings"
+    model: PopulationModel | None = None
+    labels: Callable[[], Labels] = Labels
+    stored: Callable[[str], Tables | None] = lambda step: None
+    computed: dict[str, Tables] = field(default_factory=dict)
+
+    def tables(self, name: str) -> Tables:
+        """The tables of one step, after those of the steps that it reads."""
+        if (tables := self.computed.get(name) or self.stored(name)) is not None:
+            return tables
+        step = STEPS[name]
+        inputs: Tables = {}
+        for earlier in step.reads:
+            inputs |= self.tables(earlier)
+        for earlier in step.reads_if_present:
+            inputs |= self.stored(earlier) or {}
+        given: StepInput[Any] = StepInput(
+            self.recording,
+            getattr(self.settings, step.section),
+            inputs,
+            self.model if step.uses_model else None,
+            self.labels() if step.uses_labels else None,
+        )
+        self.computed[name] = step.run(given)
+        return self.computed[name]

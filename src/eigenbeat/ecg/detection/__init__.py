@@ -1,0 +1,1 @@
+"""Beat detection on all leads jointly, and each beat's wave boundaries."""

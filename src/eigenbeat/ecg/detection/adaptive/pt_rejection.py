@@ -1,0 +1,94 @@
+"""P and T waves that passed for beats. They give themselves away as parts of the mean beat."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from eigenbeat.core.arrays import Indices, Mask, Matrix, Stack, Vector
+from eigenbeat.dsp.block_filters import cut
+from eigenbeat.ecg.detection.adaptive.candidates import Candidates
+from eigenbeat.ecg.detection.adaptive.first_pass import FirstLook
+from eigenbeat.ecg.subspaces.band_energy import CELL
+
+HALF = 9  # samples either side of a wave that are compared: 72 ms
+P_LEADS_BY = np.arange(12, 39)  # samples before its QRS complex: 96 to 304 ms
+T_FOLLOWS_BY = 42  # samples at most: 336 ms, sooner than the ectopic beats of a bigeminy
+REACH = T_FOLLOWS_BY + HALF + 1
+SMALL = 0.15  # a P wave has less than this share of the energy of the large beats
+LARGE = 0.9  # the quantile that stands for those
+P_SLOWNESS = 0.8  # least ratio of wide-band to narrow-band energy; a sharp QRS has less
+T_SLOWNESS = 2.0  # the same for a T wave, which also has
+SLOWER = 1.5  # this many times the ratio of its QRS complex
+MISFIT = 0.3  # share of a wave's energy that the mean beat may leave over
+MIN_BEATS = 3  # fewer make no mean
+MAX_BEATS = 40  # more make it no better
+
+
+def without_other_waves(first: FirstLook, beats: Candidates) -> Candidates:
+    """`beats` less the tall T waves, and less the P waves that were not conducted."""
+    beats = beats[np.flatnonzero(~_t_waves(first, beats.positions))]
+    return beats[np.flatnonzero(~_p_waves(first, beats))]
+
+
+def _t_waves(first: FirstLook, positions: Indices) -> Mask:
+    """Slow waves soon after a beat, where most beats have the same wave."""
+    found = np.zeros(len(positions), dtype=bool)
+    delays = np.diff(positions)
+    if not (delays <= T_FOLLOWS_BY).any():
+        return found
+    slowness = _slowness(first, positions)
+    slower = slowness[1:] > np.maximum(SLOWER * slowness[:-1], T_SLOWNESS)
+    before = np.flatnonzero(slower & (delays <= T_FOLLOWS_BY))
+    if not len(before):
+        return found
+    hosts = positions[slowness < np.median(slowness[before + 1]) / np.sqrt(SLOWER)]
+    if len(hosts) >= MIN_BEATS:
+        leads = first.working.leads
+        usual = _pieces(_median_beat(leads, hosts), delays[before])
+        found[before + 1] = _misfit(cut(leads, positions[before + 1], HALF), usual) < MISFIT
+    return found
+
+
+def _p_waves(first: FirstLook, beats: Candidates) -> Mask:
+    """Small waves whose mean is found, at the same size, just before the large beats.
+
+    There are none if most small beats are something else, as they are after a drop in gain.
+    """
+    slopes = cut(first.bands.slopes, beats.positions, HALF)
+    energy = np.vecdot(slopes, slopes).sum(axis=1)
+    small = energy < SMALL * np.sort(energy)[int(LARGE * len(energy))]
+    found = np.zeros(len(small), dtype=bool)
+    if not small.any() or np.count_nonzero(~small) < MIN_BEATS:
+        return found
+    if np.median(_slowness(first, beats.positions[small])) < P_SLOWNESS:
+        return found
+    leads = first.working.leads
+    usual = _median_beat(leads, beats.positions[~small])
+    for template in np.unique(beats.template[small]):
+        alike = small & (beats.template == template)
+        wave = cut(leads, beats.positions[alike], HALF).mean(axis=0)
+        as_p_wave = _misfit(wave, _pieces(usual, -P_LEADS_BY)).min()
+        # After a drop in gain, a QRS complex is as small as the P waves were.
+        complexes = _pieces(usual, np.arange(-HALF // 2, HALF // 2 + 1))
+        complexes *= np.std(wave) / np.std(complexes)
+        found[alike] = as_p_wave < min(MISFIT, _misfit(wave, complexes).min())
+    return found & (2 * np.count_nonzero(found) > np.count_nonzero(small))
+
+
+def _slowness(first: FirstLook, positions: Indices) -> Vector:
+    energies = cut(np.array([first.bands.wide, first.bands.narrow]), positions // CELL, 3).sum(2)
+    return np.asarray(energies[:, 0] / (energies[:, 1] + 1e-9))
+
+
+def _median_beat(leads: Matrix, positions: Indices) -> Matrix:
+    beats = cut(leads, positions[:: len(positions) // MAX_BEATS + 1], REACH)
+    return np.asarray(np.sort(beats, axis=0)[len(beats) // 2])
+
+
+def _pieces(beat: Matrix, delays: Indices) -> Stack:
+    """The parts of a beat, cut with `REACH`, that lie `delays` after its centre."""
+    return sliding_window_view(beat, 2 * HALF, axis=1).transpose(1, 0, 2)[REACH - HALF + delays]
+
+
+def _misfit(waves: Stack, models: Stack) -> Stack:
+    """The share of each wave's energy that its model leaves over, whatever their levels."""
+    return np.asarray((waves - models).var(axis=-1).sum(-1) / (waves.var(axis=-1).sum(-1) + 1e-9))

@@ -1,0 +1,120 @@
+"""Choosing beats among candidates, and what the rhythm says about each candidate.
+
+Positions are samples at the working rate, in rising order.
+"""
+
+import numpy as np
+
+from eigenbeat.core.arrays import Indices, Mask, Matrix, Vector
+from eigenbeat.core.compiled import compiled
+from eigenbeat.dsp.running import nearest, running_median
+
+REFRACTORY = 23  # samples: 184 ms, a little under the interval at 300 beats a minute
+MIN_BEATS = 4  # fewer make no rhythm
+LOCAL_BEATS = 8  # either side, for the local interval
+LONGEST = 3.0  # an interval of more than this many usual ones is just a pause
+BINS_PER_E = 40  # intervals are told apart to 2.5 %
+BINS = np.arange(-60, 61)  # from 0.22 to 4.5 times the usual interval
+BLUR = np.exp(-0.5 * ((BINS - BINS[:, np.newaxis]) / 1.5) ** 2) / (1.5 * np.sqrt(2 * np.pi))
+BROAD = 0.8 * np.exp(-0.5 * (BINS / (0.5 * BINS_PER_E)) ** 2)  # any rhythm's density
+BROAD_INTERVALS = 4.0  # its weight against the window's own intervals
+UNEXPECTED = 0.05  # floor of the density: no interval is ruled out, and a pause costs little
+SURE = 2.0  # log odds at which a beat counts half in the histogram of intervals
+N_RHYTHM_FEATURES = 5
+
+
+def choose(positions: Indices, log_odds: Vector) -> Indices:
+    """Indices of the likeliest candidates of which no two are within the refractory time."""
+    hopeful = np.flatnonzero(log_odds > 0)
+    earlier = np.searchsorted(positions[hopeful], positions[hopeful] - REFRACTORY, side="right")
+    chosen = np.zeros(len(hopeful), dtype=bool)
+    _best_subset(log_odds[hopeful].astype(float), earlier, np.zeros(len(hopeful) + 1), chosen)
+    return hopeful[chosen]
+
+
+@compiled
+def _best_subset(gain: Vector, earlier: Indices, best: Vector, chosen: Mask) -> None:
+    """The first `earlier[j]` candidates go with j. `best[j]` is the score of the first j."""
+    for j in range(len(gain)):
+        best[j + 1] = max(best[j], best[earlier[j]] + gain[j])
+    j = len(gain) - 1
+    while j >= 0:
+        chosen[j] = best[j + 1] > best[j]
+        j = earlier[j] - 1 if chosen[j] else j - 1
+
+
+def rhythm_features(positions: Indices, log_odds: Vector, ectopic: Indices) -> Matrix:
+    """How well each candidate fits between the others, by the intervals that this window has.
+
+    The intervals are counted apart for each pair of normal and `ectopic` beats, so bigeminy is as
+    regular as sinus rhythm, while in fibrillation the evidence is weak. They are taken both
+    against the local interval and as they are, since a coupling interval ignores the rate.
+    """
+    features = np.zeros((N_RHYTHM_FEATURES, len(positions)), np.float32)
+    beats = choose(positions, log_odds)
+    if len(beats) < MIN_BEATS:
+        return features
+    intervals = np.diff(positions[beats])
+    pairs = running_median(intervals[1:] + intervals[:-1], LOCAL_BEATS) / 2
+    local = pairs[nearest(positions[beats[1:-1]], positions)]
+    for row, usual in enumerate((local, np.full(len(local), pairs.mean()))):
+        reward, regularity = _rewards(intervals / usual[beats[1:]], log_odds[beats], ectopic[beats])
+        features[row] = _posterior(positions, log_odds, ectopic, usual, reward) - log_odds
+        features[row + 2] = regularity
+    features[4] = len(beats) ** -0.5
+    return features
+
+
+def _rewards(intervals: Vector, log_odds: Vector, ectopic: Indices) -> tuple[Matrix, float]:
+    """The log density of the log interval, by the two beats' kinds, and its mean over the beats."""
+    bins = np.rint(BINS_PER_E * np.log(intervals)).astype(int).clip(BINS[0], BINS[-1]) - BINS[0]
+    cells = (2 * ectopic[:-1] + ectopic[1:]) * len(BINS) + bins
+    sure = 1 / (1 + np.exp(SURE - log_odds))
+    counts = np.bincount(cells, sure[1:] * sure[:-1], 4 * len(BINS)).reshape(4, -1)
+    density = counts @ BLUR * BINS_PER_E + BROAD_INTERVALS * BROAD
+    reward = np.log(UNEXPECTED + density / (counts.sum(axis=1, keepdims=True) + BROAD_INTERVALS))
+    return reward.reshape(2, 2, -1), float(reward.ravel()[cells].mean())
+
+
+def _posterior(
+    positions: Indices, log_odds: Vector, kind: Indices, usual: Vector, reward: Matrix
+) -> Vector:
+    """Log odds of each candidate over all sequences, by the forward-backward algorithm."""
+    odds = log_odds.astype(float)
+    forward, backward = np.zeros((2, len(positions)))
+    total = _forward(positions, odds, kind, usual, reward, forward)
+    mirrored = -positions[::-1], odds[::-1].copy(), kind[::-1].copy(), usual[::-1].copy()
+    _forward(*mirrored, reward.transpose(1, 0, 2).copy(), backward)
+    share = np.exp(forward + backward[::-1] - odds - total).clip(1e-6, 1 - 1e-6)
+    return np.asarray(np.log(share / (1 - share)))
+
+
+@compiled
+def _forward(
+    positions: Indices,
+    log_odds: Vector,
+    kind: Indices,
+    usual: Vector,
+    reward: Matrix,
+    score: Vector,
+) -> float:
+    """`score[j]` sums over the sequences that end in j. Gives the sum over all of them."""
+    middle, pause = reward.shape[2] // 2, np.log(UNEXPECTED)
+    first, far, longest = 0, 0.0, LONGEST * usual.mean()
+    for j in range(len(positions)):
+        while positions[j] - positions[first] > longest:
+            far, first = np.logaddexp(far, score[first]), first + 1
+        largest = far
+        for i in range(first, j):
+            largest = max(largest, score[i])
+        total = np.exp(far + pause - largest)
+        for i in range(first, j):
+            interval = positions[j] - positions[i]
+            if interval >= REFRACTORY:
+                ratio = 2 * interval / (usual[i] + usual[j])
+                column = min(max(int(BINS_PER_E * np.log(ratio) + middle + 0.5), 0), 2 * middle)
+                total += np.exp(score[i] + reward[kind[i], kind[j], column] - largest)
+        score[j] = largest + np.log(total) + log_odds[j]
+    for i in range(first, len(positions)):
+        far = np.logaddexp(far, score[i])
+    return float(far + pause)

@@ -1,0 +1,67 @@
+"""The quality step, and how later steps read its verdicts."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import pyarrow as pa
+
+from eigenbeat.core.arrays import Indices, Mask
+from eigenbeat.dsp.spans import true_spans
+from eigenbeat.ecg.detection.tables import BEATS
+from eigenbeat.ecg.quality.assessment import assess
+from eigenbeat.ecg.quality.grading import REASONS
+from eigenbeat.ecg.quality.settings import QualitySettings
+from eigenbeat.ecg.quality.tables import QUALITY, RECORD_QUALITY
+from eigenbeat.ecg.step import Step, StepInput, Tables
+
+
+def run(given: StepInput[QualitySettings]) -> Tables:
+    beats = given.tables[BEATS.name]["sample"].to_numpy()
+    found = assess(given.recording, beats, given.settings)
+    n_windows, n_leads = found.score.shape
+    causes = pa.array(found.grades.cause.ravel(), mask=~found.noisy.ravel())
+    return {
+        QUALITY.name: QUALITY.from_columns(
+            lead=found.leads * n_windows,
+            start_s=np.repeat(found.edges_s[:-1], n_leads),
+            end_s=np.repeat(found.edges_s[1:], n_leads),
+            score=found.score.ravel(),
+            noisy=found.noisy.ravel(),
+            reason=pa.array(REASONS).take(causes),
+            usable=np.repeat(found.usable, n_leads),
+        ),
+        RECORD_QUALITY.name: RECORD_QUALITY.from_columns(
+            acceptable=[found.objection is None],
+            reason=[found.objection],
+            usable_share=[found.usable_share],
+            score=[found.lead_scores.mean()],
+            n_noisy_leads=[found.noisy_leads.sum()],
+        ),
+    }
+
+
+def unusable_spans(tables: Mapping[str, pa.Table], fs: float) -> Indices:
+    """The time whose beats cannot be trusted: start and stop in samples, shape (n_spans, 2).
+
+    A bad lead among good ones does not make a window unusable.
+    """
+    quality = tables[QUALITY.name]
+    return _spans(quality, ~np.asarray(quality["usable"], dtype=bool), fs)
+
+
+def noisy_spans(tables: Mapping[str, pa.Table], fs: float, leads: Collection[str]) -> Indices:
+    """The time in which any of `leads` is flagged, in the form of `unusable_spans`."""
+    quality = tables[QUALITY.name]
+    chosen = np.array([lead in leads for lead in quality["lead"].to_pylist()], dtype=bool)
+    return _spans(quality, chosen & np.asarray(quality["noisy"], dtype=bool), fs)
+
+
+def _spans(quality: pa.Table, rows: Mask, fs: float) -> Indices:
+    """The windows of the given rows, with neighbours joined."""
+    starts, stops = np.asarray(quality["start_s"]), np.asarray(quality["end_s"])
+    edges = np.union1d(starts, stops)
+    runs = true_spans(np.isin(edges[:-1], starts[rows]))
+    return np.asarray(np.round(edges[runs] * fs), dtype=np.int64)
+
+
+STEP = Step("quality", 2, run, writes=(QUALITY, RECORD_QUALITY), reads=("detection",))

@@ -1,0 +1,36 @@
+"""Heart rate, intervals and heart rate variability."""
+
+from dataclasses import asdict, fields
+
+import numpy as np
+
+from eigenbeat.ecg.detection.tables import BEATS
+from eigenbeat.ecg.detection.waves.delineation import Waves
+from eigenbeat.ecg.quality.step import unusable_spans
+from eigenbeat.ecg.rhythm.settings import RhythmSettings
+from eigenbeat.ecg.rhythm.summary import measure_rhythm
+from eigenbeat.ecg.rhythm.tables import RHYTHM
+from eigenbeat.ecg.step import Step, StepInput, Tables
+
+
+def run(given: StepInput[RhythmSettings]) -> Tables:
+    beats = given.tables[BEATS.name]
+    rows = measure_rhythm(
+        given.recording,
+        np.asarray(beats["sample"]),
+        np.asarray(beats["cluster"]),
+        Waves(*(np.asarray(beats[field.name]).astype(float) for field in fields(Waves))),
+        unusable_spans(given.tables, given.recording.fs),
+        given.settings.window_s,
+    )
+    return {RHYTHM.name: RHYTHM.from_rows(map(asdict, rows))}
+
+
+STEP = Step(
+    "rhythm",
+    version=1,
+    run=run,
+    writes=(RHYTHM,),
+    reads=("detection", "quality"),
+    comes_with="detection",
+)

@@ -1,0 +1,1 @@
+"""Comparison of the other steps' results with reference labels."""

@@ -1,0 +1,120 @@
+"""The most likely sequence of beats, given the evidence for a beat at every sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from eigenbeat.core.arrays import Indices, Mask, Vector
+from eigenbeat.core.compiled import compiled
+
+TIMING_S = 0.008  # the width of a peak of evidence, which turns a density into a probability
+PEAK_SPACING_S = 0.016  # of two closer peaks, only the higher can be a beat
+OWN_PEAK_S = 0.06  # evidence this near to a beat is a side lobe of its own
+# A rate this ratio from the usual one costs half of the nats a beat that any rate can cost.
+UNUSUAL_RATIO, UNUSUAL_COST = 1.5, 2.5
+
+
+@dataclass(frozen=True)
+class RhythmPrior:
+    """The interval between beats, and its usual change from one beat to the next."""
+
+    shortest_s: float
+    usual_s: float
+    longest_s: float
+    change_s: float
+
+
+@dataclass(frozen=True)
+class Rhythm:
+    """`follows` is false for a beat after a gap.
+
+    `gains` is what each beat adds to the log odds against no heart: its evidence, less the
+    surprise of its timing. `score` is their sum, less the cost of the gaps. `rivals` is the best
+    evidence between each beat and the next.
+    """
+
+    beats: Indices
+    follows: Mask
+    gains: Vector
+    rivals: Vector
+    score: float
+
+    def runs(self) -> list[Indices]:
+        """Positions in `beats` of each stretch without a gap."""
+        return list(np.split(np.arange(len(self.beats)), np.flatnonzero(~self.follows))[1:])
+
+
+def follow_rhythm(evidence: Vector, fs: float, prior: RhythmPrior, gap_cost: float) -> Rhythm:
+    """Viterbi's algorithm over pairs of peaks of `evidence`, a log likelihood ratio.
+
+    Each run of beats costs `gap_cost` nats to begin.
+    """
+    peaks = find_peaks(evidence, distance=PEAK_SPACING_S * fs)[0]
+    shortest, longest = round(prior.shortest_s * fs), round(prior.longest_s * fs)
+    first = np.searchsorted(peaks, peaks - longest)
+    last = np.searchsorted(peaks, peaks - shortest, side="right")
+    change = np.arange(longest + 1) / fs / prior.change_s
+    change_cost = np.log1p(change**2) + np.log(np.pi * prior.change_s / TIMING_S)  # Cauchy
+    oddity = (
+        np.log(np.arange(longest + 1).clip(1) / fs / prior.usual_s) / np.log(UNUSUAL_RATIO)
+    ) ** 4
+    rate_cost = UNUSUAL_COST * oddity / (1 + oddity)
+    choices = np.empty((len(peaks), np.max(last - first, initial=0)), np.int64)
+    ends = np.full((len(peaks) + 1, 2), -1)
+    _forward(peaks, evidence[peaks], first, last, gap_cost, rate_cost, change_cost, choices, ends)
+
+    path, linked = [], []
+    beat, previous = ends[-1]
+    while beat >= 0:
+        earlier = choices[beat, previous - first[beat]]
+        path += [beat] if earlier >= 0 else [beat, previous]
+        linked += [True] if earlier >= 0 else [True, False]
+        beat, previous = (previous, earlier) if earlier >= 0 else ends[last[previous]]
+    beats, follows = peaks[np.array(path[::-1], int)], np.array(linked[::-1], bool)
+    gains = evidence[beats]
+    gains[follows] -= rate_cost[np.diff(beats)[follows[1:]]]
+    third = np.flatnonzero(follows[2:] & follows[1:-1])
+    gains[third + 2] -= change_cost[np.abs(np.diff(beats, 2)[third])]
+    score = float(gains.sum() - gap_cost * np.sum(~follows))
+    return Rhythm(beats, follows, gains, _rivals(evidence, beats, round(OWN_PEAK_S * fs)), score)
+
+
+def _rivals(evidence: Vector, beats: Indices, reach: int) -> Vector:
+    elsewhere = evidence.copy()
+    np.put(elsewhere, beats[:, np.newaxis] + np.arange(-reach, reach + 1), -np.inf, mode="clip")
+    return np.maximum.reduceat(elsewhere, beats)
+
+
+@compiled
+def _forward(
+    peaks: Indices,
+    evidence: Vector,
+    first: Indices,
+    last: Indices,
+    gap_cost: float,
+    rate_cost: Vector,
+    change_cost: Vector,
+    choices: Indices,
+    ends: Indices,
+) -> None:
+    """Peak k may follow the peaks j from `first[k]` up to `last[k]`.
+
+    Fills `choices[k, j - first[k]]` with the best peak before the pair (j, k), or -1 for a gap,
+    and `ends[k]` with the last pair of the best path that ends before peak k.
+    """
+    scores = np.empty(choices.shape)
+    best = np.zeros(len(peaks) + 1)
+    for k in range(len(peaks)):
+        best[k + 1], ends[k + 1, 0], ends[k + 1, 1] = best[k], ends[k, 0], ends[k, 1]
+        for j in range(first[k], last[k]):
+            steady = 2 * peaks[j] - peaks[k]
+            top, choice = best[last[j]] - gap_cost + evidence[j], -1
+            for i in range(first[j], last[j]):
+                score = scores[j, i - first[j]] - change_cost[abs(peaks[i] - steady)]
+                if score > top:
+                    top, choice = score, i
+            top += evidence[k] - rate_cost[peaks[k] - peaks[j]]
+            scores[k, j - first[k]], choices[k, j - first[k]] = top, choice
+            if top > best[k + 1]:
+                best[k + 1], ends[k + 1, 0], ends[k + 1, 1] = top, k, j

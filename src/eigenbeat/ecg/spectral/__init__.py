@@ -1,0 +1,1 @@
+"""Averaged beats, their MUSIC and EV spectra, and late potentials."""

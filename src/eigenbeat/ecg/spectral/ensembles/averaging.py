@@ -1,0 +1,237 @@
+"""The P-wave and QRS ensembles of a record, and their averages."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import signal as dsp
+
+from eigenbeat.core.arrays import Indices, Mask, Matrix, Stack, Vector
+from eigenbeat.core.recording import Recording
+from eigenbeat.dsp.filters import butterworth
+from eigenbeat.dsp.mains.segments import remove_hum
+from eigenbeat.ecg.detection.waves.delineation import Waves
+from eigenbeat.ecg.spectral.ensembles.alignment import advance, find_shifts, slow_slopes
+from eigenbeat.ecg.spectral.ensembles.selection import (
+    BeatStack,
+    choose_beats,
+    frank_leads,
+    stack_beats,
+)
+from eigenbeat.subspace.eigensplit import decompose
+
+# Below this rate a QRS complex has too few samples to be aligned.
+MIN_RATE_HZ = 100.0
+# A median, and so an outlier, needs three beats.
+MIN_BEATS = 3
+# A beat whose misfit is this many times the median has twice the usual RMS error: another shape.
+OUTLIER_MISFIT = 4.0
+# Unless the misfit is below this share of the wave's energy, which is a correlation of 0.99.
+HARMLESS_MISFIT = 0.02
+# A wave counts as present when this share of the beats has its marks.
+MIN_MARKED_SHARE = 0.25
+# An average of waves that are not locked to the beat rarely has this many times its usual energy.
+MIN_WAVE_TO_CHANCE = 5.0
+# Intervals shorter than this quantile are too few to matter to the noise.
+SHORT_INTERVAL_QUANTILE = 0.02
+# Ventricular late potentials follow the visible QRS complex by up to this time.
+QRS_TAIL_MS = 50.0
+# The band in which the noise of a signal-averaged ECG is usually stated.
+NOISE_BAND_HZ = (40.0, 250.0)
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Beats aligned on one wave, in µV, shape (n_beats, n_samples, n_leads).
+
+    `mark` is the row of the beats' marks; `wave` and `qrs` are the rows of the aligned wave and of
+    the QRS complex, and `quiet` are those that hold only noise and slow waves. `samples` are the
+    marks in the record, and `shifts` say how many rows late the wave lay.
+    `axes` (n_leads, up to 3) turns the leads into X, Y, Z or the main components.
+    """
+
+    segments: Stack
+    fs: float
+    mark: int
+    wave: slice
+    qrs: slice
+    quiet: Mask
+    samples: Indices
+    shifts: Vector
+    weights: Vector
+    axes: Matrix
+    axis_names: tuple[str, ...]
+
+    @property
+    def n_beats(self) -> int:
+        return len(self.segments)
+
+    @cached_property
+    def average(self) -> Matrix:
+        """Shape (n_samples, n_leads). Each beat weighs the inverse of its noise power."""
+        return np.tensordot(self.weights, self.segments, axes=1)
+
+    @cached_property
+    def scatter(self) -> Stack:
+        """Each beat less the average, scaled so that the squares add up to the average's noise."""
+        scale = self.weights / np.sqrt(1 - self.weights)
+        return np.asarray((self.segments - self.average) * scale[:, np.newaxis, np.newaxis])
+
+    @cached_property
+    def on_axes(self) -> Stack:
+        return self.segments @ self.axes
+
+    def ms(self, row: float) -> float:
+        """Time from the beats' marks."""
+        return 1000 * (row - self.mark) / self.fs
+
+    def rows(self, milliseconds: float) -> int:
+        return round(milliseconds * self.fs / 1000)
+
+    def noise_uv(self, band_hz: tuple[float, float] = NOISE_BAND_HZ) -> float:
+        """RMS vector magnitude of the noise left in the average, from the beats' scatter.
+
+        The median over time passes over the waves, whose own changes are not noise.
+        """
+        scatter = self.scatter @ self.axes
+        filtered = dsp.sosfilt(butterworth(self.fs, *band_hz, 4), scatter - scatter[:, :1], axis=1)
+        return float(np.sqrt(np.median(np.einsum("btk,btk->t", filtered, filtered))))
+
+
+@dataclass(frozen=True)
+class Ensembles:
+    """A string in place of an ensemble says why there is none."""
+
+    p: Ensemble | str
+    qrs: Ensemble | str
+
+
+def build_ensembles(
+    recording: Recording,
+    samples: Indices,
+    cluster: Indices,
+    waves: Waves,
+    unusable: Indices,
+    max_beats: int,
+) -> Ensembles:
+    """Align the clean beats of the dominant shape on their QRS complex, and on their P wave."""
+    if recording.fs < MIN_RATE_HZ:
+        return _neither(f"sampling rate of {recording.fs:g} Hz, below {MIN_RATE_HZ:g} Hz")
+    beats = choose_beats(recording, samples, cluster, unusable, max_beats)
+    if not len(beats):
+        return _neither("too few clean beats: 0")
+    stack = stack_beats(recording, samples, beats)
+    if len(stack.beats) < MIN_BEATS:
+        return _neither(f"too few clean beats: {len(stack.beats)}")
+
+    def rows_between(onsets: Vector, offsets: Vector) -> slice | None:
+        bounds = np.take(np.stack([onsets, offsets]) - samples, stack.beats, axis=1)
+        return _usual_rows(stack, bounds * stack.fs / recording.fs)
+
+    qrs_rows = rows_between(waves.qrs_onset, waves.qrs_offset)
+    if qrs_rows is None:
+        return _neither("no QRS boundaries")
+    p_rows = rows_between(waves.p_onset, waves.p_offset)
+    intervals = np.diff(samples)[stack.beats.clip(1) - 1] * stack.fs / recording.fs
+    quiet = _quiet_rows(stack, (p_rows or qrs_rows).start, qrs_rows.stop, intervals)
+    stack = replace(stack, segments=remove_hum(stack.segments, stack.fs, quiet))
+    qrs = _align_on_qrs(stack, samples[stack.beats], qrs_rows, quiet)
+    if p_rows is None or p_rows.start >= qrs_rows.start - 1 or not _recurs(qrs, p_rows):
+        return Ensembles("no P wave", qrs)
+    return Ensembles(_align_on_p(qrs, slice(p_rows.start, min(p_rows.stop, qrs_rows.start))), qrs)
+
+
+def _neither(reason: str) -> Ensembles:
+    return Ensembles(reason, reason)
+
+
+def _usual_rows(stack: BeatStack, bounds: Matrix) -> slice | None:
+    """The median onset and offset of a wave, given in rows from each beat's mark."""
+    marked = np.isfinite(bounds).all(axis=0)
+    if marked.mean() < MIN_MARKED_SHARE:
+        return None
+    rows = stack.mark + np.median(bounds[:, marked], axis=1).round()
+    start, stop = rows.clip(1, stack.segments.shape[1] - 1).astype(int).tolist()
+    return slice(start, stop) if stop > start + 1 else None
+
+
+def _quiet_rows(stack: BeatStack, start: int, stop: int, intervals: Vector) -> Mask:
+    """Outside the P wave and the QRS complex, those of the neighbouring beats included."""
+    rows = np.arange(stack.segments.shape[1])
+    stop += round(QRS_TAIL_MS * stack.fs / 1000)
+    shortest = np.quantile(intervals, SHORT_INTERVAL_QUANTILE)
+    return ((rows < start) | (rows >= stop)) & (rows >= stop - shortest) & (rows < start + shortest)
+
+
+def _recurs(ensemble: Ensemble, wave: slice) -> bool:
+    """Whether a wave survives averaging on the QRS complex, as fibrillatory waves do not."""
+    slopes = slow_slopes(ensemble.on_axes[:, : ensemble.qrs.start], ensemble.fs)[:, wave]
+    chance = slopes.var(axis=0, ddof=1).sum() / ensemble.n_beats
+    return bool(np.sum(slopes.mean(axis=0) ** 2) > MIN_WAVE_TO_CHANCE * chance)
+
+
+def _align_on_qrs(stack: BeatStack, samples: Indices, qrs: slice, quiet: Mask) -> Ensemble:
+    axes, names = _spatial_axes(stack, qrs)
+    shifts, kept = _match(stack.segments @ axes, qrs, stack.fs)
+    segments = advance(stack.segments[kept], shifts[kept])
+    segments -= segments[:, max(qrs.start - round(0.02 * stack.fs), 0) : qrs.start].mean(
+        axis=1, keepdims=True
+    )
+    return Ensemble(
+        segments=segments,
+        fs=stack.fs,
+        mark=stack.mark,
+        wave=qrs,
+        qrs=qrs,
+        quiet=quiet,
+        samples=samples[kept],
+        shifts=(shifts - stack.lateness)[kept],
+        weights=_weights(segments, qrs),
+        axes=axes,
+        axis_names=names,
+    )
+
+
+def _align_on_p(ensemble: Ensemble, p: slice) -> Ensemble:
+    atrial = ensemble.on_axes[:, : ensemble.qrs.start]  # or the QRS complex would rule the match
+    held = np.pad(atrial, ((0, 0), (0, ensemble.rows(40)), (0, 0)), mode="edge")
+    shifts, kept = _match(held, p, ensemble.fs)
+    return replace(
+        ensemble,
+        segments=advance(ensemble.segments[kept], shifts[kept]),
+        wave=p,
+        samples=ensemble.samples[kept],
+        shifts=(ensemble.shifts + shifts)[kept],
+        weights=ensemble.weights[kept] / ensemble.weights[kept].sum(),
+    )
+
+
+def _match(segments: Stack, wave: slice, fs: float) -> tuple[Vector, Mask]:
+    """Each beat's shift, and whether it fits the others."""
+    slopes = slow_slopes(segments, fs)
+    shifts, misfits = find_shifts(slopes, wave, fs)
+    harmless = HARMLESS_MISFIT * np.sum(slopes[:, wave].mean(axis=0) ** 2)
+    return shifts, misfits <= max(OUTLIER_MISFIT * np.median(misfits), harmless)
+
+
+def _spatial_axes(stack: BeatStack, qrs: slice) -> tuple[Matrix, tuple[str, ...]]:
+    """Frank's leads, or the main components, scaled to the power of three average leads."""
+    n_leads = len(stack.leads)
+    if frank := frank_leads(stack.leads):
+        return np.eye(n_leads)[:, frank], tuple(stack.leads[lead] for lead in frank)
+    slopes = np.diff(stack.segments[:, : qrs.stop].mean(axis=0), axis=0)
+    directions = decompose(slopes.T @ slopes, len(slopes)).vectors[:, :3]
+    if not directions.size:
+        directions = np.eye(n_leads, 1)
+    names = tuple(f"PC{k + 1}" for k in range(directions.shape[1]))
+    return directions * np.sqrt(min(3 / n_leads, 1)), names
+
+
+def _weights(segments: Stack, qrs: slice) -> Vector:
+    """Inverse noise power outside the QRS complex, with every lead on its own usual scale."""
+    steps = np.delete(np.diff(segments, axis=1), qrs, axis=1)
+    steps -= steps.mean(axis=0)
+    power = np.einsum("btk,btk->bk", steps, steps) + np.finfo(float).eps
+    relative = (power / np.median(power, axis=0)).mean(axis=1)
+    weights = 1 / np.maximum(relative, 0.5)  # no beat may pass for the whole ensemble
+    return np.asarray(weights / weights.sum())

@@ -1,0 +1,112 @@
+"""Which beats and leads go into an ensemble, and their samples."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from eigenbeat.core.arrays import Indices, Stack, Vector
+from eigenbeat.core.recording import Recording
+from eigenbeat.dsp.averaging import cut_segments
+from eigenbeat.dsp.resampling import resample
+
+# Around a beat's mark: room for the P wave of a first-degree block, and for a wide QRS complex.
+BEFORE_S, AFTER_S = 0.45, 0.27
+# Late potentials end near 300 Hz, so a faster record is brought down to about this rate.
+WORKING_RATE_HZ = 1000.0
+# More leads cost time and memory, and their covariance would need more beats than there are.
+MAX_LEADS = 16
+# A beat this much earlier than usual has an ectopic P wave, or one that lies on the T wave.
+PREMATURE_SHARE = 0.8
+# A lead that is missing or flat in more of the beats than this is dropped, to keep the beats.
+MAX_LOST_SHARE = 0.25
+# Values read at once, 16 MB.
+CHUNK_VALUES = 2_000_000
+# No ECG is this large in any unit, and much larger values would overflow a square.
+MAX_MV = 1e12
+_FRANK_NAME = re.compile(r"(?:frank|lead|ecg)?[ _-]*v?([xyz])", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class BeatStack:
+    """Beats in µV, shape (n_beats, n_samples, n_leads), with their marks at row `mark`.
+
+    `beats` numbers them within the record. `lateness` is the part of a sample by which a mark
+    follows row `mark` after resampling.
+    """
+
+    segments: Stack
+    fs: float
+    mark: int
+    leads: tuple[str, ...]
+    beats: Indices
+    lateness: Vector
+
+
+def frank_leads(leads: tuple[str, ...]) -> list[int]:
+    """Positions of X, Y and Z among the names; empty unless all three are there."""
+    matches = (_FRANK_NAME.fullmatch(name.strip()) for name in leads)
+    found = {match[1].lower(): position for position, match in enumerate(matches) if match}
+    return [found[axis] for axis in "xyz"] if len(found) == 3 else []
+
+
+def choose_beats(
+    recording: Recording, samples: Indices, cluster: Indices, unusable: Indices, max_beats: int
+) -> Indices:
+    """Numbers of the timely beats of the dominant shape that lie wholly in usable time.
+
+    Waves change over hours, so of more than `max_beats` the densest run is taken.
+    """
+    if len(samples) < 2:
+        return np.empty(0, dtype=int)
+    starts, stops = samples - BEFORE_S * recording.fs, samples + AFTER_S * recording.fs
+    intervals = np.diff(samples)
+    usual = np.minimum(np.median(intervals), np.append(intervals[0], intervals[:-1]))
+    timely = np.append(True, intervals >= PREMATURE_SHARE * usual)
+    spoiled = np.searchsorted(unusable[:, 0], stops) > np.searchsorted(unusable[:, 1], starts)
+    inside = (starts >= 0) & (stops <= recording.n_samples)
+    beats = np.flatnonzero((cluster == 0) & timely & inside & ~spoiled)
+    if len(beats) <= max_beats:
+        return beats
+    first = int(np.argmin(beats[max_beats - 1 :] - beats[: len(beats) - max_beats + 1]))
+    return beats[first : first + max_beats]
+
+
+def stack_beats(recording: Recording, samples: Indices, beats: Indices) -> BeatStack:
+    """Cut out `beats`, less the leads and then the beats that have missing or flat stretches."""
+    leads = _spread_leads(recording.leads)
+    marks = samples[beats]
+    chunk = marks // max(CHUNK_VALUES // recording.n_leads, 1)
+    parts = [_read(recording, marks[chunk == number], leads) for number in np.unique(chunk)]
+    segments = np.concatenate([part[0] for part in parts])
+    lateness, fs = np.concatenate([part[1] for part in parts]), parts[0][2]
+    sound = (np.abs(segments) < MAX_MV).all(axis=1) & (segments != segments[:, :1]).any(axis=1)
+    live = sound.mean(axis=0) >= min(1 - MAX_LOST_SHARE, sound.mean(axis=0).max())
+    whole = sound[:, live].all(axis=1)
+    names = tuple(recording.leads[lead] for lead in leads[live])
+    in_uv = 1000 * segments[whole].compress(live, axis=2)
+    return BeatStack(in_uv, fs, round(BEFORE_S * fs), names, beats[whole], lateness[whole])
+
+
+def _spread_leads(names: tuple[str, ...]) -> Indices:
+    if len(names) <= MAX_LEADS:
+        return np.arange(len(names))
+    frank = np.array(frank_leads(names), dtype=int)
+    return np.union1d(frank, np.linspace(0, len(names) - 1, MAX_LEADS - len(frank)).astype(int))
+
+
+def _read(recording: Recording, marks: Indices, leads: Indices) -> tuple[Stack, Vector, float]:
+    """Segments in mV, the marks' lateness and the working rate."""
+    margin = round((BEFORE_S + 0.05) * recording.fs)  # with room for the resampling filter
+    start, fs = max(int(marks[0]) - margin, 0), recording.fs
+    signal = recording.window(start, int(marks[-1]) + margin)
+    if len(leads) < recording.n_leads:
+        signal = signal[:, leads]
+    if fs >= 2 * WORKING_RATE_HZ:
+        flat = (signal == signal[0]).all(axis=0)
+        signal = np.where((np.abs(signal) < MAX_MV) & ~flat, signal, np.nan)
+        signal, fs = resample(signal, fs, fs / (fs // WORKING_RATE_HZ))
+    positions = (marks - start) * fs / recording.fs
+    rows = np.round(positions).astype(int)
+    segments = cut_segments(signal, rows, round(BEFORE_S * fs), round(AFTER_S * fs))
+    return segments, positions - rows, fs

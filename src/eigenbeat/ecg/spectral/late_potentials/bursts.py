@@ -1,0 +1,44 @@
+"""The shapes that a burst may have, and what is reported of the one that fits."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import signal as dsp
+
+from eigenbeat.core.arrays import ComplexArray, Vector
+
+# Share of a burst's duration in which it rises and falls: between a boxcar and a bell.
+RAMP_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`score` is the log likelihood ratio of a burst against none; the rest is the likeliest burst.
+
+    `middle_ms` counts from the ensemble's first row. `rms_uv` is the vector magnitude on its axes.
+    """
+
+    score: float
+    hz: float
+    middle_ms: float
+    rms_uv: float
+
+
+@lru_cache(maxsize=256)
+def burst_shapes(
+    fs: float, duration_ms: float, tones: tuple[tuple[float, float], ...]
+) -> ComplexArray:
+    """A row for each (middle frequency, sweep) in Hz. Real and imaginary parts have an RMS of 1."""
+    n_samples = round(duration_ms * fs / 1000)
+    envelope = dsp.windows.tukey(n_samples + 2, RAMP_SHARE)[1:-1]
+    time_s = (np.arange(n_samples) - (n_samples - 1) / 2) / fs
+    hz, sweep_hz = np.array(tones).T[:, :, np.newaxis]
+    cycles = hz * time_s + sweep_hz * time_s**2 * fs / (2 * n_samples)
+    return np.asarray(envelope / np.sqrt(np.mean(envelope**2) / 2) * np.exp(2j * np.pi * cycles))
+
+
+def log_mean_exp(logarithms: Vector) -> float:
+    """The mean of likelihoods that are given, and returned, as logarithms. Of none, it is -inf."""
+    top = float(logarithms.max(initial=-np.inf))
+    return top + float(np.log(np.mean(np.exp(logarithms - top)))) if top > -np.inf else top

@@ -1,0 +1,79 @@
+"""The time-domain measures of the signal-averaged ECG, after Simson."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy import signal as dsp
+
+from eigenbeat.core.arrays import Matrix, Vector
+from eigenbeat.dsp.filters import butterworth
+from eigenbeat.ecg.spectral.ensembles import Ensemble
+from eigenbeat.ecg.spectral.settings import AtrialCriteria, VentricularCriteria
+
+FILTER_ORDER = 4
+# A wave ends where the mean over this time falls to the noise's mean plus three deviations, which
+# for the vector magnitude of three leads is this many times its RMS.
+SMOOTHING_MS, THRESHOLD_TO_NOISE = 5.0, 2.1
+# Or durations would grow without end as more beats are averaged.
+MIN_THRESHOLD_UV = 1.0
+LOW_AMPLITUDE_UV = 40.0
+# How far the filtered wave may reach before and after the delineated one.
+BEFORE_MS, AFTER_MS = 25.0, 80.0
+# The P wave's filter starts this long before the QRS complex, which would otherwise ring into it.
+QRS_CLEARANCE_MS = 6.0
+
+
+@dataclass(frozen=True)
+class Conventional:
+    """`onset_ms` counts from the beats' marks. The P wave has no `las40_ms`."""
+
+    onset_ms: float
+    duration_ms: float
+    terminal_rms_uv: float
+    las40_ms: float | None
+    positive: bool
+
+
+def measure_conventionally(
+    ensemble: Ensemble, criteria: AtrialCriteria | VentricularCriteria, noise_uv: float
+) -> Conventional | None:
+    """None if the filtered wave does not stand above the noise."""
+    wave, average = ensemble.wave, ensemble.average @ ensemble.axes
+    if isinstance(criteria, AtrialCriteria):
+        average = average[: ensemble.qrs.start - ensemble.rows(QRS_CLEARANCE_MS)]
+    turn = min((wave.start + wave.stop) // 2, len(average) - 1)
+    magnitude = filtered_magnitude(average, ensemble.fs, (criteria.low_hz, criteria.high_hz), turn)
+
+    smooth = ndimage.uniform_filter1d(magnitude, ensemble.rows(SMOOTHING_MS))
+    first = max(wave.start - ensemble.rows(BEFORE_MS), 0)
+    if isinstance(criteria, VentricularCriteria):  # the P wave rings on up to the quietest row
+        first += int(smooth[first:turn].argmin())
+    threshold = max(THRESHOLD_TO_NOISE * noise_uv, MIN_THRESHOLD_UV)
+    active = first + np.flatnonzero(smooth[first : wave.stop + ensemble.rows(AFTER_MS)] > threshold)
+    if len(active) < ensemble.rows(criteria.terminal_ms):
+        return None
+    filtered = magnitude[active[0] : active[-1] + 1]
+
+    duration_ms = 1000 * len(filtered) / ensemble.fs
+    rms_uv = float(np.sqrt(np.mean(filtered[-ensemble.rows(criteria.terminal_ms) :] ** 2)))
+    n_met = (duration_ms > criteria.duration_ms) + (rms_uv < criteria.terminal_rms_uv)
+    las40_ms = None
+    if isinstance(criteria, VentricularCriteria):
+        n_low = np.cumprod(filtered[::-1] < LOW_AMPLITUDE_UV).sum()
+        las40_ms = 1000 * int(n_low) / ensemble.fs
+        n_met += las40_ms > criteria.las40_ms
+    onset_ms = ensemble.ms(int(active[0]))
+    return Conventional(onset_ms, duration_ms, rms_uv, las40_ms, n_met >= criteria.n_required)
+
+
+def filtered_magnitude(
+    average: Matrix, fs: float, band_hz: tuple[float, float], turn: int
+) -> Vector:
+    """Vector magnitude, filtered from both ends toward row `turn`, so nothing rings outward."""
+    sections = butterworth(fs, *band_hz, FILTER_ORDER)
+
+    def inward(part: Matrix) -> Vector:
+        return np.asarray(np.linalg.norm(dsp.sosfilt(sections, part - part[0], axis=0), axis=1))
+
+    return np.append(inward(average[: turn + 1])[:-1], inward(average[turn:][::-1])[::-1])

@@ -1,0 +1,1 @@
+"""Noise covariances from isoelectric segments, and KLT bases of the QRS complexes."""

@@ -1,0 +1,83 @@
+"""Where exactly each beat is marked, and which shape it has across the whole record.
+
+A beat is marked where the mean of its shape peaks, so the mark cannot hop between R and S.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from eigenbeat.core.arrays import Indices, Matrix, Stack, Vector
+from eigenbeat.dsp.block_filters import cut
+from eigenbeat.ecg.detection.adaptive.candidates import Candidates
+from eigenbeat.ecg.subspaces.band_energy import Bands
+from eigenbeat.ecg.subspaces.clustering import HALF, SLACK, group, sort_beats
+from eigenbeat.ecg.subspaces.preprocessing import Working
+
+PEAK_REACH = 8  # samples from a beat's centre within which its main deflection lies: 64 ms
+FIRST_LEAD = 25.0  # weight of its energy: by custom, beats are marked in the first lead
+MAX_CLUSTERS = 200  # in one record; further shapes join the nearest
+SLOW_SAMPLES = 7  # smoothing over 56 ms gives the slow waves, which are no main deflection
+DRIFT = 0.1  # further share of its energy by which a shape may change from window to window
+
+
+@dataclass(frozen=True)
+class WindowShapes:
+    """The mean slopes of one window's shapes, in the record's own leads.
+
+    Each is centred on the sample nearest to its peak, which is `fractions` of a sample away.
+    """
+
+    slopes: Stack
+    trust: Matrix
+    fractions: Vector
+
+
+def mark(working: Working, bands: Bands, beats: Candidates) -> tuple[Vector, Indices, WindowShapes]:
+    """For each beat the centre and the label of its shape, and the shapes."""
+    shapes = sort_beats(bands, beats.positions, beats.statistic, beats.fitting_template)
+    means = shapes.average(cut(working.leads, shapes.positions, HALF + PEAK_REACH))
+    means -= gaussian_filter1d(means, SLOW_SAMPLES)
+    trust = shapes.trust.mean(axis=0)
+    weights = trust * np.where(working.kept, 1, FIRST_LEAD)
+    offset, fractions = _summits(np.sqrt(weights @ means[..., HALF - 1 : 2 - HALF] ** 2))
+    offset -= PEAK_REACH + 1
+
+    centred = cut(bands.slopes, shapes.positions + offset[shapes.label], HALF + SLACK)
+    slopes = np.zeros((len(means), working.n_leads, centred.shape[2]))
+    slopes[:, working.kept] = shapes.average(centred) * working.scale[:, np.newaxis]
+    say = np.zeros(slopes.shape[:2])
+    say[:, working.kept] = trust / working.scale**2
+    fractions -= np.bincount(shapes.label, shapes.exact - shapes.positions) / shapes.counts
+    centres = shapes.exact + offset[shapes.label]
+    return centres, shapes.label, WindowShapes(slopes, say, fractions)
+
+
+def merge_shapes(windows: Sequence[WindowShapes], label: Indices) -> tuple[Indices, Vector]:
+    """For each beat its cluster, numbered by falling count, and the way from centre to mark.
+
+    `label` counts through the shapes of all windows. A cluster's commonest shape sets its mark.
+    """
+    slopes = np.concatenate([window.slopes for window in windows])
+    counts = np.bincount(label, minlength=len(slopes))
+    trust = np.concatenate([window.trust for window in windows])
+    trust = ((trust / trust.max() + 1e-6) * (counts[:, np.newaxis] + 0.1)).astype(np.float32)
+    slopes = (slopes / (np.abs(slopes).max() or 1)).astype(np.float32)
+    allowance = np.float32(DRIFT) * np.vecdot(np.vecdot(slopes, slopes), trust)
+    order = np.argsort(-counts, kind="stable")
+    merged, shift = group(slopes, trust, allowance, order, MAX_CLUSTERS)
+    founders = order[np.unique(merged[order], return_index=True)[1]]
+    fractions = np.concatenate([window.fractions for window in windows])[founders]
+    cluster = merged[label]
+    by_count = np.argsort(np.argsort(-np.bincount(cluster), kind="stable"))
+    return by_count[cluster], (shift + fractions[merged])[label]
+
+
+def _summits(rows: Matrix) -> tuple[Indices, Vector]:
+    """Each row's highest inner column, and the top of a parabola through it, from there."""
+    column = rows[:, 1:-1].argmax(axis=1) + 1
+    before, top, after = (rows[np.arange(len(rows)), column + step] for step in (-1, 0, 1))
+    bend = np.maximum(2 * top - before - after, 1e-30)
+    return column, ((after - before) / (2 * bend)).clip(-0.5, 0.5)

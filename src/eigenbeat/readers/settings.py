@@ -1,0 +1,35 @@
+"""The `[read]` settings."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from eigenbeat.core.section import Section
+
+Annotator = Annotated[str, Field(pattern=r"^[\w-]+(\.[\w-]+)*$")]
+
+
+class ReadSettings(Section):
+    """How records are found and read."""
+
+    fs_hz: float | None = Field(default=None, gt=0, le=1e6)
+    """Sampling rate of files that state none (`--fs`). A rate in the file comes first."""
+
+    unit: Literal["V", "mV", "uV", "nV"] | None = None
+    """Unit of files that state none. Without it, their numbers are kept and not calibrated."""
+
+    leads: tuple[str, ...] = ()
+    """The channels to read, by name and in this order. Empty means every ECG lead."""
+
+    beat_annotator: Annotator = "atr"
+    """Extension of the WFDB annotation files that hold the reference beats."""
+
+    fetal_annotator: Annotator = "fqrs"
+    """Extension of the WFDB annotation files that hold the reference fetal beats."""
+
+    @field_validator("leads", mode="before")
+    @classmethod
+    def _split_at_commas(cls, leads: object) -> object:
+        if isinstance(leads, str):
+            return tuple(name.strip() for name in leads.split(",") if name.strip())
+        return leads

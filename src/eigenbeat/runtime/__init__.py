@@ -1,0 +1,1 @@
+"""Running the steps: planning, batches, workers, executors and the embedded Prefect server."""

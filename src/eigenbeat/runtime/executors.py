@@ -1,0 +1,125 @@
+"""Where batches run: in worker processes here, or on a Dask cluster."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from queue import Empty, SimpleQueue
+from typing import Any, TypeVar
+
+from prefect import Task
+from prefect.futures import PrefectFuture
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from eigenbeat.core.errors import EigenbeatError, UsageError
+from eigenbeat.runtime.workers import POOL, available_cores
+from eigenbeat.tasks.common import Sealed
+
+Key = TypeVar("Key")
+Result = TypeVar("Result")
+
+_DASK_PATIENCE_S = 20
+_LOOKS_FOR_A_WORKER = 15  # five minutes, in which a cluster manager can start another
+
+logger = logging.getLogger("eigenbeat")
+
+
+@dataclass(frozen=True)
+class Executor:
+    """At most `in_flight` tasks are out at once, which keeps the coordinator's memory flat."""
+
+    runner: TaskRunner[Any]
+    n_workers: int
+    in_flight: int
+    has_workers: Callable[[], bool] = lambda: True
+
+    def map(
+        self, task: Task[..., Sealed[Result]], calls: Iterable[tuple[Key, dict[str, Any]]]
+    ) -> Iterator[tuple[Key, Result]]:
+        """Each call's key with its result, as they finish."""
+        finished: SimpleQueue[PrefectFuture[Any]] = SimpleQueue()
+        running: dict[int, tuple[Key, PrefectFuture[Any]]] = {}
+
+        def next_result() -> tuple[Key, Result]:
+            key, future = running.pop(id(self._next_from(finished)))
+            return key, _result_of(future).value
+
+        for key, parameters in calls:
+            if len(running) >= self.in_flight:
+                yield next_result()
+            future = self.runner.submit(task, parameters)
+            running[id(future)] = key, future
+            future.add_done_callback(finished.put)
+        while running:
+            yield next_result()
+
+    def _next_from(self, finished: SimpleQueue[Key]) -> Key:
+        """Dask would wait for ever for a worker to come back."""
+        n_misses = 0
+        while n_misses < _LOOKS_FOR_A_WORKER:
+            with suppress(Empty):
+                return finished.get(timeout=_DASK_PATIENCE_S)
+            n_misses = 0 if self.has_workers() else n_misses + 1
+            if n_misses == 1:
+                logger.warning("The Dask cluster has no workers left; waiting for one")
+        raise EigenbeatError("no Dask worker came back; what is stored is kept for the next run")
+
+
+@contextmanager
+def executor(workers: int | None, scheduler: str | None) -> Iterator[Executor]:
+    if workers is not None and workers < 1:
+        raise UsageError(f"workers is {workers}; give 1 or more")
+    chosen = _on_dask(scheduler, workers) if scheduler else _here(workers or available_cores())
+    with chosen as ready:
+        yield ready
+
+
+@contextmanager
+def _here(n_workers: int) -> Iterator[Executor]:
+    """Each thread only watches over a worker process."""
+    runner: TaskRunner[Any] = ThreadPoolTaskRunner(max_workers=n_workers)
+    with runner:
+        POOL.start(0)
+        try:
+            yield Executor(runner, n_workers, n_workers)
+        finally:
+            POOL.stop()  # first, or the runner would wait for the batches in hand
+
+
+@contextmanager
+def _on_dask(address: str, workers: int | None) -> Iterator[Executor]:
+    try:
+        from prefect_dask.task_runners import DaskTaskRunner
+    except ImportError:
+        raise UsageError("--scheduler needs the dask extra: pip install '.[dask]'") from None
+    runner = DaskTaskRunner(address=address, client_kwargs={"timeout": _DASK_PATIENCE_S})
+    with runner:
+        try:
+            runner.client.wait_for_workers(1, timeout=_DASK_PATIENCE_S)
+        except (OSError, ValueError) as error:
+            raise UsageError(
+                f"no Dask scheduler with workers at {address} ({error}); "
+                "start `dask scheduler` and `dask worker`, or leave out --scheduler"
+            ) from None
+        n_threads = max(sum(runner.client.nthreads().values()), 1)
+        try:
+            yield Executor(
+                runner,
+                workers or n_threads,
+                workers or 2 * n_threads,
+                lambda: bool(runner.client.nthreads()),
+            )
+        finally:
+            runner.client.close()  # drops the tasks that are still waiting
+
+
+def _result_of(future: PrefectFuture[Sealed[Result]]) -> Sealed[Result]:
+    try:
+        return future.result()
+    except EigenbeatError:
+        raise
+    except Exception as error:
+        raise EigenbeatError(
+            f"a batch was lost ({type(error).__name__}: {error}); "
+            "what is stored is kept, and the next run goes on from there"
+        ) from error

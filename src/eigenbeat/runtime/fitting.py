@@ -1,0 +1,48 @@
+"""What a worker does for `fit`: add up the sums of a batch of records."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from eigenbeat.core.errors import NoEcgError
+from eigenbeat.ecg.subspaces.fitting import record_sums
+from eigenbeat.ecg.subspaces.population_sums import PopulationSums
+from eigenbeat.readers.opening import open_record
+from eigenbeat.readers.source import SourceRecord
+from eigenbeat.runtime.computing import describe
+from eigenbeat.runtime.planning import settings_for
+from eigenbeat.runtime.watchdog import HEARTBEAT
+from eigenbeat.settings import Settings
+from eigenbeat.store.fingerprints import fingerprint_of
+from eigenbeat.store.parts import RecordId
+
+
+@dataclass
+class BatchSums:
+    """`hashes` are those of the records' signal files, and `errors` say why others failed."""
+
+    sums: PopulationSums = field(default_factory=PopulationSums)
+    hashes: dict[RecordId, str] = field(default_factory=dict)
+    errors: dict[RecordId, str] = field(default_factory=dict)
+
+    def add(self, other: "BatchSums") -> None:
+        self.sums += other.sums
+        self.hashes |= other.hashes
+        self.errors |= other.errors
+
+
+def sum_records(
+    records: Sequence[RecordId], sources: Mapping[RecordId, SourceRecord], settings: Settings
+) -> BatchSums:
+    total = BatchSums()
+    for record in records:
+        source = sources[record]
+        own = settings_for(source, settings)
+        try:
+            with HEARTBEAT.busy_with(record):
+                sums = record_sums(open_record(source, own.read), own)
+                total.add(BatchSums(sums, {record: fingerprint_of(source).signal}))
+        except NoEcgError:
+            continue
+        except Exception as error:
+            total.errors[record] = describe(error, source.location)
+    return total

@@ -1,0 +1,187 @@
+"""What a run did and found, for the terminal, the Prefect page and MLflow."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow as pa
+
+from eigenbeat.core.text import counted, length
+from eigenbeat.ecg.scoring.summary import summarise_scores
+from eigenbeat.ecg.scoring.tables import SCORES
+from eigenbeat.runtime.batch import StepTally
+from eigenbeat.store.fingerprints import digest
+from eigenbeat.store.folder import ResultFolder
+from eigenbeat.store.parts import RecordId, count_rows
+from eigenbeat.store.records import RECORDS
+from eigenbeat.store.tables import SCHEMAS
+
+_COUNTED_TABLES = {"beats": "detection", "fetal_beats": "separation"}
+_SCORE_KEYS = ("database", "target", "tolerance_ms")
+_BEAT_MEASURES = {"f1": "F1", "sensitivity": "sensitivity", "precision": "precision"}
+_VERDICT_MEASURES = {name: name for name in ("accuracy", "sensitivity", "specificity")}
+
+
+@dataclass
+class Effort:
+    """The work of one run. `n_gone` stored records have lost their files."""
+
+    n_processed: int = 0
+    n_gone: int = 0
+    pruned: bool = False
+    steps: dict[str, StepTally] = field(default_factory=dict)
+
+    def add(self, tallies: dict[str, StepTally]) -> None:
+        for step, tally in tallies.items():
+            self.steps.setdefault(step, StepTally()).add(tally)
+
+    def computed_steps(self) -> list[str]:
+        return [step for step, tally in self.steps.items() if tally.computed]
+
+
+@dataclass
+class RunSummary:
+    """Covers the records that the run was asked for, whether they were computed now or before.
+
+    `problems` has the status and the cause of each record that is not `ok`, then the warnings.
+    """
+
+    out: str
+    effort: Effort
+    statuses: Counter[str]
+    problems: dict[RecordId, tuple[str, str]]
+    duration_s: float
+    counts: dict[str, int]
+    record_scores: pa.Table
+    data_fingerprint: str
+    report: str | None = None
+    seconds: float = 0.0
+
+    @property
+    def n_records(self) -> int:
+        return self.statuses.total()
+
+    @property
+    def n_failed(self) -> int:
+        return self.statuses["failed"] + self.statuses["partial"]
+
+    @property
+    def scores(self) -> pa.Table:
+        return summarise_scores(self.record_scores)
+
+    def metrics(self) -> dict[str, float]:
+        statuses = ("ok", "partial", "skipped", "failed")
+        return {
+            "records": self.n_records,
+            "records_processed": self.effort.n_processed,
+            **{f"records_{status}": self.statuses[status] for status in statuses},
+            "hours_of_ecg": self.duration_s / 3600,
+            **self.counts,
+            "seconds": self.seconds,
+            **{f"seconds/{step}": tally.seconds for step, tally in self.effort.steps.items()},
+            **{f"computed/{s}": tally.computed.total() for s, tally in self.effort.steps.items()},
+            **self.score_metrics(),
+        }
+
+    def score_metrics(self) -> dict[str, float]:
+        """As `beats/f1` over all databases, and as `beats/f1/mitdb` for each."""
+        records = self.record_scores
+        together = records.set_column(0, "database", pa.repeat("", records.num_rows))
+        rows = [*summarise_scores(together).to_pylist(), *self.scores.to_pylist()]
+        return {
+            f"{row['target']}/{measure}/{row['database']}".removesuffix("/"): value
+            for row in rows
+            for measure, value in row.items()
+            if measure not in _SCORE_KEYS and value is not None
+        }
+
+    def sentences(self) -> Iterator[str]:
+        """What was found, then what was computed and why."""
+        statuses = ", ".join(f"{n:,} {status}" for status, n in self.statuses.most_common())
+        yield f"{counted(self.n_records, 'record')}, {length(self.duration_s)} of ECG: {statuses}"
+        found = [counted(n, table.replace("_", " ")[:-1]) for table, n in self.counts.items() if n]
+        if found:
+            yield f"Found {' and '.join(found)}"
+        yield from self._effort_sentences()
+        if self.effort.n_gone:
+            fate = "rows removed" if self.effort.pruned else "rows kept; --prune removes them"
+            yield f"{counted(self.effort.n_gone, 'stored record')} gone or renamed: {fate}"
+
+    def score_sentences(self) -> Iterator[str]:
+        for row in self.scores.to_pylist():
+            names = _VERDICT_MEASURES if row["accuracy"] is not None else _BEAT_MEASURES
+            shares = [f"{names[key]} {row[key]:.2%}" for key in names if row[key] is not None]
+            if row["timing_mae_ms"] is not None:
+                shares.append(f"timing error {row['timing_mae_ms']:.1f} ms")
+            thing = row["target"].removesuffix("_strict").replace("_", " ")
+            within = f" within {row['tolerance_ms']:g} ms" if row["tolerance_ms"] else ""
+            yield f"{row['database']}, {thing}{within}: {', '.join(shares)}"
+
+    def problem_sentences(self) -> list[str]:
+        return [f"{status}: {cause}" for status, cause in self.problems.values()]
+
+    def _effort_sentences(self) -> Iterator[str]:
+        n_current = self.n_records - self.effort.n_processed
+        if not self.effort.n_processed:
+            yield f"Nothing to recompute: {counted(n_current, 'record')} up to date"
+            return
+        yield f"Processed {counted(self.effort.n_processed, 'record')}, {n_current:,} up to date"
+        steps_by_work: dict[str, list[str]] = {}
+        for step, tally in self.effort.steps.items():
+            reasons = sorted(tally.computed.items())
+            if work := ", ".join(f"{n:,} computed ({reason})" for reason, n in reasons):
+                steps_by_work.setdefault(work, []).append(step)
+        for work, steps in steps_by_work.items():
+            yield f"{', '.join(steps)}: {work}"
+        if not steps_by_work and not self.n_failed:
+            yield "Nothing to recompute: their contents are unchanged"
+
+
+def summarise(folder: ResultFolder, asked_for: Collection[RecordId], effort: Effort) -> RunSummary:
+    columns = ["database", "record", "status", "error", "warning", "duration_s", "stale_steps"]
+    records = _rows_of(asked_for, folder.table(RECORDS, columns)).to_pylist()
+    per_record = [field.name for field in SCORES.arrow if not pa.types.is_list(field.type)]
+    hashes = [(record, note.signal) for record, note in folder.notes() if record in asked_for]
+    return RunSummary(
+        out=folder.files.location,
+        effort=effort,
+        statuses=Counter(row["status"] for row in records),
+        problems={
+            RecordId(row["database"], row["record"]): _problem(row)
+            for row in sorted(records, key=lambda row: row["status"] == "ok")
+            if row["error"] or row["warning"]
+        },
+        duration_s=sum(row["duration_s"] or 0 for row in records),
+        counts={
+            table: _count(folder, table, _current(records, step))
+            for table, step in _COUNTED_TABLES.items()
+        },
+        record_scores=_rows_of(_current(records, "scoring"), folder.table(SCORES, per_record)),
+        data_fingerprint=digest(sorted(hashes)),
+    )
+
+
+def _problem(row: dict[str, Any]) -> tuple[str, str]:
+    if row["error"]:
+        return row["status"], row["error"]
+    return "warning", f"{row['database']}/{row['record']}: {row['warning']}"
+
+
+def _current(records: list[dict[str, Any]], step: str) -> set[RecordId]:
+    """Rows that were kept from before a record failed or changed do not count."""
+    return {
+        RecordId(row["database"], row["record"])
+        for row in records
+        if row["status"] in ("ok", "partial") and step not in (row["stale_steps"] or "").split(",")
+    }
+
+
+def _rows_of(records: Collection[RecordId], table: pa.Table) -> pa.Table:
+    identities = zip(table["database"].to_pylist(), table["record"].to_pylist(), strict=True)
+    return table.filter(pa.array([identity in records for identity in identities], pa.bool_()))
+
+
+def _count(folder: ResultFolder, table: str, records: Collection[RecordId]) -> int:
+    parts = (count_rows(folder.files, table, part) for part in folder.parts(SCHEMAS[table]))
+    return sum(n for part in parts for record, n in part.items() if record in records)

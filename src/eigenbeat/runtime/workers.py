@@ -1,0 +1,180 @@
+"""Worker processes under watch, so that a record that hangs or crashes one costs only itself.
+
+A Prefect task, in a thread here or on a Dask worker, borrows a worker and sends it calls. The
+worker says which record it is busy with, and loads neither Prefect nor MLflow.
+"""
+
+from __future__ import annotations
+
+import os
+import signal
+import socket
+import subprocess
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from multiprocessing.connection import Connection
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from eigenbeat.core.errors import EigenbeatError
+from eigenbeat.system.child_process import start_child, stop_child
+
+if TYPE_CHECKING:  # workers are started before the heavy libraries are loaded
+    from eigenbeat.store.parts import RecordId
+
+Result = TypeVar("Result")
+
+# The cores are shared out by record, and more threads in each worker would fight over them.
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+class WorkerLostError(EigenbeatError):
+    """The worker died or ran out of time. `record` is what it was busy with, if anything."""
+
+    def __init__(self, cause: str, record: RecordId | None = None, timed_out: bool = False) -> None:
+        super().__init__(cause)
+        self.record, self.timed_out = record, timed_out
+
+
+class RunStoppedError(EigenbeatError):
+    """The run is ending, so its workers take no more calls."""
+
+
+class Worker:
+    """One process, started again whenever it is lost."""
+
+    def __init__(self) -> None:
+        self._stopped = False
+        self._process, self._connection = _start_process()
+
+    def call(self, function: Callable[..., Result], *arguments: Any, timeout_s: float) -> Result:
+        """Run `function` in the worker. The time-out holds for each record by itself."""
+        if self._stopped:
+            raise RunStoppedError("the run was stopped")
+        record = None
+        try:
+            self._connection.send((function, arguments))
+            while self._connection.poll(timeout_s if record else None):
+                kind, value = self._connection.recv()
+                if kind == "raised":
+                    raise value
+                if kind == "returned":
+                    result: Result = value
+                    return result
+                record = value
+        except (EOFError, ConnectionError):
+            raise WorkerLostError(f"the worker died ({self._restart()})", record) from None
+        self._restart()
+        cause = f"no result after {timeout_s:g} s; raise run.timeout_s if it needs longer"
+        raise WorkerLostError(cause, record, timed_out=True)
+
+    def call_sparing(
+        self,
+        function: Callable[..., Result],
+        records: Sequence[RecordId],
+        *arguments: Any,
+        timeout_s: float,
+    ) -> tuple[Result, dict[RecordId, str]]:
+        """Call `function(records, ...)` until it ends, leaving out records that lose the worker.
+
+        A death may come from outside, so a record is left out only after its second one.
+        """
+        lost: dict[RecordId, str] = {}
+        suspects: set[RecordId] = set()
+        while True:
+            remaining = [record for record in records if record not in lost]
+            try:
+                return self.call(function, remaining, *arguments, timeout_s=timeout_s), lost
+            except WorkerLostError as error:
+                if error.record is None:
+                    raise
+                if error.timed_out or error.record in suspects:
+                    lost[error.record] = str(error)
+                suspects.add(error.record)
+
+    def stop(self) -> None:
+        self._stopped = True
+        stop_child(self._process)
+
+    def _restart(self) -> str:
+        """Returns how the old process ended."""
+        stop_child(self._process)
+        self._connection.close()
+        if self._stopped:
+            raise RunStoppedError("the run was stopped")
+        status = self._process.returncode
+        self._process, self._connection = _start_process()
+        if status == -signal.SIGKILL:
+            return "killed, perhaps for want of memory"
+        return str(signal.strsignal(-status)) if status < 0 else f"exit status {status}"
+
+
+class WorkerPool:
+    """Workers are slow to start, so they are kept from batch to batch."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._all: list[Worker] = []
+        self._idle: list[Worker] = []
+        self._stopped = False
+
+    def start(self, n_workers: int) -> None:
+        """Let workers load their libraries while something else starts."""
+        with self._lock:
+            self._stopped = False
+            while len(self._all) < n_workers:
+                self._add_worker()
+
+    @contextmanager
+    def borrow(self) -> Iterator[Worker]:
+        with self._lock:
+            if self._stopped:
+                raise RunStoppedError("the run was stopped")
+            if not self._idle:
+                self._add_worker()
+            worker = self._idle.pop()
+        try:
+            yield worker
+        finally:
+            with self._lock:
+                if worker in self._all:
+                    self._idle.append(worker)
+
+    def stop(self) -> None:
+        """End every worker at once, also in the middle of a call."""
+        with self._lock:
+            self._stopped = True
+            for worker in self._all:
+                worker.stop()
+            self._all, self._idle = [], []
+
+    def _add_worker(self) -> None:
+        worker = Worker()
+        self._all.append(worker)
+        self._idle.append(worker)
+
+
+POOL = WorkerPool()
+
+
+def borrow_worker() -> AbstractContextManager[Worker]:
+    """For tasks: Dask pickles the globals that a task names, and must not take the pool along."""
+    return POOL.borrow()
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _start_process() -> tuple[subprocess.Popen[bytes], Connection]:
+    ours, theirs = socket.socketpair()
+    with theirs:
+        process = start_child(
+            "eigenbeat.runtime.worker_process",
+            [str(theirs.fileno())],
+            pass_fds=[theirs.fileno()],
+            env=os.environ | _ONE_THREAD,
+        )
+    return process, Connection(ours.detach())

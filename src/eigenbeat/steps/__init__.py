@@ -1,1 +1,0 @@
-"""Each step turns one analysis into result tables."""

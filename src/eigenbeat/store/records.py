@@ -1,0 +1,65 @@
+"""The table of records, and what its footer notes of each."""
+
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from eigenbeat.core.recording import Recording
+from eigenbeat.core.table_schema import Column, TableSchema
+
+RECORDS = TableSchema(
+    "records",
+    "record",
+    (
+        Column(
+            "status",
+            pa.string(),
+            "`ok`; `partial` when a step failed; `skipped` when the record holds no ECG; "
+            "`failed` when it cannot be read, or no step gave a result.",
+        ),
+        Column("error", pa.string(), "The cause, when the status is not `ok`."),
+        Column(
+            "warning", pa.string(), "What the reader had to assume about the file, if anything."
+        ),
+        Column("fs_hz", pa.float64(), "Sampling rate of the ECG."),
+        Column("n_samples", pa.int64(), "Samples in each lead."),
+        Column("n_leads", pa.int64(), "Number of ECG leads."),
+        Column("duration_s", pa.float64(), "Length of the record."),
+        Column("leads", pa.string(), "Lead names in the order used, with commas between them."),
+        Column("calibrated", pa.bool_(), "Whether the file's unit converts to mV."),
+        Column(
+            "stale_steps",
+            pa.string(),
+            "Steps whose rows are kept from an earlier input or other settings, because the step "
+            "has since failed or was not asked for. Null when all rows are current.",
+        ),
+    ),
+)
+
+
+def facts_of(recording: Recording) -> dict[str, Any]:
+    """The columns that are known once a record is open."""
+    return {
+        "fs_hz": recording.fs,
+        "n_samples": recording.n_samples,
+        "n_leads": recording.n_leads,
+        "duration_s": recording.duration_s,
+        "leads": ",".join(recording.leads),
+        "calibrated": recording.calibrated,
+    }
+
+
+class RecordNote(NamedTuple):
+    """`stamp` covers the files' places, sizes and times. `signal` and `labels` hash their bytes.
+
+    `settings` are those not at their defaults. `state` sums up what the row was written for, and
+    is empty for a record that is to be tried again.
+    """
+
+    location: str
+    settings: dict[str, Any]
+    stamp: str
+    signal: str
+    labels: str
+    status: str
+    state: str

@@ -1,1 +1,0 @@
-"""The result tables, one file for each step that writes some."""

@@ -1,0 +1,1 @@
+"""The operating system: child processes, loopback sockets and the user's folders."""

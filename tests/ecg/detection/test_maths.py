@@ -1,0 +1,102 @@
+"""The detector's fast paths against the plain formulas."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from scipy.linalg import convolution_matrix
+from scipy.signal import lfilter
+
+from eigenbeat.dsp import block_filters as kernels
+from eigenbeat.dsp.block_filters import BLOCK, FRAME
+from eigenbeat.ecg.detection.adaptive import sequence
+from eigenbeat.ecg.detection.adaptive.features import CLIP, SPANS, Track
+from eigenbeat.ecg.detection.adaptive.whitening import Whitener, fit_whitener, inverse_root
+from eigenbeat.subspace.glrt import Metric, SubspaceDetector
+
+PRIOR_LAGS = 0.8 ** np.arange(32)
+MIXING = np.array([[1.0, 0.0, 0.0], [0.9, 0.4, 0.0], [-2.0, 0.5, 1.5]])
+
+
+def coloured(rng, n_blocks):
+    white = rng.normal(size=(3, n_blocks * BLOCK))
+    return (MIXING @ lfilter([1], [1, -1.2, 0.5], white)).astype(np.float32)
+
+
+def fitted(noise, **switches):
+    switches = {"in_time": True, "in_space": True} | switches
+    return fit_whitener(noise, np.ones(noise.shape[1], np.float32), PRIOR_LAGS, **switches)
+
+
+def test_each_block_is_filtered_by_its_own_taps(rng):
+    signal, taps = coloured(rng, 3), rng.normal(size=(3, 2, 3, 11))
+    edged = np.pad(signal, ((0, 0), (4, 6)), "edge")
+    windows = np.lib.stride_tricks.sliding_window_view(edged, 11, axis=1).reshape(3, 3, BLOCK, 11)
+    plain = np.einsum("lbtk,bflk->fbt", windows, taps).reshape(2, -1)
+    np.testing.assert_allclose(kernels.correlate_sum(signal, taps, 4), plain, atol=1e-3)
+
+
+@pytest.mark.parametrize("q", [2, 3])
+def test_the_running_statistic_is_the_papers_glrt(rng, q):
+    signal, temporal, spatial = coloured(rng, 4), rng.normal(size=(32, 5)), rng.normal(size=(3, q))
+    local = fitted(signal)
+    h_t, h_s = local.temporal[1], local.spatial[..., 20]
+    steady = Whitener(np.tile(h_t, (4, 1)), np.repeat(h_s[..., None], 4 * BLOCK // FRAME, axis=2))
+    running = steady.subspace_statistic(steady.in_time(signal), temporal.astype("f4"), spatial)
+
+    memory, centre = len(h_t) - 1, 500
+    segment = signal[:, centre - 16 - memory : centre + 16 + memory].T
+    metric = Metric(convolution_matrix(h_t, len(segment), "valid"), h_s, variance=1.0)
+    detector = SubspaceDetector(np.pad(temporal, ((memory, memory), (0, 0))), spatial, metric)
+    assert 5 * q * running[centre] == pytest.approx(detector.statistic(segment), rel=1e-3)
+
+
+def test_the_statistic_has_mean_one_in_noise_of_any_loudness(rng):
+    noise = coloured(rng, 80)
+    noise[:, 40 * BLOCK :] *= 30
+    whitener, basis = fitted(noise), rng.normal(size=(32, 5)).astype(np.float32)
+    statistic = whitener.subspace_statistic(whitener.in_time(noise), basis).reshape(4, -1)
+    np.testing.assert_allclose(statistic.mean(axis=1), 1, atol=0.15)
+
+
+@pytest.mark.parametrize(("in_time", "in_space"), [(True, True), (True, False), (False, True)])
+def test_whitening_removes_just_the_correlation_asked_for(rng, in_time, in_space):
+    noise = coloured(rng, 40)
+    whitener = fitted(noise, in_time=in_time, in_space=in_space)
+    white = kernels.mix(whitener.spatial, whitener.in_time(noise))
+    assert (abs(np.corrcoef(white[0, 1:], white[0, :-1])[0, 1]) < 0.2) == in_time
+    assert (abs(np.corrcoef(white[0], white[1])[0, 1]) < 0.1) == in_space
+
+
+def test_inverse_root_whitens_every_matrix(rng):
+    factors = rng.normal(size=(6, 4, 9))
+    covariance = factors @ factors.transpose(0, 2, 1)
+    root = inverse_root(covariance.transpose(1, 2, 0)).transpose(2, 0, 1)
+    assert np.allclose(root @ covariance @ root.transpose(0, 2, 1), np.eye(4))
+
+
+def test_features_are_the_maxima_of_their_spans(rng):
+    values, cell = rng.normal(size=512).astype(np.float32), 200
+    spans = [values[cell + s : cell + s + width] for width, starts in SPANS.items() for s in starts]
+    plain = np.array([span.max() for span in spans]) - values[cell - 1 : cell + 2].max()
+    fast = Track(values).around(np.array([cell]))[1 : 1 + len(spans), 0]
+    np.testing.assert_allclose(fast, plain.clip(-CLIP, CLIP), atol=1e-6)
+
+
+def test_the_choice_is_the_best_that_keeps_the_refractory_time(rng):
+    for _ in range(10):
+        positions, odds = np.cumsum(rng.integers(5, 30, 9)), rng.normal(1, 2, 9)
+        subsets = (list(each) for size in range(10) for each in combinations(range(9), size))
+        allowed = [s for s in subsets if (np.diff(positions[s]) >= sequence.REFRACTORY).all()]
+        assert list(sequence.choose(positions, odds)) == max(allowed, key=lambda s: odds[s].sum())
+
+
+def test_rhythm_favours_a_beat_on_time_only_when_it_is_regular(rng):
+    def evidence(intervals, delay):
+        positions, odds = np.cumsum(intervals), np.full(len(intervals), 8.0)
+        positions[100], odds[100] = positions[100] + delay, -1
+        return sequence.rhythm_features(positions, odds, np.zeros(len(odds), int))[0, 100]
+
+    regular, fibrillating = rng.integers(99, 102, 200), rng.integers(50, 150, 200)
+    assert evidence(regular, 0) > evidence(fibrillating, 0) + 3
+    assert evidence(regular, 45) < 0

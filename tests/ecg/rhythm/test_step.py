@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+import wfdb
+
+from benchmarks.atrial_labels import read_labelled_beats
+from benchmarks.rhythm import COLUMNS, variability
+from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.analysis import Analysis
+from eigenbeat.ecg.simulator import simulate
+from eigenbeat.settings import Settings
+
+
+def rhythm_of(signal, fs):
+    analysis = Analysis(Recording.from_array(signal, fs), Settings())
+    (row,) = analysis.tables("rhythm")["rhythm"].to_pylist()
+    return row
+
+
+@pytest.mark.parametrize("name", ["106", "116"])
+def test_variability_among_ventricular_beats_is_that_of_the_labels(ecg_data, name):
+    path, n_samples = ecg_data / "mitdb" / name, 360 * 600
+    labels = read_labelled_beats(path)
+    used = labels.samples < n_samples
+    expected = variability(labels.samples[used], labels.symbols[used] == "N", 360)
+    row = rhythm_of(wfdb.rdrecord(str(path), sampto=n_samples).p_signal, 360)
+    assert [row[column] for column in COLUMNS[:2]] == pytest.approx(expected[:2], rel=0.06)
+
+
+def test_a_burst_of_noise_adds_no_variability(rng):
+    signal = simulate(120, 250, leads=("II", "V1")).recording.signal.copy()
+    clean = rhythm_of(signal, 250)
+    signal[40 * 250 : 70 * 250] = rng.standard_normal((30 * 250, 2))
+    noisy = rhythm_of(signal, 250)
+    assert noisy["n_nn_intervals"] < 0.8 * clean["n_nn_intervals"]
+    for column, share in {"heart_rate_bpm": 0.02, "qt_ms": 0.02, "rmssd_ms": 0.15}.items():
+        assert noisy[column] == pytest.approx(clean[column], rel=share)
+
+
+def test_a_flat_record_gets_a_row_of_nulls():
+    row = rhythm_of(np.zeros(5000), 500)
+    assert (row["n_beats"], row["heart_rate_bpm"], row["reason"]) == (0, None, "no beats")

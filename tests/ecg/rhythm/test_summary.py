@@ -1,0 +1,163 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.rhythm import neurokit_variability, variability
+from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.detection.waves.delineation import Waves
+from eigenbeat.ecg.rhythm.gaps import find_gaps
+from eigenbeat.ecg.rhythm.summary import measure_rhythm
+
+FS = 1000
+NO_SPANS = np.empty((0, 2), dtype=int)
+NORMAL_WAVES = np.array([-200.0, -100.0, -40.0, 50.0, 360.0])
+
+
+def beat_train(duration_s=400, lf_ms=30.0, hf_ms=20.0, mean_ms=800.0):
+    """Intervals that swing at 0.1 and 0.25 Hz."""
+    times = [0.5]
+    while (now := times[-1]) < duration_s - 2:
+        swing = lf_ms * math.sin(0.2 * math.pi * now) + hf_ms * math.sin(0.5 * math.pi * now)
+        times.append(now + (mean_ms + swing) / 1000)
+    return np.round(np.array(times) * FS).astype(int)
+
+
+def lively_signal(duration_s=400):
+    return np.arange(duration_s * FS) % 7.0
+
+
+def waves_at(samples):
+    return Waves(*(samples + NORMAL_WAVES[:, np.newaxis]))
+
+
+def measure(samples, cluster=None, waves=None, signal=None, unusable=NO_SPANS):
+    recording = Recording.from_array(lively_signal() if signal is None else signal, FS)
+    cluster = np.zeros(len(samples), dtype=int) if cluster is None else cluster
+    (row,) = measure_rhythm(recording, samples, cluster, waves or waves_at(samples), unusable)
+    return row
+
+
+def test_intervals_of_a_steady_rhythm():
+    row = measure(beat_train(lf_ms=0, hf_ms=0, mean_ms=640))
+    assert row.heart_rate_bpm == pytest.approx(93.75)
+    assert (row.pr_ms, row.qrs_ms, row.qt_ms) == (160, 90, 400)
+    assert row.qtc_bazett_ms == pytest.approx(500)
+    assert row.qtc_fridericia_ms == pytest.approx(400 / 0.64 ** (1 / 3))
+    assert (row.sdnn_ms, row.rmssd_ms, row.pnn50_percent, row.reason) == (0, 0, 0, None)
+
+
+def test_each_band_holds_the_power_of_its_sine():
+    row = measure(beat_train())
+    assert row.lf_ms2 == pytest.approx(30**2 / 2, rel=0.02)
+    assert row.hf_ms2 == pytest.approx(20**2 / 2, rel=0.03)
+    assert row.sdnn_ms**2 == pytest.approx(row.lf_ms2 + row.hf_ms2, rel=0.03)
+
+
+def test_variability_agrees_with_neurokit(rng):
+    pytest.importorskip("neurokit2")
+    samples = beat_train(900)
+    samples += rng.integers(-20, 20, len(samples))
+    ours = variability(samples, np.ones(len(samples), dtype=bool), FS)
+    theirs = neurokit_variability(samples, FS)
+    assert ours[:3] == pytest.approx(theirs[:3], rel=0.002)
+    assert ours[3:] == pytest.approx(theirs[3:], rel=0.08)
+
+
+def test_a_strong_sinus_arrhythmia_is_kept_whole():
+    samples = beat_train(hf_ms=220, mean_ms=1000)
+    assert measure(samples).n_nn_intervals == len(samples) - 1
+
+
+@pytest.mark.parametrize("fault", ["atrial", "wide", "no P", "missed", "false"])
+def test_ectopic_missed_and_false_beats_leave_variability_alone(fault):
+    samples = beat_train()
+    clean, faulty = measure(samples), np.arange(20, len(samples) - 5, 37)
+    if fault == "missed":
+        samples = np.delete(samples, faulty)
+    elif fault == "false":
+        samples = np.insert(samples, faulty, samples[faulty] - 450)
+    else:
+        samples[faulty] -= 250 if fault == "atrial" else 55  # too slight to tell by timing
+    cluster, waves = np.zeros(len(samples), dtype=int), waves_at(samples)
+    if fault == "wide":
+        cluster[faulty] = 1
+        waves.qrs_offset[faulty] += 60
+    elif fault == "no P":
+        cluster[faulty], waves.p_onset[faulty] = 1, np.nan
+    row = measure(samples, cluster, waves)
+    assert row.rmssd_ms == pytest.approx(clean.rmssd_ms, rel=0.04)
+    assert row.sdnn_ms == pytest.approx(clean.sdnn_ms, rel=0.04)
+    assert row.lf_ms2 == pytest.approx(clean.lf_ms2, rel=0.1)
+
+
+def test_normal_beats_may_fill_several_clusters():
+    samples = beat_train()
+    assert measure(samples, np.arange(len(samples)) // 100) == measure(samples)
+
+
+def test_in_bigeminy_the_premature_shape_is_not_normal_though_commonest():
+    samples = np.cumsum(np.tile([1100, 500], 100))[1:]
+    ventricular = np.arange(len(samples)) % 2 == 0
+    waves = waves_at(samples)
+    waves.qrs_offset[ventricular] += 70
+    row = measure(samples, (~ventricular).astype(int), waves)
+    assert (row.qrs_ms, row.n_nn_intervals) == (90, 0)
+    assert row.heart_rate_bpm == pytest.approx(75)
+    assert math.isnan(row.sdnn_ms)
+    assert "too few successive NN intervals" in row.reason
+
+
+@pytest.mark.parametrize("kind", ["missing", "flat", "unusable"])
+def test_no_interval_spans_a_gap(kind):
+    samples, signal = beat_train(lf_ms=0, hf_ms=0, mean_ms=1300), lively_signal()
+    samples[150:] += 100  # a step small enough to pass as normal
+    start, stop = samples[149] + 50, samples[150] - 50
+    if kind != "unusable":
+        signal[start:stop] = np.nan if kind == "missing" else 0
+    spans = np.array([[start, stop]]) if kind == "unusable" else NO_SPANS
+    assert measure(samples).rmssd_ms > 0
+    row = measure(samples, signal=signal, unusable=spans)
+    assert (row.rmssd_ms, row.sdnn_ms, row.n_nn_intervals) == (0, 0, len(samples) - 2)
+    assert row.heart_rate_bpm == pytest.approx(60 / 1.3)
+
+
+def test_spectra_do_not_join_the_two_sides_of_a_gap():
+    signal = lively_signal(200)
+    signal[100 * FS : 100 * FS + 100] = np.nan
+    row = measure(beat_train(200), signal=signal)
+    assert math.isnan(row.lf_ms2)
+    assert row.hf_ms2 == pytest.approx(200, rel=0.05)
+    assert row.reason.startswith("LF needs 120 s")
+
+
+def test_one_dead_lead_or_one_missing_sample_is_no_gap():
+    signal = np.column_stack([lively_signal(10), np.zeros(10 * FS), np.full(10 * FS, np.nan)])
+    signal[5000] = np.nan
+    assert len(find_gaps(Recording.from_array(signal, FS))) == 0
+
+
+def test_a_few_p_waves_give_no_pr_interval():
+    samples = beat_train()
+    waves = waves_at(samples)
+    few = np.where(np.arange(len(samples)) % 5 == 0, waves.p_onset, np.nan)
+    row = measure(samples, waves=replace(waves, p_onset=few))
+    assert math.isnan(row.pr_ms)
+    assert (row.qt_ms, row.reason) == (400, "no P wave in most normal beats")
+
+
+def test_windows_share_out_the_beats():
+    samples, recording = beat_train(), Recording.from_array(lively_signal(), FS)
+    rows = measure_rhythm(recording, samples, 0 * samples, waves_at(samples), NO_SPANS, 150)
+    assert [(row.start_s, row.end_s) for row in rows] == [(0, 150), (150, 300), (300, 400)]
+    assert sum(row.n_beats for row in rows) == len(samples)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n_beats", [0, 1, 2, 3])
+def test_few_beats_give_nulls_with_a_reason(n_beats):
+    row = measure(beat_train()[:n_beats])
+    assert row.reason
+    assert math.isnan(row.heart_rate_bpm) == (n_beats < 2)
+    assert math.isnan(row.rmssd_ms) == (n_beats < 3)

@@ -1,0 +1,66 @@
+from pathlib import Path
+
+import pytest
+
+from eigenbeat.core.errors import UsageError
+from eigenbeat.settings import Settings
+from eigenbeat.settings.grid import grid_points, parse_grid
+from eigenbeat.settings.loading import (
+    by_key,
+    load_settings,
+    parse_assignments,
+    to_toml,
+    with_fallbacks,
+    with_values,
+)
+
+
+def test_logged_settings_read_back_equal(tmp_path):
+    values = {"read.leads": ['V1 "ø" 🫀', "a\\b\x7f"], "read.fs_hz": 1e-5, "run.steps": "quality"}
+    settings = with_values(Settings(), values | {"spectral.atrial.low_hz": 25})
+    (file := tmp_path / "settings.toml").write_text(to_toml(settings), "utf-8")
+    assert by_key(load_settings(file, {})) == by_key(settings)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_set_overrides_the_file_however_it_was_saved(tmp_path, encoding):
+    file = tmp_path / "settings.toml"
+    file.write_bytes('[run]\r\ntimeout_s = 5\r\nsettle_s = 1\r\nmodel = "m.json"'.encode(encoding))
+    run = load_settings(file, parse_assignments(["run.timeout_s = 7"])).run
+    assert (run.timeout_s, run.settle_s, run.model) == (7, 1, str(tmp_path / "m.json"))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"[run]\ntimeout = 5", "did you mean run.timeout_s"),
+        (b"timeout_s = 5", "did you mean run.timeout_s"),
+        (b"[rnu]\nsettle_s = 5", "did you mean run.settle_s"),
+        (b"[run]\ntimeout_s = nan", "finite"),
+        (b"[run", "not valid TOML"),
+        (b"# \xe9\n", "UTF-8"),
+    ],
+)
+def test_a_bad_file_is_named_with_its_fault(tmp_path, content, message):
+    (file := tmp_path / "mine.toml").write_bytes(content)
+    with pytest.raises(UsageError, match=f"mine.toml.*{message}"):
+        load_settings(file, {})
+
+
+def test_the_example_file_is_valid():
+    example = Path(__file__).parents[1] / "deployments/settings.toml"
+    assert load_settings(example, {}).read.fs_hz == 500
+
+
+def test_the_catalogue_yields_to_the_user():
+    mine = with_values(Settings(), {"read.beat_annotator": "mine"})
+    read = with_fallbacks(mine, {"read.beat_annotator": "theirs", "read.fs_hz": 100}).read
+    assert (read.beat_annotator, read.fs_hz) == ("mine", 100)
+
+
+def test_a_grid_takes_numbers_words_and_lists_and_drops_repeats():
+    grid = parse_grid(["run.timeout_s=1,2,2.0", "read.unit=mV, uV", "read.leads=[],['I','II']"])
+    assert grid["read.leads"] == [[], ["I", "II"]]
+    assert len(grid_points(Settings(), grid)) == 8
+    with pytest.raises(UsageError, match=r"read\.unit"):
+        grid_points(Settings(), parse_grid(["read.unit=mV,volts"]))

@@ -1,0 +1,66 @@
+import pytest
+
+from eigenbeat.core.errors import StoreError, UsageError
+from eigenbeat.ecg.detection.tables import BEATS
+from eigenbeat.store.files import Files
+from eigenbeat.store.lock import confirm_lock, locked
+from eigenbeat.store.parts import (
+    DamagedPartError,
+    RecordId,
+    StoredRows,
+    part_name,
+    read_part,
+    update_part,
+)
+
+
+def beats(samples, note="key"):
+    return StoredRows(BEATS.from_columns(sample=samples), note)
+
+
+@pytest.fixture(params=["disk", "remote"])
+def files(request, tmp_path):
+    return Files(tmp_path if request.param == "disk" else f"memory://{tmp_path.name}")
+
+
+def test_a_part_behaves_as_a_dictionary_of_records(files, rng):
+    expected = {}
+    for turn in range(30):
+        changes = {
+            RecordId("db", f"r{k}"): beats(rng.integers(99, size=rng.integers(3)), turn)
+            if rng.random() < 0.7
+            else None
+            for k in rng.integers(6, size=3)
+        }
+        update_part(files, BEATS, 0, changes)
+        expected = {record: rows for record, rows in (expected | changes).items() if rows}
+        assert read_part(files, BEATS.name, 0) == expected
+
+
+def test_a_flipped_bit_is_noticed(tmp_path, rng):
+    files, name = Files(tmp_path), part_name(BEATS.name, 0)
+    stored = {RecordId("db", "r"): beats(rng.integers(10**6, size=500))}
+    update_part(files, BEATS, 0, stored)
+    sound = files.read(name)
+    for position in rng.integers(len(sound), size=300):
+        damaged = bytearray(sound)
+        damaged[position] ^= 1 << rng.integers(8)
+        (tmp_path / name).write_bytes(damaged)
+        with pytest.raises(DamagedPartError):
+            read_part(files, BEATS.name, 0)
+
+
+def test_one_run_holds_a_folder_and_a_former_holder_may_not_write(files):
+    with locked(files) as first, pytest.raises(UsageError, match="another run"), locked(files):
+        pass
+    with locked(files) as second:
+        confirm_lock(files, second)
+        with pytest.raises(StoreError, match="no longer holds"):
+            confirm_lock(files, first)
+
+
+def test_a_lease_that_nobody_renews_lapses(tmp_path):
+    files = Files(f"memory://{tmp_path.name}")
+    files.write(".eigenbeat/holder.json", b'{"token": "x", "host": "far", "pid": 1, "renewed": 1}')
+    with locked(files) as token:
+        assert token.encode() in files.read(".eigenbeat/holder.json")
