@@ -3,13 +3,16 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
 EDITABLE := --config-settings editable_mode=strict --editable
 
-.PHONY: demo test lint install FORCE
+.PHONY: demo quick test lint install FORCE
 
 demo: install
 	$(BIN)/eigenbeat demo --out demo
 
 test: install .venv/dev-tools
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+quick: install .venv/dev-tools
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "not slow" $(ARGS)
 
 lint: install .venv/dev-tools
 	$(BIN)/ruff check .

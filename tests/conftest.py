@@ -9,6 +9,13 @@ from threadpoolctl import threadpool_limits
 threadpool_limits(1)  # tests run side by side, one on each core
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"ecg_data", "torch"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(2026)
