@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from eigenbeat.core.arrays import Matrix, Vector
+from eigenbeat.subspace.klt import with_fixed_signs
 
 Criterion: TypeAlias = Literal["aic", "mdl"]
 
@@ -77,7 +78,7 @@ def decompose(correlation: Matrix, n_snapshots: int) -> Eigensystem:
     """Each eigenvector has its largest entry positive, so that coefficients are reproducible."""
     values, vectors = np.linalg.eigh(correlation)
     kept = np.flatnonzero(values > RANK_TOLERANCE * values.max(initial=0.0))[::-1][:n_snapshots]
-    return Eigensystem(values[kept], _signed(vectors[:, kept]), n_snapshots)
+    return Eigensystem(values[kept], with_fixed_signs(vectors[:, kept]), n_snapshots)
 
 
 def ensemble_eigensystem(ensemble: Matrix) -> Eigensystem:
@@ -87,7 +88,7 @@ def ensemble_eigensystem(ensemble: Matrix) -> Eigensystem:
         return decompose(ensemble_correlation(ensemble), n_rows)
     gram = decompose(ensemble @ ensemble.T / n_rows, n_rows)
     vectors = ensemble.T @ gram.vectors / np.sqrt(n_rows * gram.values)
-    return Eigensystem(gram.values, _signed(vectors), n_rows)
+    return Eigensystem(gram.values, with_fixed_signs(vectors), n_rows)
 
 
 def lag_eigensystem(ensemble: Matrix, n_lags: int) -> Eigensystem:
@@ -120,8 +121,3 @@ def low_rank(ensemble: Matrix, system: Eigensystem, rank: int) -> LowRank:
     """The rows of `ensemble` on the first `rank` eigenvectors, (8) to (10)."""
     basis = system.vectors[:, :rank]
     return LowRank(basis, ensemble @ basis)
-
-
-def _signed(vectors: Matrix) -> Matrix:
-    largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(vectors.shape[1])]
-    return np.asarray(vectors * np.sign(largest))

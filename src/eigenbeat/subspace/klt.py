@@ -42,8 +42,23 @@ def spatial_scatter(segments: Stack) -> Matrix:
 def klt(covariance: Matrix) -> Basis:
     """The eigenvectors, each signed so that its largest element is positive."""
     eigenvalues, vectors = np.linalg.eigh(covariance)
-    largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(len(vectors))]
-    return Basis((vectors * np.sign(largest))[:, ::-1], np.maximum(eigenvalues[::-1], 0))
+    return Basis(with_fixed_signs(vectors)[:, ::-1], np.maximum(eigenvalues[::-1], 0))
+
+
+def with_fixed_signs(vectors: Matrix) -> Matrix:
+    """Flip each column so that its largest element is positive, whichever solver gave it.
+
+    Parameters
+    ----------
+    vectors : ndarray, shape (n, k)
+        Eigenvectors or singular vectors, whose signs are arbitrary.
+
+    Returns
+    -------
+    ndarray, shape (n, k)
+    """
+    largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(vectors.shape[1])]
+    return np.asarray(vectors * np.sign(largest))
 
 
 def expand(segments: Stack, temporal: Matrix, spatial: Matrix) -> Stack:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eigenbeat.core.arrays import Matrix, Vector
+from eigenbeat.subspace.klt import with_fixed_signs
 
 # Singular values below this share of the largest are rounding error, even of 32-bit samples.
 ZERO_SHARE = 1e-6
@@ -39,12 +40,6 @@ def learn_basis(samples: Matrix) -> Basis:
     """
     _, values, rows = np.linalg.svd(np.linalg.qr(samples, mode="r"))
     return Basis(np.pad(values, (0, len(rows) - len(values))), with_fixed_signs(rows.T))
-
-
-def with_fixed_signs(directions: Matrix) -> Matrix:
-    """Make the largest weight of each column positive, so that all solvers agree."""
-    largest = np.take_along_axis(directions, np.abs(directions).argmax(axis=0)[np.newaxis], axis=0)
-    return np.asarray(directions * np.sign(largest))
 
 
 def greatest_energy_subspace(samples: Matrix, dimension: int) -> Matrix:

@@ -8,7 +8,8 @@ import numpy as np
 
 from eigenbeat.core.arrays import Indices, Mask, Matrix, Vector
 from eigenbeat.core.errors import EigenbeatError, UsageError
-from eigenbeat.subspace.svd.basis import Basis, with_fixed_signs
+from eigenbeat.subspace.klt import with_fixed_signs
+from eigenbeat.subspace.svd.basis import Basis
 
 TOLERANCE = 1e-10  # the change of a unit vector in one iteration, in tests (12) and (20)
 MAX_ITERATIONS = 5000  # for each triplet; enough for the power method at a gap of 0.3 %
