@@ -13,7 +13,8 @@ from eigenbeat.core.arrays import Matrix
 from eigenbeat.core.recording import Recording
 from eigenbeat.dsp.averaging import cut_segments
 from eigenbeat.dsp.filters import band_pass
-from eigenbeat.dsp.mains.lines import BLOCK_S, estimate_hum, find_mains
+from eigenbeat.dsp.mains.lines import BLOCK_S, find_mains
+from eigenbeat.dsp.mains.removal import estimate_hum
 from eigenbeat.ecg.detection.detector import find_beats
 from eigenbeat.ecg.separation.settings import SeparationSettings
 from eigenbeat.ecg.separation.signals import cleaned_signal
@@ -84,7 +85,7 @@ def main() -> None:
                 results.append(removal(clean, added, fs))
                 block = (clean + added)[: round(BLOCK_S * fs)]
                 mains = find_mains(block, fs)
-                methods[estimate_hum(block, fs, mains).method if mains else "not found"] += 1
+                methods[estimate_hum(block, fs, mains)[1] if mains else "not found"] += 1
             down_db, change = np.transpose(results)
             rows.append(
                 (

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from eigenbeat.core.recording import Recording
-from eigenbeat.dsp.mains.segments import remove_hum
+from eigenbeat.dsp.mains.removal import remove_mains_from_beats
 from eigenbeat.ecg.detection.waves.delineation import Waves
 from eigenbeat.ecg.simulator import FRANK_LEADS, Burst, Noise, simulate
 from eigenbeat.ecg.spectral.ensembles import build_ensembles
@@ -54,7 +54,7 @@ def test_hum_is_removed_and_a_burst_on_its_harmonic_is_not(rng, mains_hz):
     burst = np.where(np.abs(time_s - 0.39) < 0.015, np.sin(4 * np.pi * mains_hz * time_s), 0)
     phase = 2 * np.pi * (mains_hz * time_s + rng.uniform(size=(10, 1)))
     hum = 20 * np.sin(phase) + 3 * np.sin(3 * phase)
-    left = remove_hum((hum + burst)[..., None], 1000, quiet)[..., 0] - burst
+    left = remove_mains_from_beats((hum + burst)[..., None], 1000, quiet)[..., 0] - burst
     assert np.sqrt(np.mean(left[:, ~quiet] ** 2)) < 0.05 * hum.std()
 
 

@@ -1,1 +1,4 @@
-"""Estimation and removal of mains interference."""
+"""Mains interference (hum): `lines` finds it and `removal` subtracts it.
+
+Signals have shape (n_samples, n_leads), in any unit, and no missing sample.
+"""

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft
 
 from eigenbeat.core.arrays import Indices, Matrix, Stack, Vector
+from eigenbeat.dsp.mains.lines import NOMINAL_HZ
 from eigenbeat.ecg.quality.beat_prediction import predict_beats
 from eigenbeat.subspace.annihilator import annihilator_residuals
 from eigenbeat.subspace.redundancy import unexplained_power
@@ -23,7 +24,6 @@ ATRIAL_HZ = 3.0  # flutter and fibrillation waves lie above, and most electrode 
 ATRIAL_GAIN = 0.25  # so motion counts in part above it: coarse f waves pass, a strong tremor not
 BROADBAND_HZ = 15.0  # where muscle noise takes over from motion
 QRS_BAND_HZ = (8.0, 25.0)  # beats are compared here, where slow noise cannot make them alike
-MAINS_HZ = (50.0, 60.0)
 MAINS_HALF_WIDTH_HZ = 1.0
 N_PULSES = 7
 N_BLOCKS = 5  # of 2 s: a few beats each, so the annihilator has pulses for what is left of them
@@ -96,7 +96,7 @@ def measure_powers(windows: Stack, fs: float, beats: Sequence[Indices]) -> Power
 def _remove_mains(cosines: Stack, hz: Vector) -> Matrix:
     """Lower each mains line to the level beside it, in place, and return the power taken out."""
     removed = np.zeros(cosines.shape[:2])
-    for mains_hz in MAINS_HZ:
+    for mains_hz in NOMINAL_HZ:
         distance = np.abs(hz - mains_hz) / MAINS_HALF_WIDTH_HZ
         line, beside = distance < 1, (distance >= 1) & (distance < 4)
         power = _power(cosines[..., line])

@@ -7,7 +7,8 @@ import numpy as np
 from eigenbeat.core.arrays import Matrix
 from eigenbeat.core.recording import Recording, Window
 from eigenbeat.dsp.filters import bridge_gaps
-from eigenbeat.dsp.mains.lines import BLOCK_S, estimate_hum, find_mains
+from eigenbeat.dsp.mains.lines import BLOCK_S, find_mains
+from eigenbeat.dsp.mains.removal import estimate_hum
 from eigenbeat.ecg.separation.lazy import derived_recording
 from eigenbeat.ecg.separation.settings import SeparationSettings
 from eigenbeat.ecg.separation.sources import learn_blocks, without_baseline
@@ -24,7 +25,7 @@ def cleaned_signal(recording: Recording) -> Recording:
         mains = find_mains(bridged, recording.fs)
         if mains is None:
             return window.signal
-        return window.signal - estimate_hum(bridged, recording.fs, mains).signal
+        return window.signal - estimate_hum(bridged, recording.fs, mains)[0]
 
     return derived_recording(recording, recording.leads, compute, BLOCK_S, MAINS_MARGIN_S)
 

@@ -9,7 +9,7 @@ from eigenbeat.core.arrays import Indices, Matrix, Vector
 from eigenbeat.core.recording import Recording
 from eigenbeat.dsp.averaging import cut_segments
 from eigenbeat.dsp.filters import band_pass, bridge_gaps
-from eigenbeat.dsp.mains.lines import find_mains, mains_share
+from eigenbeat.dsp.mains.lines import mains_share
 from eigenbeat.ecg.separation.settings import SeparationSettings
 from eigenbeat.subspace.svd.basis import ZERO_SHARE
 from eigenbeat.subspace.svd.tracker import SourceTracker, TrackedBasis
@@ -60,7 +60,7 @@ def label_sources(
         "noise": np.full(sources.shape[1], LABEL_SHARE),
         "cardiac": _share_locked_to(beats - block.start, clusters, sources),
         "fetal": _share_locked_to(fetal_beats - block.start, np.zeros_like(fetal_beats), sources),
-        "mains": mains_share(sources, fs, find_mains(sources, fs)),
+        "mains": mains_share(sources, fs),
     }
     is_signal = block.basis.values > ZERO_SHARE * block.basis.values.max()
     names = list(shares)

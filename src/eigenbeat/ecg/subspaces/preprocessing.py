@@ -10,8 +10,7 @@ from scipy import signal as dsp
 from eigenbeat.core.arrays import Indices, Mask, Matrix, Vector
 from eigenbeat.dsp.block_filters import BLOCK, correlate, interpolate, rescale
 from eigenbeat.dsp.filters import bridge_gaps
-from eigenbeat.dsp.mains.aliased import without_folded_mains
-from eigenbeat.dsp.mains.lines import BLOCK_S, without_mains
+from eigenbeat.dsp.mains.removal import remove_mains_in_qrs_band
 from eigenbeat.dsp.running import pooled_sum
 from eigenbeat.dsp.spans import true_spans
 
@@ -49,10 +48,7 @@ def prepare(signal: Matrix, fs: float, speed: float = 1.0) -> Working | None:
     """None if every lead is flat or missing. `fs` is the true rate over the heart's `speed`."""
     n_samples = int((len(signal) - 1) * RATE_HZ / fs) + 1
     signal, gaps = _without_gaps(signal, fs)
-    signal = without_folded_mains(signal, fs * speed, speed)
-    if speed > 1:  # mains then lies within the band of the QRS, where no fixed filter may cut
-        parts = np.array_split(signal, max(round(len(signal) / (BLOCK_S * fs * speed)), 1))
-        signal = np.concatenate([without_mains(part, fs * speed) for part in parts])
+    signal = remove_mains_in_qrs_band(signal, fs * speed, speed)
     units = _units(signal)
     wide = _resample(signal, units, fs, n_samples)
     smooth = correlate(wide, LOW_PASS, len(LOW_PASS) // 2 - 1)[:, RUN_IN : RUN_IN + n_samples]

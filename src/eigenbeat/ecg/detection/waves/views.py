@@ -8,6 +8,7 @@ from scipy import signal as dsp
 
 from eigenbeat.core.arrays import Indices, Matrix, Stack, Vector
 from eigenbeat.dsp.filters import bridge_gaps, butterworth
+from eigenbeat.dsp.mains.lines import NOMINAL_HZ
 from eigenbeat.dsp.resampling import resample
 
 # Rates and times are a human's. In a fast heart all waves shorten with the cycle, so time is
@@ -18,7 +19,6 @@ RODENT_RR_S = (0.2, 0.8)
 MAX_STRETCH = 12.0  # enough for 900 beats a minute
 VIEW_HZ = 125
 BAND_HZ = (0.5, 45.0)
-MAINS_HZ = (50.0, 60.0)
 NOTCH_QUALITY = 8.0  # wide enough to settle within a beat, and to allow for drifting mains
 LOWEST_NOTCH_HZ = 35.0  # a notch further down would cut into the QRS, and ring
 
@@ -76,7 +76,7 @@ def _stretch(rr_s: float) -> float:
 def _filter(fs: float, stretch: float) -> Matrix:
     notches = [
         np.concatenate(dsp.iirnotch(mains / stretch, NOTCH_QUALITY, fs))
-        for mains in MAINS_HZ
+        for mains in NOMINAL_HZ
         if mains / stretch >= LOWEST_NOTCH_HZ
     ]
     return np.vstack([butterworth(fs, *BAND_HZ, 2), *notches])

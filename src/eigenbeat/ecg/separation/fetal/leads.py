@@ -9,7 +9,7 @@ import numpy as np
 from eigenbeat.core.arrays import Indices, Mask, Matrix
 from eigenbeat.core.recording import Recording
 from eigenbeat.dsp.filters import band_pass, bridge_gaps
-from eigenbeat.dsp.mains.lines import without_mains
+from eigenbeat.dsp.mains.removal import remove_mains
 from eigenbeat.dsp.resampling import resample
 from eigenbeat.dsp.spans import true_spans
 from eigenbeat.ecg.separation.settings import SeparationSettings
@@ -80,7 +80,7 @@ def prepare(signal: Matrix, lost: Mask, fs: float) -> Leads | None:
     bridged = bridge_gaps(np.where(lost, np.nan, signal)[:, live])
     bridged = bridged - bridged[0]
     working, working_hz = resample(bridged / (np.abs(bridged).max() or 1), fs, WORKING_HZ)
-    working = without_mains(band_pass(working, working_hz, BASELINE_HZ, None), working_hz)
+    working = remove_mains(band_pass(working, working_hz, BASELINE_HZ, None), working_hz)
     lost = lost[(np.arange(len(working)) * fs / working_hz).astype(int)][:, live]
     if working.shape[1] > MAX_LEADS:
         working = working @ greatest_energy_subspace(working, MAX_LEADS)

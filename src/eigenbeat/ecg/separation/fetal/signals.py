@@ -8,7 +8,7 @@ from eigenbeat.core.arrays import Indices, Matrix, Vector
 from eigenbeat.core.recording import Recording, Window
 from eigenbeat.dsp.averaging import cut_segments
 from eigenbeat.dsp.filters import band_pass, bridge_gaps
-from eigenbeat.dsp.mains.lines import without_mains
+from eigenbeat.dsp.mains.removal import remove_mains
 from eigenbeat.ecg.separation.fetal.detector import MIN_BEATS
 from eigenbeat.ecg.separation.fetal.extraction import MARGIN_S, WINDOW_S, FetalEcg, find_fetal_ecg
 from eigenbeat.ecg.separation.fetal.fetal_qrs import fetal_ecg
@@ -107,7 +107,7 @@ def _without_mother(recording: Recording, found: FetalEcg) -> Recording:
 
 
 def _cancelled(signal: Matrix, fs: float, maternal: Indices, fetal: Indices) -> Matrix:
-    signal = without_mains(signal, fs)
+    signal = remove_mains(signal, fs)
     maternal = centre_marks(band_pass(signal, fs, *MOTHER.band_hz), fs, maternal)
     return fetal_ecg(signal, fs, maternal, fetal)
 

@@ -9,7 +9,7 @@ from scipy import signal as dsp
 from eigenbeat.core.arrays import Indices, Mask, Matrix, Stack, Vector
 from eigenbeat.core.recording import Recording
 from eigenbeat.dsp.filters import butterworth
-from eigenbeat.dsp.mains.segments import remove_hum
+from eigenbeat.dsp.mains.removal import remove_mains_from_beats
 from eigenbeat.ecg.detection.waves.delineation import Waves
 from eigenbeat.ecg.spectral.ensembles.alignment import advance, find_shifts, slow_slopes
 from eigenbeat.ecg.spectral.ensembles.selection import (
@@ -134,7 +134,7 @@ def build_ensembles(
     p_rows = rows_between(waves.p_onset, waves.p_offset)
     intervals = np.diff(samples)[stack.beats.clip(1) - 1] * stack.fs / recording.fs
     quiet = _quiet_rows(stack, (p_rows or qrs_rows).start, qrs_rows.stop, intervals)
-    stack = replace(stack, segments=remove_hum(stack.segments, stack.fs, quiet))
+    stack = replace(stack, segments=remove_mains_from_beats(stack.segments, stack.fs, quiet))
     qrs = _align_on_qrs(stack, samples[stack.beats], qrs_rows, quiet)
     if p_rows is None or p_rows.start >= qrs_rows.start - 1 or not _recurs(qrs, p_rows):
         return Ensembles("no P wave", qrs)
