@@ -3,10 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from eigenbeat import find_late_potentials
 from eigenbeat.core.recording import Recording
 from eigenbeat.ecg.analysis import Analysis
-from eigenbeat.ecg.simulator import FRANK_LEADS, Noise, simulate
+from eigenbeat.ecg.simulator import FRANK_LEADS, Burst, Noise, simulate
 from eigenbeat.settings import Settings
+from eigenbeat.subspace import spectra
 
 SIGNAL = simulate(25, 1000, seed=4, leads=FRANK_LEADS, noise=Noise(0.004)).recording.signal
 
@@ -43,6 +45,49 @@ def test_a_band_of_eigenvalues_can_be_chosen_by_hand(matrix):
     assert "past the last eigenvalue" in too_wide["reason"]
 
 
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"matrix": "ensemble", "criterion": "aic"}, {"high_frequency_hz": 100}],
+    ids=["lag", "published", "100 Hz"],
+)
+def test_the_spectral_score_can_be_recomputed_from_the_stored_spectra(options):
+    bursts = {"atrial_burst": Burst(rms_uv=8, hz=130), "ventricular_burst": Burst(rms_uv=40)}
+    truth = simulate(25, 1000, seed=4, leads=FRANK_LEADS, noise=Noise(0.004), **bursts)
+    options = options | {"score": "pseudo_spectra"}
+    tables, edge_hz = run(truth.recording, **options), options.get("high_frequency_hz", 70)
+    for wave, row in zip(("p", "qrs"), tables["late_potentials"], strict=True):
+        stored = {one["method"]: one for one in tables["spectra"] if one["wave"] == wave}
+        levels = 10 ** (np.array([one["level_db"] for one in stored.values()]) / 10)
+        high = stored["music"]["step_hz"] * np.arange(levels.shape[1]) >= edge_hz
+        ratios_db = 10 * np.log10(levels[:, high].sum(axis=1) / levels[:, ~high].sum(axis=1))
+        assert row["score"] == pytest.approx(ratios_db.mean(), abs=0.05)
+        assert row["peak_hz"] == next(hz for hz in stored["music"]["peaks_hz"] if hz >= edge_hz)
+        assert (row["burst_ms"], row["burst_rms_uv"]) == (None, None)
+        assert "no time or size" in row["reason"]
+    found = find_late_potentials(truth.recording.signal, 1000, leads=FRANK_LEADS, **options)
+    assert found.score == tables["late_potentials"][0]["score"]
+    assert found.filtered_duration_ms is not None
+
+
+@pytest.mark.parametrize("method", ["music", "ev"])
+def test_the_spectral_score_rises_with_either_spectrum(monkeypatch, method):
+    def score():
+        return find_late_potentials(SIGNAL, 1000, score="pseudo_spectra").score
+
+    def raised_by_30_db(system, order, grid):
+        return original(system, order, grid) * np.where(grid >= 0.07, 1000, 1)
+
+    before, original = score(), getattr(spectra, method)
+    monkeypatch.setattr(spectra, method, raised_by_30_db)
+    assert score() - before == pytest.approx(30 / 3)
+
+
+def test_there_is_no_spectral_score_without_the_spectra():
+    found = find_late_potentials(SIGNAL, 1000, score="pseudo_spectra", eigenvalue_band=(5, 900))
+    assert (found.score, found.peak_hz) == (None, None)
+    assert "past the last eigenvalue" in found.reason
+
+
 def test_microvolt_criteria_need_true_amplitudes():
     tables = run(replace(Recording.from_array(SIGNAL, 1000), calibrated=False))
     assert {row["reason"] for row in tables["late_potentials"]} == {"amplitudes in unknown units"}
@@ -63,6 +108,15 @@ ODD = {
     "fast heart": (SIGNAL, 2200),
     "slow heart": (SIGNAL, 500),
 }
+
+
+@pytest.mark.parametrize("matrix", ["lag", "ensemble"])
+@pytest.mark.parametrize("case", ODD)
+def test_the_spectral_score_is_finite_or_missing_and_has_a_reason(case, matrix):
+    options = {"score": "pseudo_spectra", "matrix": matrix, "max_score_noise_uv": 1e6}
+    for row in run(Recording.from_array(*ODD[case]), min_beats=3, **options)["late_potentials"]:
+        assert row["reason"]
+        assert row["score"] is None or np.isfinite(row["score"])
 
 
 @pytest.mark.parametrize("case", ODD)

@@ -61,6 +61,10 @@ class VentricularCriteria(Section):
 class SpectralSettings(Section):
     """Eigen-subspace spectra and late potentials."""
 
+    score: Literal["likelihood", "pseudo_spectra"] = "likelihood"
+    """The late-potential score. `likelihood` is a log likelihood ratio for a burst.
+    `pseudo_spectra` is the paper's: how far high frequencies dominate the MUSIC and EV spectra."""
+
     max_beats: int = Field(default=300, ge=3, le=2000)
     """Most beats in an ensemble. A long record gives its densest run of this many clean beats."""
 

@@ -88,11 +88,20 @@ LATE_POTENTIALS = TableSchema(
         Column(
             "score",
             pa.float64(),
-            "Evidence for a burst after the wave, as a log likelihood ratio. A research measure.",
+            "Evidence for a burst after the wave; a research measure. With `spectral.score` at "
+            "`likelihood`, a log likelihood ratio. At `pseudo_spectra`, the area of the wave's "
+            "`spectra` above `spectral.high_frequency_hz` over that below, as their mean in dB.",
         ),
-        Column("peak_hz", _NUMBER, "Frequency of the likeliest burst; chance if the score is low."),
-        Column("burst_ms", _NUMBER, "Middle of that burst, from the beat's mark."),
-        Column("burst_rms_uv", _NUMBER, "Its RMS vector magnitude on `axes`."),
+        Column(
+            "peak_hz",
+            _NUMBER,
+            "Frequency of the likeliest burst, or at `pseudo_spectra` MUSIC's highest peak among "
+            "the high frequencies. Arbitrary if the score is low.",
+        ),
+        Column(
+            "burst_ms", _NUMBER, "Middle of that burst, from the beat's mark; `likelihood` only."
+        ),
+        Column("burst_rms_uv", _NUMBER, "Its RMS vector magnitude on `axes`; `likelihood` only."),
         Column("positive", pa.bool_(), "Whether the conventional criteria are met."),
         Column("filtered_duration_ms", _NUMBER, "Duration of the filtered wave."),
         Column("terminal_rms_uv", _NUMBER, "RMS of its end: by default RMS20 (P) or RMS40 (QRS)."),

@@ -53,6 +53,11 @@ class PseudoSpectrum:
     def peaks_hz(self) -> Vector:
         return spectra.peak_frequencies(self.level, self.frequencies_hz)
 
+    def ratio_db(self, frequency_hz: float) -> float:
+        """The area above `frequency_hz` over the area below it."""
+        high = self.frequencies_hz >= frequency_hz
+        return 10 * float(np.log10(self.level[high].sum() / self.level[~high].sum()))
+
     def share_above(self, frequency_hz: float) -> float:
         return float(self.level[self.frequencies_hz >= frequency_hz].sum() / self.level.sum())
 
@@ -105,6 +110,12 @@ def pseudo_spectra(
         if band[1] <= system.rank
         else f"eigenvalue_band ends past the last eigenvalue, number {system.rank}",
     }
+
+
+def spectra_of(ensemble: Ensemble, settings: SpectralSettings) -> dict[str, PseudoSpectrum | str]:
+    """The pseudo-spectra of an ensemble, as the step stores them."""
+    waves = filter_adaptively(ensemble.on_axes[:, wave_rows(ensemble)], settings)
+    return pseudo_spectra(ensemble, waves, settings)
 
 
 def _order(system: Eigensystem, criterion: Criterion, most: int) -> int:

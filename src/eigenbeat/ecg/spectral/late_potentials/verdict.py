@@ -1,10 +1,11 @@
 """What can be said of a record's late potentials, and why the rest cannot."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from eigenbeat.core.recording import Recording
 from eigenbeat.ecg.spectral.ensembles import Ensemble, Ensembles
+from eigenbeat.ecg.spectral.ensembles.eigenbasis import spectra_of
 from eigenbeat.ecg.spectral.late_potentials.channels import MIN_RATE_HZ
 from eigenbeat.ecg.spectral.late_potentials.conventional import measure_conventionally
 from eigenbeat.ecg.spectral.late_potentials.score import atrial_burst, ventricular_burst
@@ -74,23 +75,36 @@ def judge(
     result = replace(result, noise_uv=noise_uv, low_hz=criteria.low_hz, high_hz=high_hz)
     if noise_uv > settings.max_score_noise_uv:
         return replace(result, reason=_too_noisy(noise_uv, settings.max_score_noise_uv))
-    burst = atrial_burst(ensemble, qrs) if kind == "atrial" else ventricular_burst(qrs)
-    result = replace(
-        result,
-        score=burst.score,
-        peak_hz=burst.hz,
-        burst_ms=burst.middle_ms + ensemble.ms(0),
-        burst_rms_uv=burst.rms_uv,
-    )
+    if settings.score == "pseudo_spectra":
+        result = replace(result, **spectral_score(ensemble, settings))
+    else:
+        burst = atrial_burst(ensemble, qrs) if kind == "atrial" else ventricular_burst(qrs)
+        result = replace(
+            result,
+            score=burst.score,
+            peak_hz=burst.hz,
+            burst_ms=burst.middle_ms + ensemble.ms(0),
+            burst_rms_uv=burst.rms_uv,
+        )
+    return _with_conventional_measures(result, ensemble, noise_uv, settings)
 
+
+def _with_conventional_measures(
+    result: LatePotentials, ensemble: Ensemble, noise_uv: float, settings: SpectralSettings
+) -> LatePotentials:
+    def without_measures(reason: str) -> LatePotentials:
+        return replace(result, reason="; ".join(filter(None, (result.reason, reason))))
+
+    kind, qrs = result.kind, ensemble
+    criteria = settings.atrial if kind == "atrial" else settings.ventricular
     width_ms = qrs.ms(qrs.wave.stop) - qrs.ms(qrs.wave.start)
     if kind == "ventricular" and width_ms >= settings.ventricular.bundle_branch_block_ms:
-        return replace(result, reason=f"bundle branch block: the QRS lasts {width_ms:.0f} ms")
+        return without_measures(f"bundle branch block: the QRS lasts {width_ms:.0f} ms")
     if noise_uv > settings.max_noise_uv:
-        return replace(result, reason=_too_noisy(noise_uv, settings.max_noise_uv))
+        return without_measures(_too_noisy(noise_uv, settings.max_noise_uv))
     measures = measure_conventionally(ensemble, criteria, noise_uv)
     if measures is None:
-        return replace(result, reason="the filtered wave does not stand above the noise")
+        return without_measures("the filtered wave does not stand above the noise")
     return replace(
         result,
         positive=measures.positive,
@@ -99,6 +113,21 @@ def judge(
         las40_ms=measures.las40_ms,
         filtered_onset_ms=measures.onset_ms,
     )
+
+
+def spectral_score(ensemble: Ensemble, settings: SpectralSettings) -> dict[str, Any]:
+    """The paper's sign of late potentials: high frequencies dominate the pseudo-spectra."""
+    ratios_db, edge_hz = [], settings.high_frequency_hz
+    for method, spectrum in spectra_of(ensemble, settings).items():
+        if isinstance(spectrum, str):
+            return {"reason": spectrum}
+        ratios_db.append(spectrum.ratio_db(edge_hz))
+        if method == "music":
+            peak_hz = next((hz for hz in spectrum.peaks_hz.tolist() if hz >= edge_hz), None)
+    reason = "pseudo-spectra give no time or size of a burst"
+    if peak_hz is None:
+        reason += f"; MUSIC has no peak above {edge_hz:g} Hz"
+    return {"score": sum(ratios_db) / len(ratios_db), "peak_hz": peak_hz, "reason": reason}
 
 
 def _obstacle(ensemble: Ensemble, settings: SpectralSettings) -> str | None:
