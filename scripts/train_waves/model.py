@@ -8,8 +8,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from eigenbeat.core.arrays import Matrix, Stack
+from eigenbeat.ecg.detection.waves.inputs import STEPS_PER_FRAME
 from eigenbeat.ecg.detection.waves.network import JOINT_DILATIONS, LEAD_DILATIONS, N_TAPS, Weights
-from eigenbeat.ecg.detection.waves.views import STEPS_PER_FRAME
 from scripts.train_waves.examples import ABSENT, SOMEWHERE
 
 LEAD_WIDTH, JOINT_WIDTH = 32, 32

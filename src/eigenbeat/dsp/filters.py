@@ -39,6 +39,23 @@ def band_pass(
 ) -> Matrix:
     """Butterworth filter, run forward and backward so that no wave moves."""
     settling = round(fs / (low_hz or high_hz or fs))
-    sections = butterworth(fs, low_hz, high_hz, order)
-    padding = min(settling, len(signal) - 1)
-    return np.asarray(dsp.sosfiltfilt(sections, signal, axis=0, padtype="even", padlen=padding))
+    return zero_phase(butterworth(fs, low_hz, high_hz, order), signal, settling)
+
+
+def zero_phase(sections: Matrix, signal: Matrix, padding: int) -> Matrix:
+    """`sosfiltfilt` down the rows, with up to `padding` samples mirrored at each end.
+
+    SciPy solves for the initial state at each call, which takes longer than filtering a strip.
+    """
+    padding = min(padding, len(signal) - 1)
+    state = _steady_state(sections.tobytes())
+    values = np.concatenate([signal[padding:0:-1], signal, signal[-2 : -padding - 2 : -1]])
+    for _ in ("forward", "backward"):
+        initial = np.multiply.outer(state, values[0])
+        values = dsp.sosfilt(sections, values, axis=0, zi=initial)[0][::-1]
+    return values[padding : padding + len(signal)]
+
+
+@lru_cache(maxsize=128)
+def _steady_state(sections: bytes) -> Matrix:
+    return np.asarray(dsp.sosfilt_zi(np.frombuffer(sections).reshape(-1, 6)))

@@ -10,10 +10,9 @@ from benchmarks.waves import delineate, ours, score_strips, summarise
 from eigenbeat.core.recording import Recording
 from eigenbeat.dsp.running import nearest
 from eigenbeat.ecg.detection.waves import delineation as waves
-from eigenbeat.ecg.detection.waves.decoding import decode
-from eigenbeat.ecg.detection.waves.delineation import find_waves
+from eigenbeat.ecg.detection.waves.delineation import decode, find_waves
+from eigenbeat.ecg.detection.waves.inputs import STEPS, network_input
 from eigenbeat.ecg.detection.waves.network import score_steps, shipped_weights
-from eigenbeat.ecg.detection.waves.views import STEPS, view_beats
 from eigenbeat.ecg.simulator import simulate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -109,8 +108,8 @@ def test_no_boundary_lies_in_a_gap_or_outside_the_record(sinus):
 
 def test_boundaries_keep_their_order_whatever_the_scores(rng):
     samples = np.cumsum(rng.integers(100, 500, 200))
-    views = view_beats(rng.standard_normal((samples[-1] + 1, 1)), 500, samples, 0 * samples)
-    found = decode(10 * rng.standard_normal((200, 5, len(STEPS)), dtype=np.float32), views)
+    inputs = network_input(rng.standard_normal((samples[-1] + 1, 1)), 500, samples, 0 * samples)
+    found = decode(10 * rng.standard_normal((200, 5, len(STEPS)), dtype=np.float32), inputs)
     for sequence in (found[:, :4].ravel(), found[:, 2:].ravel()):  # a P may lie on the last T
         known = sequence[np.isfinite(sequence)]
         assert len(known) > 400
@@ -135,11 +134,11 @@ def test_tiny_records_do_not_raise(rng, n_samples, samples):
 def test_inference_computes_what_was_trained(sinus, torch):
     from scripts.train_waves.model import Network
 
-    views = view_beats(sinus.recording.signal, 500, sinus.samples, 0 * sinus.samples)
+    inputs = network_input(sinus.recording.signal, 500, sinus.samples, 0 * sinus.samples)
     torch.manual_seed(0)
-    network = Network(views.timing.shape[-1])
-    trained = network(torch.from_numpy(views.shapes), torch.from_numpy(views.timing)).detach()
-    np.testing.assert_allclose(score_steps(views, network.export()), trained.mT, atol=1e-3)
+    network = Network(inputs.timing.shape[-1])
+    trained = network(torch.from_numpy(inputs.shapes), torch.from_numpy(inputs.timing)).detach()
+    np.testing.assert_allclose(score_steps(inputs, network.export()), trained.mT, atol=1e-3)
 
 
 def test_ludb_floors(ecg_data):

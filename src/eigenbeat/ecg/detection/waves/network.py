@@ -1,27 +1,26 @@
-"""A small convolutional network that scores every step of a beat as each of its boundaries.
+"""Run the convolutional network that scores each time step of a beat as a wave boundary.
 
 The same filters run over every lead, and the leads are then pooled, so their number and order do
 not matter. `scripts/train_waves` makes the weights.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.resources import files
 from typing import TypeAlias
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from eigenbeat.core.arrays import Matrix, Stack, Vector
 from eigenbeat.core.compiled import compiled
-from eigenbeat.ecg.detection.waves.views import MARGIN, STEPS_PER_FRAME, BeatViews
+from eigenbeat.ecg.detection.waves.inputs import MARGIN, STEPS_PER_FRAME, NetworkInput
 
 Weights: TypeAlias = Mapping[str, Matrix]
 
 N_TAPS = 2 * MARGIN + STEPS_PER_FRAME
 LEAD_DILATIONS = (1, 2)
 JOINT_DILATIONS = (1, 2, 4, 9, 1)  # together they span the beat
-BEATS_AT_ONCE = 24  # so that the layers stay in the processor's cache
+BATCH_LEADS = 48  # beats times leads, so that the layers stay in the processor's cache
 
 
 @cache
@@ -30,32 +29,40 @@ def shipped_weights() -> Weights:
         return dict(stored)
 
 
-def score_steps(views: BeatViews, weights: Weights) -> Stack:
+def score_steps(inputs: NetworkInput, weights: Weights) -> Stack:
     """Shape (n_beats, 5, n_steps): log odds of a boundary at a step against no such boundary."""
-    batches = [slice(k, k + BEATS_AT_ONCE) for k in range(0, len(views.origin), BEATS_AT_ONCE)]
-    return np.concatenate([_forward(views.shapes[k], views.timing[k], weights) for k in batches])
+    n_beats, n_leads = inputs.shapes.shape[:2]
+    size = BATCH_LEADS // n_leads
+    batches = [slice(k, k + size) for k in range(0, n_beats, size)]
+    return np.concatenate([_forward(inputs.shapes[k], inputs.timing[k], weights) for k in batches])
 
 
 def _forward(shapes: Stack, timing: Stack, weights: Weights) -> Stack:
     n_beats, n_leads = shapes.shape[:2]
-    patches = sliding_window_view(shapes, N_TAPS, axis=3)[..., ::STEPS_PER_FRAME, :].swapaxes(2, 3)
-    leads = _dense(patches.reshape(n_beats * n_leads, -1, 2 * N_TAPS), weights, "filters")
-    leads /= 1 + np.abs(leads)  # the QRS must not drown the P wave
-    leads = _blocks(leads, weights, "lead", LEAD_DILATIONS)
+    n_frames, n_steps = timing.shape[1], shapes.shape[3]
+    taps = np.add.outer([0, n_steps], np.arange(N_TAPS)).ravel()  # of the beat, then the average
+    columns = np.add.outer(STEPS_PER_FRAME * np.arange(n_frames), taps)
+    leads = _dense(shapes.reshape(n_beats * n_leads, -1).take(columns, axis=1), weights, "filters")
+    leads /= 1 + np.abs(leads)  # softsign, so that the QRS does not dominate the P wave
+    leads = _residual_blocks(leads, weights, "lead", LEAD_DILATIONS)
     leads = leads.reshape(n_beats, n_leads, *leads.shape[1:])
     pooled = np.concatenate([leads.mean(axis=1), leads.max(axis=1), timing], axis=-1)
-    joint = _blocks(_dense(pooled, weights, "merge"), weights, "joint", JOINT_DILATIONS)
+    joint = _residual_blocks(_dense(pooled, weights, "merge"), weights, "joint", JOINT_DILATIONS)
     return _dense(joint, weights, "scores").reshape(n_beats, -1, 5).swapaxes(1, 2)
 
 
 def _dense(frames: Stack, weights: Weights, layer: str) -> Stack:
-    return _mix(frames, weights[layer]) + weights[f"{layer}_bias"]
+    output = _matmul(frames, weights[layer])
+    output += weights[f"{layer}_bias"]
+    return output
 
 
-def _blocks(frames: Stack, weights: Weights, stage: str, dilations: tuple[int, ...]) -> Stack:
+def _residual_blocks(
+    frames: Stack, weights: Weights, stage: str, dilations: Sequence[int]
+) -> Stack:
     """Each block is x[t] + max(0, W₋ x[t − d] + W₀ x[t] + W₊ x[t + d] + b)."""
     for k, dilation in enumerate(dilations):
-        taps = _mix(frames, weights[f"{stage}{k}"])
+        taps = _matmul(frames, weights[f"{stage}{k}"])
         _add_taps(frames, taps, weights[f"{stage}{k}_bias"], dilation)
     return frames
 
@@ -76,6 +83,6 @@ def _add_taps(frames: Stack, taps: Stack, bias: Vector, dilation: int) -> None:
                 frame[k] += max(total, np.float32(0))
 
 
-def _mix(frames: Stack, matrix: Matrix) -> Stack:
+def _matmul(frames: Stack, matrix: Matrix) -> Stack:
     """`frames @ matrix` as one product, which is several times faster than a stack of them."""
     return (frames.reshape(-1, len(matrix)) @ matrix).reshape(*frames.shape[:-1], -1)

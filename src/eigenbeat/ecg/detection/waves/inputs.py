@@ -1,4 +1,4 @@
-"""What the network sees of each beat: free of unit, gain, sampling rate and body size."""
+"""Prepare the input of the delineation network: beats normalised in gain, rate and duration."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,17 +7,16 @@ import numpy as np
 from scipy import signal as dsp
 
 from eigenbeat.core.arrays import Indices, Matrix, Stack, Vector
-from eigenbeat.dsp.filters import bridge_gaps, butterworth
+from eigenbeat.dsp.filters import bridge_gaps, butterworth, zero_phase
 from eigenbeat.dsp.mains.lines import NOMINAL_HZ
 from eigenbeat.dsp.resampling import resample
 
-# Rates and times are a human's. In a fast heart all waves shorten with the cycle, so time is
-# stretched until the usual RR interval is that of a running human; beyond any human sinus rate,
-# until it is that of a resting one. Each pair is an RR interval before and after, in seconds.
+# The network knows adult human beats. All waves shorten with a fast cycle, so time is stretched.
+# Each pair is a median RR interval before and after stretching, in seconds.
 FAST_HUMAN_RR_S = (0.3, 0.5)
 RODENT_RR_S = (0.2, 0.8)
 MAX_STRETCH = 12.0  # enough for 900 beats a minute
-VIEW_HZ = 125
+INPUT_HZ = 125
 BAND_HZ = (0.5, 45.0)
 NOTCH_QUALITY = 8.0  # wide enough to settle within a beat, and to allow for drifting mains
 LOWEST_NOTCH_HZ = 35.0  # a notch further down would cut into the QRS, and ring
@@ -29,11 +28,11 @@ STEPS_PER_FRAME = 4
 MARGIN = 5  # further steps on each side, for the network's first filters
 NEIGHBOURS = 4  # beats averaged on each side: a third of the noise, yet it follows a change
 MAX_LEADS = 12  # as many as the network was trained on
-NEGLIGIBLE = 0.003  # of a lead's largest value: where it is dead, its ripples are not magnified
+NEGLIGIBLE = 0.003  # of a lead's largest value; the ripple of a dead lead is not scaled up
 
 
 @dataclass(frozen=True)
-class BeatViews:
+class NetworkInput:
     """`shapes` is (n_beats, n_leads, 2, n_steps): each beat, and the average of its neighbours.
 
     `timing` is (n_beats, n_frames, 6). Step k of a beat lies at sample `origin + k * step`.
@@ -45,16 +44,15 @@ class BeatViews:
     step: float
 
 
-def view_beats(signal: Matrix, fs: float, samples: Indices, cluster: Indices) -> BeatViews:
-    """Views of the beats at `samples`, in rising order."""
+def network_input(signal: Matrix, fs: float, samples: Indices, cluster: Indices) -> NetworkInput:
+    """The input for the beats at `samples`, in rising order."""
     rr = float(np.median(np.diff(samples))) if len(samples) > 1 else fs
     stretch = _stretch(rr / fs)
     bridged = bridge_gaps(signal)
-    centred = bridged - bridged[0]  # a flat lead is exactly zero, and no offset leaks through
-    # Twice the rate of the views, so that the beats of an average line up within 2 ms.
-    fine, fine_hz = resample(centred, fs / stretch, 2 * VIEW_HZ)
-    padding = min(2 * VIEW_HZ, len(fine) - 1)
-    fine = dsp.sosfiltfilt(_filter(fine_hz, stretch), fine, axis=0, padtype="even", padlen=padding)
+    centred = np.subtract(bridged, bridged[0], order="F")  # so that a flat lead is exactly zero
+    # Twice the rate of the input, so that the beats of an average line up within 2 ms.
+    fine, fine_hz = resample(centred, fs / stretch, 2 * INPUT_HZ)
+    fine = zero_phase(_filter(fine_hz, stretch), fine, padding=2 * INPUT_HZ)
     fine_step = fs / stretch / fine_hz
     marks = np.round(samples / fine_step).astype(int)
     rows = marks[:, np.newaxis] + 2 * np.arange(STEPS[0] - MARGIN, STEPS[-1] + MARGIN + 1)
@@ -62,7 +60,7 @@ def view_beats(signal: Matrix, fs: float, samples: Indices, cluster: Indices) ->
     near = _neighbours(cluster)
     shapes = _shapes(beats, near)
     timing = _timing(marks / fine_hz, rr * stretch / fs, near.sum(axis=1))
-    return BeatViews(shapes, timing, marks * fine_step, 2 * fine_step)
+    return NetworkInput(shapes, timing, marks * fine_step, 2 * fine_step)
 
 
 def _stretch(rr_s: float) -> float:
@@ -98,7 +96,7 @@ def _average(beats: Stack, near: Matrix) -> Stack:
 
 
 def _shapes(beats: Stack, near: Matrix) -> Stack:
-    """From (n_leads, n_beats, n_steps) to the pairs of `BeatViews`, each with a range of one."""
+    """From (n_leads, n_beats, n_steps) to the pairs of `NetworkInput`, each with a range of one."""
     largest = np.abs(beats).max(axis=(1, 2), keepdims=True)
     beats = (beats / np.where(largest > 0, largest, 1)).astype(np.float32)
     pairs = np.stack([beats, _average(beats, near)], axis=2).swapaxes(0, 1)
@@ -111,8 +109,8 @@ def _shapes(beats: Stack, near: Matrix) -> Stack:
 
 
 def _timing(marks_s: Vector, usual_rr_s: float, n_averaged: Vector) -> Stack:
-    """Where each frame lies between this beat and those around it, and how sure the average is."""
-    time = STEPS[::STEPS_PER_FRAME] / VIEW_HZ
+    """Each frame's time from this beat and its neighbours, and 1 / the number of beats averaged."""
+    time = STEPS[::STEPS_PER_FRAME] / INPUT_HZ
     rr = np.r_[usual_rr_s, np.diff(marks_s), usual_rr_s][:, np.newaxis]
     features = (
         2 * time,
