@@ -1,5 +1,6 @@
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,8 +8,7 @@ import pytest
 from benchmarks.rhythm import neurokit_variability, variability
 from eigenbeat.core.recording import Recording
 from eigenbeat.ecg.detection.waves.delineation import Waves
-from eigenbeat.ecg.rhythm.gaps import find_gaps
-from eigenbeat.ecg.rhythm.summary import measure_rhythm
+from eigenbeat.ecg.rhythm.summary import find_gaps, measure_rhythm
 
 FS = 1000
 NO_SPANS = np.empty((0, 2), dtype=int)
@@ -36,7 +36,7 @@ def measure(samples, cluster=None, waves=None, signal=None, unusable=NO_SPANS):
     recording = Recording.from_array(lively_signal() if signal is None else signal, FS)
     cluster = np.zeros(len(samples), dtype=int) if cluster is None else cluster
     (row,) = measure_rhythm(recording, samples, cluster, waves or waves_at(samples), unusable)
-    return row
+    return SimpleNamespace(**row)
 
 
 def test_intervals_of_a_steady_rhythm():
@@ -138,6 +138,12 @@ def test_one_dead_lead_or_one_missing_sample_is_no_gap():
     assert len(find_gaps(Recording.from_array(signal, FS))) == 0
 
 
+def test_a_short_dropout_of_the_only_live_lead_is_a_gap():
+    signal = np.column_stack([lively_signal(10), np.zeros(10 * FS)])
+    signal[5000:5100, 0] = np.nan
+    assert find_gaps(Recording.from_array(signal, FS)).tolist() == [[5000, 5100]]
+
+
 def test_a_few_p_waves_give_no_pr_interval():
     samples = beat_train()
     waves = waves_at(samples)
@@ -150,8 +156,8 @@ def test_a_few_p_waves_give_no_pr_interval():
 def test_windows_share_out_the_beats():
     samples, recording = beat_train(), Recording.from_array(lively_signal(), FS)
     rows = measure_rhythm(recording, samples, 0 * samples, waves_at(samples), NO_SPANS, 150)
-    assert [(row.start_s, row.end_s) for row in rows] == [(0, 150), (150, 300), (300, 400)]
-    assert sum(row.n_beats for row in rows) == len(samples)
+    assert [(row["start_s"], row["end_s"]) for row in rows] == [(0, 150), (150, 300), (300, 400)]
+    assert sum(row["n_beats"] for row in rows) == len(samples)
 
 
 @pytest.mark.filterwarnings("error")

@@ -1,4 +1,4 @@
-"""Which beats are normal, judged by shape and by timing.
+"""Select normal beats and NN intervals, by the beats' shape and timing.
 
 Every array has a value for each beat. `rr_ms` ends at the beat, and is NaN where it is unknown.
 """
@@ -11,14 +11,12 @@ from eigenbeat.core.arrays import Indices, Mask, Vector
 PREMATURE_RATIO = 0.85  # of the interval before a beat to the one after it, over a whole cluster
 WIDER_QRS_RATIO = 1.2  # posture and breathing change the width less; an ectopic origin, more
 FEW_P_WAVES = 1 / 3  # share of a cluster's beats
-
-
 TREND_BEATS = 11  # their median is the interval to expect, even beside a run of ectopic beats
 SPREAD_BEATS = 91  # a minute or so, over which the heart's own variability is judged
 SPREADS_ALLOWED = 6.0  # times the median departure from the trend: 4 SD if it were Gaussian
 TOLERANCE_LIMITS = (0.15, 0.45)  # as a share of the trend; a false beat halves an interval
 LATE_FACTOR = 2.0  # a sinus node slows more abruptly than it speeds up
-LATEST = 0.7  # a missed beat doubles an interval
+MAX_LATE = 0.7  # as a share of the trend; a missed beat doubles an interval
 
 
 def has_normal_shape(cluster: Indices, rr_ms: Vector, qrs_ms: Vector, has_p: Mask) -> Mask:
@@ -34,8 +32,8 @@ def has_normal_shape(cluster: Indices, rr_ms: Vector, qrs_ms: Vector, has_p: Mas
     premature = timing < np.log(PREMATURE_RATIO)
     dominant = np.argmax(np.where(premature, 0, sizes))
     wide = width > WIDER_QRS_RATIO * width[dominant]
-    unconducted = (p_share < FEW_P_WAVES) & (p_share[dominant] > 1 - FEW_P_WAVES)
-    normal = ~(premature | wide | unconducted)
+    lacks_p = (p_share < FEW_P_WAVES) & (p_share[dominant] > 1 - FEW_P_WAVES)
+    normal = ~(premature | wide | lacks_p)
     normal[dominant] = True
     return np.asarray(normal[group])
 
@@ -46,18 +44,18 @@ def find_normal(shaped: Mask, rr_ms: Vector) -> tuple[Mask, Vector]:
     The tolerance follows the heart's own variability, so that a strong sinus arrhythmia is kept.
     A late beat is normal, but its interval, a pause or a missed beat, is no NN interval.
     """
-    known = _ends_pair(shaped) & np.isfinite(rr_ms)
+    known = _and_previous(shaped) & np.isfinite(rr_ms)
     intervals = rr_ms[known]
     departure = intervals / _running_median(intervals, TREND_BEATS) - 1
     spread = _running_median(np.abs(departure), SPREAD_BEATS)
     tolerance = np.clip(SPREADS_ALLOWED * spread, *TOLERANCE_LIMITS)
     normal, in_time = shaped.copy(), known.copy()
     normal[known] = departure >= -tolerance
-    in_time[known] = departure <= np.minimum(LATE_FACTOR * tolerance, LATEST)
-    return normal, np.where(_ends_pair(normal) & in_time, rr_ms, np.nan)
+    in_time[known] = departure <= np.minimum(LATE_FACTOR * tolerance, MAX_LATE)
+    return normal, np.where(_and_previous(normal) & in_time, rr_ms, np.nan)
 
 
-def _ends_pair(beats: Mask) -> Mask:
+def _and_previous(beats: Mask) -> Mask:
     return np.asarray(beats & np.r_[False, beats[:-1]])
 
 
@@ -68,7 +66,7 @@ def _running_median(values: Vector, length: int) -> Vector:
 
 
 def _group_means(values: Vector, group: Indices) -> Vector:
-    """NaN for a group without a known value, so that no comparison speaks against it."""
+    """NaN for a group without a known value, so that it fails no test."""
     known = np.isfinite(values)
     counts = np.bincount(group, known)
     return np.bincount(group, np.where(known, values, 0)) / np.where(counts > 0, counts, np.nan)

@@ -1,6 +1,4 @@
-"""Heart rate, intervals and heart rate variability."""
-
-from dataclasses import asdict, fields
+"""The rhythm step: heart rate, intervals and heart rate variability."""
 
 import numpy as np
 
@@ -19,16 +17,16 @@ def run(given: StepInput[RhythmSettings]) -> Tables:
         given.recording,
         np.asarray(beats["sample"]),
         np.asarray(beats["cluster"]),
-        Waves(*(np.asarray(beats[field.name]).astype(float) for field in fields(Waves))),
+        Waves.from_table(beats),
         unusable_spans(given.tables, given.recording.fs),
         given.settings.window_s,
     )
-    return {RHYTHM.name: RHYTHM.from_rows(map(asdict, rows))}
+    return {RHYTHM.name: RHYTHM.from_rows(rows)}
 
 
 STEP = Step(
     "rhythm",
-    version=1,
+    version=2,
     run=run,
     writes=(RHYTHM,),
     reads=("detection", "quality"),

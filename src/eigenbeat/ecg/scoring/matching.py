@@ -1,4 +1,4 @@
-"""Comparison of detected beats with reference beats. Positions and errors are in samples."""
+"""Match detected beats with reference beats. Positions and errors are in samples."""
 
 import math
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eigenbeat.core.arrays import Indices, Mask, Vector
+from eigenbeat.dsp.spans import overlaps
 
 # About a dozen beats: enough to average out the marks' jitter, few enough that a lost beat shows.
 RATE_WINDOW_S = 5.0
@@ -18,7 +19,7 @@ _Pairs: TypeAlias = tuple[int, int, "_Pairs"] | None
 
 @dataclass(frozen=True)
 class Counts:
-    """Outcome of a comparison. Counts add up over records. A ratio of nothing is NaN."""
+    """Outcome of a comparison. Counts add up over records. A ratio of 0 to 0 is NaN."""
 
     true_positives: int = 0
     false_positives: int = 0
@@ -135,19 +136,13 @@ def _best_pairs(found: Indices, truth: Indices, tolerance: float) -> Indices:
     return np.array(rows[::-1], dtype=np.int64).reshape(-1, 2)
 
 
-def _touching(firsts: Indices, lasts: Indices, spans: ArrayLike) -> Mask:
-    """Which stretches, both ends included, meet a span. The spans may overlap."""
-    starts, stops = np.sort(np.reshape(spans, (-1, 2)), axis=0).T
-    return np.searchsorted(starts, lasts, "right") > np.searchsorted(stops, firsts, "right")
-
-
 def _outside(samples: Indices, spans: ArrayLike) -> Mask:
-    return ~_touching(samples, samples, spans)
+    return ~overlaps(samples, samples + 1, np.reshape(spans, (-1, 2)))
 
 
 def _rates(beats: Indices, edges: Vector, unscored: ArrayLike) -> Vector:
     """Beats per sample in each window, from the scored intervals whose middle is in it."""
-    scored = ~_touching(beats[:-1], beats[1:], unscored)
+    scored = ~overlaps(beats[:-1], beats[1:] + 1, np.reshape(unscored, (-1, 2)))
     middles, intervals = ((beats[:-1] + beats[1:]) / 2)[scored], np.diff(beats)[scored]
     count, _ = np.histogram(middles, edges)
     length, _ = np.histogram(middles, edges, weights=intervals)

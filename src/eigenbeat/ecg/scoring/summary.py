@@ -1,4 +1,4 @@
-"""Scores by database, from the scores by record."""
+"""Pool the records' scores by database."""
 
 import math
 from collections import defaultdict
