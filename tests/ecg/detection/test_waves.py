@@ -131,6 +131,7 @@ def test_tiny_records_do_not_raise(rng, n_samples, samples):
     assert not ((found < 0) | (found >= n_samples)).any()
 
 
+@pytest.mark.slow
 def test_inference_computes_what_was_trained(sinus, torch):
     from scripts.train_waves.model import Network
 

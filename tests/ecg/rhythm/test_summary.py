@@ -55,6 +55,7 @@ def test_each_band_holds_the_power_of_its_sine():
     assert row.sdnn_ms**2 == pytest.approx(row.lf_ms2 + row.hf_ms2, rel=0.03)
 
 
+@pytest.mark.slow
 def test_variability_agrees_with_neurokit(rng):
     pytest.importorskip("neurokit2")
     samples = beat_train(900)

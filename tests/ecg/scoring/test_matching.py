@@ -68,6 +68,7 @@ def test_a_span_includes_its_start_but_not_its_stop():
     assert match_beats([9, 10, 19, 20], [], 1, unscored=[(10, 20)]).extra.tolist() == [9, 20]
 
 
+@pytest.mark.slow
 def test_a_day_of_beats_is_matched():
     reference = np.arange(100_000) * 300
     assert match_beats(reference + 2, reference, 54).counts == Counts(100_000, 0, 0)

@@ -1,7 +1,7 @@
 """Averaged beats, their eigen-subspace spectra, and late potentials."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -61,7 +61,7 @@ def ensembles_of(
 ) -> Ensembles:
     """From the tables of the detection and quality steps."""
     beats = tables[BEATS.name]
-    waves = Waves(*(beats[field.name].to_numpy().astype(float) for field in fields(Waves)))
+    waves = Waves.from_table(beats)
     samples, cluster = beats["sample"].to_numpy(), beats["cluster"].to_numpy()
     unusable = unusable_spans(tables, recording.fs)
     return build_ensembles(recording, samples, cluster, waves, unusable, settings.max_beats)
