@@ -4,8 +4,7 @@ from numpy.typing import ArrayLike
 
 from eigenbeat.core.errors import UsageError
 from eigenbeat.core.recording import Recording
-from eigenbeat.ecg.separation.fetal import FetalEcg, find_fetal_ecg
-from eigenbeat.ecg.separation.fetal.extraction import MIN_HZ
+from eigenbeat.ecg.separation.fetal.extraction import MIN_HZ, FetalEcg, find_fetal_ecg
 from eigenbeat.ecg.separation.settings import FetalMethod, SeparationSettings
 
 
@@ -14,11 +13,25 @@ def extract_fetal(
 ) -> FetalEcg:
     """Find the beats of a fetus and of its mother in abdominal leads.
 
-    `signal` has shape (n_samples, n_leads), in any unit, with NaN for a missing sample. The result
-    has no `samples` when there is no fetal rhythm, and none where the fetus is lost.
+    Parameters
+    ----------
+    signal : array_like, shape (n_samples, n_leads)
+        In any unit, with NaN for a missing sample.
+    fs : float
+        The sampling rate in Hz, 100 or more.
+    method : {"cancellation", "projection"}
+        Subtract the maternal beats from each lead, or project the leads on their singular
+        vectors as published, which needs more leads than there are sources.
 
-    `method="cancellation"` subtracts the mother's beats from each lead. `"projection"` is the plain
-    SVD projection of Vandewalle et al., which needs more leads than there are sources.
+    Returns
+    -------
+    FetalEcg
+        It has no `samples` if there is no fetal rhythm, and none where the fetus is lost.
+
+    References
+    ----------
+    Vandewalle, Vanderschoot and De Moor, "Filtering of vector signals based on the singular value
+    decomposition".
     """
     settings = SeparationSettings.from_options({"fetal_method": method})
     recording = Recording.from_array(signal, fs)

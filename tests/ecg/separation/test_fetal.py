@@ -10,7 +10,7 @@ from eigenbeat.ecg.scoring.matching import match_beats
 from eigenbeat.ecg.separation.fetal import fetal_signal, fetal_trace
 from eigenbeat.ecg.separation.fetal.fetal_qrs import FETUS
 from eigenbeat.ecg.separation.fetal.rhythm import RhythmPrior, follow_rhythm
-from eigenbeat.ecg.separation.fetal.verdict import holds_its_rate, is_fetal, is_locked
+from eigenbeat.ecg.separation.fetal.validation import has_stable_rate, is_fetal, is_locked
 from eigenbeat.ecg.separation.settings import SeparationSettings
 from eigenbeat.ecg.simulator import simulate_pregnancy
 from eigenbeat.readers.opening import read
@@ -186,10 +186,10 @@ def test_adults_have_no_fetus(rng, ecg_data):
 
 def test_a_heart_holds_its_rate_and_a_random_walk_seldom_does(rng):
     heart = np.cumsum(110 + 3 * np.sin(np.arange(130) / 10)) + rng.normal(0, 1, 130)
-    assert holds_its_rate(heart)
-    assert not holds_its_rate(heart[:30])
+    assert has_stable_rate(heart)
+    assert not has_stable_rate(heart[:30])
     walks = np.cumsum(110 + np.cumsum(rng.normal(0, 3, (50, 130)), axis=1), axis=1)
-    assert sum(map(holds_its_rate, walks)) < 0.1 * len(walks)
+    assert sum(map(has_stable_rate, walks)) < 0.1 * len(walks)
 
 
 @pytest.mark.parametrize(("bpm", "expected"), [(140, True), (95, False), (250, False)])

@@ -1,1 +1,1 @@
-"""The sources that a recording mixes, and the removal of mains interference."""
+"""The separation step: sources by SVD, mains interference and the fetal ECG."""

@@ -1,6 +1,9 @@
 """The cleaned and the separated signals, as recordings that are computed when they are read."""
 
 from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,12 +12,41 @@ from eigenbeat.core.recording import Recording, Window
 from eigenbeat.dsp.filters import bridge_gaps
 from eigenbeat.dsp.mains.lines import BLOCK_S, find_mains
 from eigenbeat.dsp.mains.removal import estimate_hum
-from eigenbeat.ecg.separation.lazy import derived_recording
 from eigenbeat.ecg.separation.settings import SeparationSettings
 from eigenbeat.ecg.separation.sources import learn_blocks, without_baseline
 
 MAINS_MARGIN_S = 1.0  # the fit is least sure at its ends
 BASELINE_MARGIN_S = 5.0  # the baseline filter settles to a millionth
+
+
+def derived_recording(
+    recording: Recording,
+    leads: Sequence[str],
+    compute: Callable[[Window], Matrix],
+    block_s: float,
+    margin_s: float,
+) -> Recording:
+    """A recording whose blocks are computed on demand, each from its window with margins.
+
+    The blocks are fixed, so a sample never depends on how it was asked for.
+    """
+    # A recording with no leads has the same windows, and reads nothing.
+    empty = replace(recording, leads=(), _load=lambda start, stop: np.empty((stop - start, 0)))
+    windows = list(empty.windows(block_s, margin_s))
+    starts = [window.start for window in windows]
+
+    @lru_cache(maxsize=3)
+    def block(k: int) -> Matrix:
+        window = windows[k]
+        signal = recording.window(window.offset, window.offset + len(window.signal))
+        return compute(replace(window, signal=signal))[window.own]
+
+    def load(start: int, stop: int) -> Matrix:
+        first, end = bisect_right(starts, start) - 1, bisect_right(starts, stop - 1)
+        samples = np.concatenate([block(k) for k in range(first, end)])
+        return samples[start - starts[first] : stop - starts[first]]
+
+    return replace(recording, leads=tuple(leads), _load=load)
 
 
 def cleaned_signal(recording: Recording) -> Recording:

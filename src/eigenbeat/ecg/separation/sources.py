@@ -1,4 +1,4 @@
-"""The directions of a recording's sources, and what each source is."""
+"""Learn the directions of a recording's sources by SVD, and label each source."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from eigenbeat.subspace.svd.basis import ZERO_SHARE
 from eigenbeat.subspace.svd.tracker import SourceTracker, TrackedBasis
 
 BASELINE_HZ = 0.7  # wander below this would be the strongest source of most records
-LABEL_SHARE = 0.25  # of a source's energy, that a heart or the mains must explain to name it
+LABEL_SHARE = 0.25  # of a source's energy, that a heart or the mains must explain to label it
 MIN_BEATS = 3  # fewer cannot show that a wave repeats
 
 
@@ -30,7 +30,7 @@ class Block:
 
 
 def without_baseline(signal: Matrix, fs: float) -> Matrix:
-    """What the SVD is given. A constant lead becomes exactly zero."""
+    """High-pass filter the leads for the SVD. A constant lead becomes exactly zero."""
     bridged = bridge_gaps(signal)
     return band_pass(bridged - bridged[0], fs, min(BASELINE_HZ, fs / 4), None)
 
@@ -54,7 +54,7 @@ def learn_blocks(recording: Recording, settings: SeparationSettings) -> Iterator
 def label_sources(
     block: Block, fs: float, beats: Indices, clusters: Indices, fetal_beats: Indices
 ) -> list[str]:
-    """Name each source for what explains most of its energy."""
+    """Label each source as cardiac, fetal, mains or noise, by what explains most of its energy."""
     sources = block.basis.project(block.signal)
     shares = {
         "noise": np.full(sources.shape[1], LABEL_SHARE),

@@ -1,5 +1,6 @@
-"""The sources of a record, its mains interference and its fetal ECG."""
+"""Tabulate a record's sources, its mains interference and its fetal ECG."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,11 +8,14 @@ import numpy as np
 
 from eigenbeat.core.arrays import Vector
 from eigenbeat.core.recording import Recording
-from eigenbeat.ecg.separation.fetal import FetalEcg, choose_leads, find_fetal_ecg, is_searched
-from eigenbeat.ecg.separation.fetal.signals import AVERAGE_BEFORE_S, average_beat, rate_trace
+from eigenbeat.dsp.filters import bridge_gaps
+from eigenbeat.dsp.mains.lines import BLOCK_S, find_mains
+from eigenbeat.ecg.separation.fetal.extraction import FetalEcg, find_fetal_ecg
+from eigenbeat.ecg.separation.fetal.leads import choose_leads, has_abdominal_leads
+from eigenbeat.ecg.separation.fetal.maternal import MOTHER
+from eigenbeat.ecg.separation.fetal.signals import AVERAGE_BEFORE_S, average_beat
 from eigenbeat.ecg.separation.settings import SeparationSettings
 from eigenbeat.ecg.separation.sources import Block, label_sources, learn_blocks
-from eigenbeat.ecg.separation.survey import survey_mains
 from eigenbeat.ecg.separation.tables import (
     FETAL,
     FETAL_AVERAGE,
@@ -24,6 +28,7 @@ from eigenbeat.ecg.separation.tables import (
 from eigenbeat.ecg.step import Step, StepInput, Tables
 from eigenbeat.subspace.svd.basis import estimate_rank
 
+MAINS_EVERY_S = 60.0  # a block from each minute shows how the interference comes and goes
 _FETAL_TABLES = (FETAL, FETAL_BEATS, MATERNAL_BEATS, FETAL_RATE, FETAL_AVERAGE)
 
 
@@ -32,7 +37,9 @@ def run(given: StepInput[SeparationSettings]) -> Tables:
     tables = {schema.name: schema.from_rows([]) for schema in _FETAL_TABLES}
     beats, clusters = (given.tables["beats"][name].to_numpy() for name in ("sample", "cluster"))
     fetal_beats = beats[:0]
-    if is_searched(recording, settings):
+    if settings.fetal == "on" or (
+        settings.fetal == "auto" and has_abdominal_leads(recording.leads)
+    ):
         found = find_fetal_ecg(recording, settings.fetal_method)
         tables |= _fetal_tables(recording, found)
         if len(found.samples):  # the detector's beats may then be those of both hearts
@@ -68,18 +75,26 @@ def _source_rows(block: Block, fs: float, labels: list[str]) -> Iterator[dict[st
 
 
 def _mains_columns(recording: Recording) -> dict[str, Any]:
-    survey = survey_mains(recording)
-    if survey is None:
+    """The grid frequency that most blocks show, its worst RMS, and the share of blocks with hum."""
+    length = round(BLOCK_S * recording.fs)
+    n_blocks = math.ceil(recording.duration_s / MAINS_EVERY_S)
+    middles = (np.arange(n_blocks) + 0.5) * recording.n_samples / max(n_blocks, 1)
+    starts = (middles - length / 2).clip(0).astype(int).tolist()
+    blocks = (bridge_gaps(recording.window(start, start + length)) for start in starts)
+    found = [mains for block in blocks if (mains := find_mains(block, recording.fs))]
+    if not found:
         return {}
+    grids = [mains.nominal_hz for mains in found]
+    worst = max(found, key=lambda mains: (grids.count(mains.nominal_hz), mains.rms))
     return {
-        "mains_hz": survey.worst.nominal_hz,
-        "mains_share": survey.share,
-        "mains_rms_mv": survey.worst.rms,
+        "mains_hz": worst.nominal_hz,
+        "mains_share": len(found) / n_blocks,
+        "mains_rms_mv": worst.rms,
     }
 
 
 def _fetal_tables(recording: Recording, found: FetalEcg) -> Tables:
-    fs, trace = recording.fs, rate_trace(found, recording)
+    fs, rates = recording.fs, _rate_columns(recording, found)
     leads = [recording.leads[k] for k in choose_leads(recording.leads)]
     summary = {
         "leads": leads,
@@ -87,7 +102,7 @@ def _fetal_tables(recording: Recording, found: FetalEcg) -> Tables:
         "reason": found.reason,
         "coverage": np.nansum(found.rr_ms) / 1000 / (recording.duration_s or 1),
         "rate_bpm": _median(found.rate_bpm),
-        "maternal_rate_bpm": _median(trace.maternal_rate_bpm),
+        "maternal_rate_bpm": _median(rates["maternal_rate_bpm"]),
     }
     tables = {
         FETAL.name: FETAL.from_rows([summary]),
@@ -106,17 +121,27 @@ def _fetal_tables(recording: Recording, found: FetalEcg) -> Tables:
             statistic=found.statistic,
             confidence=found.confidence,
         ),
-        FETAL_RATE.name: FETAL_RATE.from_columns(
-            time_s=trace.times_s,
-            rate_bpm=trace.rate_bpm,
-            confidence=trace.confidence,
-            maternal_rate_bpm=trace.maternal_rate_bpm,
-        ),
+        FETAL_RATE.name: FETAL_RATE.from_columns(**rates),
         FETAL_AVERAGE.name: FETAL_AVERAGE.from_rows(
             {"lead": lead, "start_ms": start_ms, "fs_hz": fs, "beat_mv": beat.astype(np.float32)}
             for lead, beat in zip(leads, average_beat(recording, found).T, strict=True)
             if np.isfinite(beat).all()
         ),
+    }
+
+
+def _rate_columns(recording: Recording, found: FetalEcg) -> dict[str, Vector]:
+    """Both heart rates, from the intervals that hold the middle of each second."""
+    fs, times_s = recording.fs, np.arange(int(recording.duration_s)) + 0.5
+    next_beat = np.searchsorted(found.samples, times_s * fs)
+    rate_bpm = np.append(found.rate_bpm, np.nan)[next_beat]
+    rr_s = np.diff(found.maternal_samples, prepend=np.nan, append=np.nan) / fs
+    rr_s[rr_s > MOTHER.rhythm.longest_s] = np.nan
+    return {
+        "time_s": times_s,
+        "rate_bpm": rate_bpm,
+        "confidence": np.append(found.confidence, 0)[next_beat] * np.isfinite(rate_bpm),
+        "maternal_rate_bpm": 60 / rr_s[np.searchsorted(found.maternal_samples, times_s * fs)],
     }
 
 
@@ -127,7 +152,7 @@ def _median(values: Vector) -> float | None:
 
 STEP = Step(
     "separation",
-    version=1,
+    version=2,
     run=run,
     writes=(SEPARATION, SOURCES, *_FETAL_TABLES),
     reads=("detection",),

@@ -1,4 +1,4 @@
-"""The most likely sequence of beats, given the evidence for a beat at every sample."""
+"""Find the most likely sequence of beats, from the log odds of a beat at every sample."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from eigenbeat.core.compiled import compiled
 TIMING_S = 0.008  # the width of a peak of evidence, which turns a density into a probability
 PEAK_SPACING_S = 0.016  # of two closer peaks, only the higher can be a beat
 OWN_PEAK_S = 0.06  # evidence this near to a beat is a side lobe of its own
-# A rate this ratio from the usual one costs half of the nats a beat that any rate can cost.
+# An unusual rate costs up to UNUSUAL_COST nats a beat, and half of that at this ratio.
 UNUSUAL_RATIO, UNUSUAL_COST = 1.5, 2.5
 
 
@@ -27,18 +27,23 @@ class RhythmPrior:
 
 @dataclass(frozen=True)
 class Rhythm:
-    """`follows` is false for a beat after a gap.
+    """A sequence of beats. `follows` is false for the first after a gap.
 
-    `gains` is what each beat adds to the log odds against no heart: its evidence, less the
-    surprise of its timing. `score` is their sum, less the cost of the gaps. `rivals` is the best
+    `gains` is what each beat adds to the log odds against no heart: its evidence, less the cost
+    of its timing. `score` is their sum, less the cost of the gaps. `between` is the highest
     evidence between each beat and the next.
     """
 
     beats: Indices
     follows: Mask
     gains: Vector
-    rivals: Vector
+    between: Vector
     score: float
+
+    @property
+    def intervals(self) -> Indices:
+        """The RR intervals that span no gap, in samples."""
+        return np.diff(self.beats)[self.follows[1:]]
 
     def runs(self) -> list[Indices]:
         """Positions in `beats` of each stretch without a gap."""
@@ -54,12 +59,11 @@ def follow_rhythm(evidence: Vector, fs: float, prior: RhythmPrior, gap_cost: flo
     shortest, longest = round(prior.shortest_s * fs), round(prior.longest_s * fs)
     first = np.searchsorted(peaks, peaks - longest)
     last = np.searchsorted(peaks, peaks - shortest, side="right")
-    change = np.arange(longest + 1) / fs / prior.change_s
-    change_cost = np.log1p(change**2) + np.log(np.pi * prior.change_s / TIMING_S)  # Cauchy
-    oddity = (
-        np.log(np.arange(longest + 1).clip(1) / fs / prior.usual_s) / np.log(UNUSUAL_RATIO)
-    ) ** 4
-    rate_cost = UNUSUAL_COST * oddity / (1 + oddity)
+    lags_s = np.arange(longest + 1) / fs
+    cauchy = np.log1p((lags_s / prior.change_s) ** 2)
+    change_cost = cauchy + np.log(np.pi * prior.change_s / TIMING_S)
+    deviation = (np.log(lags_s.clip(1 / fs) / prior.usual_s) / np.log(UNUSUAL_RATIO)) ** 4
+    rate_cost = UNUSUAL_COST * deviation / (1 + deviation)
     choices = np.empty((len(peaks), np.max(last - first, initial=0)), np.int64)
     ends = np.full((len(peaks) + 1, 2), -1)
     _forward(peaks, evidence[peaks], first, last, gap_cost, rate_cost, change_cost, choices, ends)
@@ -77,13 +81,9 @@ def follow_rhythm(evidence: Vector, fs: float, prior: RhythmPrior, gap_cost: flo
     third = np.flatnonzero(follows[2:] & follows[1:-1])
     gains[third + 2] -= change_cost[np.abs(np.diff(beats, 2)[third])]
     score = float(gains.sum() - gap_cost * np.sum(~follows))
-    return Rhythm(beats, follows, gains, _rivals(evidence, beats, round(OWN_PEAK_S * fs)), score)
-
-
-def _rivals(evidence: Vector, beats: Indices, reach: int) -> Vector:
-    elsewhere = evidence.copy()
+    elsewhere, reach = evidence.copy(), round(OWN_PEAK_S * fs)
     np.put(elsewhere, beats[:, np.newaxis] + np.arange(-reach, reach + 1), -np.inf, mode="clip")
-    return np.maximum.reduceat(elsewhere, beats)
+    return Rhythm(beats, follows, gains, np.maximum.reduceat(elsewhere, beats), score)
 
 
 @compiled
@@ -98,7 +98,7 @@ def _forward(
     choices: Indices,
     ends: Indices,
 ) -> None:
-    """Peak k may follow the peaks j from `first[k]` up to `last[k]`.
+    """The forward pass. Peak k may follow the peaks j from `first[k]` up to `last[k]`.
 
     Fills `choices[k, j - first[k]]` with the best peak before the pair (j, k), or -1 for a gap,
     and `ends[k]` with the last pair of the best path that ends before peak k.

@@ -1,6 +1,4 @@
-"""The fetal ECG as a signal, as an averaged beat and as a heart rate trace."""
-
-from dataclasses import dataclass
+"""Compute the fetal signal and its averaged beat, once the beats of both hearts are known."""
 
 import numpy as np
 
@@ -11,28 +9,18 @@ from eigenbeat.dsp.filters import band_pass, bridge_gaps
 from eigenbeat.dsp.mains.removal import remove_mains
 from eigenbeat.ecg.separation.fetal.detector import MIN_BEATS
 from eigenbeat.ecg.separation.fetal.extraction import MARGIN_S, WINDOW_S, FetalEcg, find_fetal_ecg
-from eigenbeat.ecg.separation.fetal.fetal_qrs import fetal_ecg
-from eigenbeat.ecg.separation.fetal.leads import choose_leads, lost_samples
-from eigenbeat.ecg.separation.fetal.maternal import MOTHER, centre_marks
-from eigenbeat.ecg.separation.fetal.shapes import clearest_sum
-from eigenbeat.ecg.separation.fetal.verdict import MOTHER_NEAR_S
-from eigenbeat.ecg.separation.fetal.whitening import TINY
-from eigenbeat.ecg.separation.lazy import derived_recording
+from eigenbeat.ecg.separation.fetal.fetal_qrs import template_train
+from eigenbeat.ecg.separation.fetal.leads import choose_leads, unusable
+from eigenbeat.ecg.separation.fetal.maternal import MOTHER, align_marks, cancel_mother
+from eigenbeat.ecg.separation.fetal.noise import TINY
+from eigenbeat.ecg.separation.fetal.qrs_shape import best_lead_sum
+from eigenbeat.ecg.separation.fetal.validation import is_near_mother
 from eigenbeat.ecg.separation.settings import SeparationSettings
+from eigenbeat.ecg.separation.signals import derived_recording
 
 BASELINE_HZ = 1.0  # below the slowest fetal heart rate
-TRACE_BAND_HZ = (3.0, 80.0)
+TRACE_BAND_HZ = (3.0, 80.0)  # the fetal QRS, without wander and T waves
 AVERAGE_BEFORE_S, AVERAGE_AFTER_S = 0.15, 0.3  # from the fetal P wave to the end of its T wave
-
-
-@dataclass(frozen=True)
-class RateTrace:
-    """One value for each second. A rate is NaN, and the confidence 0, where the heart is lost."""
-
-    times_s: Vector
-    rate_bpm: Vector
-    confidence: Vector
-    maternal_rate_bpm: Vector
 
 
 def fetal_signal(recording: Recording, settings: SeparationSettings) -> Recording:
@@ -50,8 +38,8 @@ def fetal_trace(signal: Matrix, fs: float, maternal: Indices, fetal: Indices) ->
     """
     if min(len(maternal), len(fetal)) < MIN_BEATS:
         return np.full(len(signal), np.nan)
-    rest = _cancelled(band_pass(bridge_gaps(signal), fs, *TRACE_BAND_HZ), fs, maternal, fetal)
-    trace = rest @ clearest_sum(rest, fs, fetal)
+    residual = _cancelled(band_pass(bridge_gaps(signal), fs, *TRACE_BAND_HZ), fs, maternal, fetal)
+    trace = best_lead_sum(residual, fs, fetal)
     return np.asarray(trace * np.copysign(1, np.median(trace[fetal])))
 
 
@@ -73,18 +61,6 @@ def average_beat(recording: Recording, found: FetalEcg) -> Matrix:
     return np.asarray(total / np.where(weight > 0, weight, np.nan))
 
 
-def rate_trace(found: FetalEcg, recording: Recording) -> RateTrace:
-    """The rates of the intervals that hold the middle of each second."""
-    times_s = np.arange(int(recording.duration_s)) + 0.5
-    next_beat = np.searchsorted(found.samples, times_s * recording.fs)
-    rate_bpm = np.append(found.rate_bpm, np.nan)[next_beat]
-    confidence = np.append(found.confidence, 0)[next_beat] * np.isfinite(rate_bpm)
-    intervals_s = np.diff(found.maternal_samples, prepend=np.nan, append=np.nan) / recording.fs
-    intervals_s[intervals_s > MOTHER.rhythm.longest_s] = np.nan
-    maternal_bpm = 60 / intervals_s[np.searchsorted(found.maternal_samples, times_s * recording.fs)]
-    return RateTrace(times_s, rate_bpm, confidence, maternal_bpm)
-
-
 def _without_mother(recording: Recording, found: FetalEcg) -> Recording:
     fs, leads = recording.fs, choose_leads(recording.leads)
 
@@ -96,10 +72,9 @@ def _without_mother(recording: Recording, found: FetalEcg) -> Recording:
         )
         if len(maternal) < MIN_BEATS:
             return np.full(signal.shape, np.nan)
-        lost = lost_samples(signal, fs)
+        lost = unusable(signal, fs)
         signal = band_pass(bridge_gaps(np.where(lost, np.nan, signal)), fs, BASELINE_HZ, None)
-        rows, reach = np.arange(len(signal)), MOTHER_NEAR_S * fs
-        lost[np.searchsorted(maternal, rows - reach) == np.searchsorted(maternal, rows + reach)] = 1
+        lost[~is_near_mother(np.arange(len(signal)), maternal, fs)] = True
         return np.where(lost, np.nan, _cancelled(signal, fs, maternal, fetal))
 
     names = [recording.leads[k] for k in leads]
@@ -107,9 +82,13 @@ def _without_mother(recording: Recording, found: FetalEcg) -> Recording:
 
 
 def _cancelled(signal: Matrix, fs: float, maternal: Indices, fetal: Indices) -> Matrix:
+    """Remove mains and the maternal ECG, which is learned with the fetal complexes left out."""
     signal = remove_mains(signal, fs)
-    maternal = centre_marks(band_pass(signal, fs, *MOTHER.band_hz), fs, maternal)
-    return fetal_ecg(signal, fs, maternal, fetal)
+    maternal = align_marks(band_pass(signal, fs, *MOTHER.band_hz), fs, maternal)
+    residual = cancel_mother(signal, fs, maternal)
+    if not len(fetal):
+        return residual
+    return cancel_mother(signal, fs, maternal, template_train(residual, fs, fetal))
 
 
 def _between(samples: Indices, start: int, stop: int) -> Indices:

@@ -1,4 +1,4 @@
-"""The noise that hides a heart: one filter for its colour, and a covariance for each moment."""
+"""Model the noise by a temporal whitening filter and a time-varying spatial covariance."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -6,15 +6,16 @@ from scipy.ndimage import uniform_filter1d
 
 from eigenbeat.core.arrays import Indices, Mask, Matrix, Stack
 from eigenbeat.core.compiled import compiled
+from eigenbeat.subspace.whitening import loaded
 
 TINY = 1e-24  # a power far below any noise, for leads that `prepare` has scaled to about 1
 MEMORY_S = 0.04  # of the prediction filter: two periods of the mains
 BURST_S = 0.1  # bursts of this length, QRS complexes among them, count less in the filter's fit
 RIDGE = 1e-4  # of each lead's power, so that an empty band or a repeated lead is not amplified
 LOADING = 0.02  # of each lead's usual power, so that no direction is ever taken to be noiseless
-MATERNAL_QRS_S = 0.08  # either side of her beat, cancellation leaves more than elsewhere
-LEFTOVER_SMOOTHING_S = 0.012
-LOST_POWER = 1e3  # times the usual power: a lost lead has no say
+MATERNAL_QRS_S = 0.08  # either side of a maternal beat, cancellation leaves more than elsewhere
+RESIDUAL_SMOOTHING_S = 0.012  # of that excess, which is averaged over only some tens of beats
+LOST_POWER = 1e3  # times the usual power: a lost lead gets no weight
 
 
 def smooth(values: Stack, n_samples: float) -> Stack:
@@ -27,7 +28,7 @@ def local_mean(values: Stack, n_samples: float) -> Stack:
     return smooth(smooth(values, n_samples), n_samples)
 
 
-def usual(powers: Matrix) -> Matrix:
+def median_power(powers: Matrix) -> Matrix:
     """The median of each column, kept above zero so that one can divide by it."""
     return np.asarray(np.maximum(np.median(powers[::5], axis=0), TINY))
 
@@ -35,15 +36,13 @@ def usual(powers: Matrix) -> Matrix:
 def fit_predictor(noise: Matrix, fs: float) -> Matrix:
     """Weights that predict each lead from the recent past of all: a vector autoregression."""
     bursts = smooth(np.gradient(noise, axis=0) ** 2, BURST_S * fs)
-    weights = np.maximum((bursts / usual(bursts)).mean(axis=1, keepdims=True), 1) ** -0.5
+    weights = np.maximum((bursts / median_power(bursts)).mean(axis=1, keepdims=True), 1) ** -0.5
     past = weights * _past(noise, round(MEMORY_S * fs))
-    normal = past.T @ past
-    normal += np.diag(RIDGE * np.diag(normal) + TINY)
-    return np.linalg.solve(normal, past.T @ (weights * noise))
+    return np.linalg.solve(loaded(past.T @ past, RIDGE, TINY), past.T @ (weights * noise))
 
 
 def whiten(signal: Matrix, predictor: Matrix) -> Matrix:
-    """What the predictor cannot foresee."""
+    """The prediction error."""
     return np.asarray(signal - _past(signal, len(predictor) // signal.shape[1]) @ predictor)
 
 
@@ -53,11 +52,11 @@ def local_precision(
     """C_s⁻¹ at each sample, from the noise within `reach_s` and at the same maternal phase."""
     products = noise[:, :, np.newaxis] * noise[:, np.newaxis]
     covariance = local_mean(products, reach_s * fs)
-    power = usual(np.diagonal(covariance, axis1=1, axis2=2))
+    power = median_power(np.diagonal(covariance, axis1=1, axis2=2))
     if maternal is not None:
         half = round(MATERNAL_QRS_S * fs)
         rows = np.clip(maternal[:, np.newaxis] + np.arange(-half, half), 0, len(noise) - 1)
-        excess = smooth((products[rows] - covariance[rows]).mean(axis=0), LEFTOVER_SMOOTHING_S * fs)
+        excess = smooth((products[rows] - covariance[rows]).mean(axis=0), RESIDUAL_SMOOTHING_S * fs)
         values, vectors = np.linalg.eigh(excess)
         covariance[rows] += vectors * values.clip(0)[:, np.newaxis] @ vectors.transpose(0, 2, 1)
     leads = np.arange(noise.shape[1])
