@@ -4,7 +4,9 @@ from eigenbeat.core.errors import UsageError
 from eigenbeat.readers.discovery import find_record
 from eigenbeat.settings import Settings
 from eigenbeat.studies.separation import run_study
-from eigenbeat.studies.separation.mixtures import BREACHES
+from eigenbeat.studies.separation.mixtures import VIOLATIONS
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -18,10 +20,10 @@ def test_projection_lifts_the_fetus_above_the_mother(result):
     assert result.metrics["rank"] == 4
 
 
-@pytest.mark.parametrize("breach", BREACHES, ids=lambda breach: breach.condition)
-def test_each_condition_of_the_theorem_is_needed(result, breach):
+@pytest.mark.parametrize("violation", VIOLATIONS, ids=lambda violation: violation.condition)
+def test_each_condition_of_the_theorem_is_needed(result, violation):
     rows = result.tables["conditions"].to_pylist()
-    errors = [row["direction_error_deg"] for row in rows if row["condition"] == breach.condition]
+    errors = [row["direction_error_deg"] for row in rows if row["condition"] == violation.condition]
     assert errors[0] < 1
     assert errors[-1] > 15
 

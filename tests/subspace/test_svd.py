@@ -4,16 +4,8 @@ from scipy.linalg import subspace_angles
 
 from eigenbeat.core.errors import UsageError
 from eigenbeat.studies.separation.solvers import with_singular_values
-from eigenbeat.subspace.svd.basis import (
-    estimate_rank,
-    greatest_energy_subspace,
-    learn_basis,
-    least_energy_subspace,
-    oriented_energy,
-)
-from eigenbeat.subspace.svd.chebyshev import chebyshev_svd
-from eigenbeat.subspace.svd.iterative import ConvergenceError
-from eigenbeat.subspace.svd.power import power_svd
+from eigenbeat.subspace.svd.basis import estimate_rank, learn_basis, oriented_energy
+from eigenbeat.subspace.svd.iterative import ConvergenceError, chebyshev_svd, power_svd
 from eigenbeat.subspace.svd.tracker import SourceTracker
 
 each_iteration = pytest.mark.parametrize("solve", [power_svd, chebyshev_svd])
@@ -39,8 +31,8 @@ def test_energy_along_a_singular_direction_is_its_value_squared(rng):
 
 def test_no_plane_has_more_or_less_energy_than_the_extremal_ones(rng):
     samples = matrix("distinct", rng)
-    most = oriented_energy(samples, greatest_energy_subspace(samples, 2))
-    least = oriented_energy(samples, least_energy_subspace(samples, 2))
+    most = oriented_energy(samples, learn_basis(samples).directions[:, :2])
+    least = oriented_energy(samples, learn_basis(samples).directions[:, -2:])
     assert (most, least) == pytest.approx((81 + 25, 1 + 0.25))
     for _ in range(50):
         assert least < oriented_energy(samples, np.linalg.qr(rng.normal(size=(6, 2)))[0]) < most

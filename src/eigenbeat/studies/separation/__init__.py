@@ -27,7 +27,7 @@ EXCERPT_S = 5.0  # a little more than the paper's 4 s, since resampling gives th
 def run_study(
     records: Sequence[SourceRecord], settings: Settings, *, seed: int = 0, scale: float = 1.0
 ) -> StudyResult:
-    """Records give the mother's two sources; the fetus is always simulated."""
+    """Run all experiments. `records` give the maternal sources; the fetus is always simulated."""
     rng, n_trials = np.random.default_rng(seed), max(round(N_TRIALS * scale), 1)
     mothers: Sequence[Matrix | None] = list(islice(_mothers(records, settings), n_trials))
     if records and not mothers:
@@ -36,16 +36,16 @@ def run_study(
         mixtures.heart_sources(int(rng.integers(2**31)), mother)
         for mother in islice(cycle(mothers or [None]), n_trials)
     ]
-    arbitrary = [mixtures.as_in_paper(four, rng) for four in sources]
-    ideal = [mixtures.as_in_theorem(four, rng) for four in sources]
+    arbitrary = [mixtures.random_mixture(four, rng) for four in sources]
+    ideal = [mixtures.ideal_mixture(four, rng) for four in sources]
 
-    summary = _medians([_outcome(mixture) for mixture in arbitrary])
+    summary = _medians([_separation_scores(mixture) for mixture in arbitrary])
     conditions = pa.Table.from_pylist(
         [
-            {"condition": breach.condition, "measure": breach.measure, "level": float(level)}
-            | _medians([breach.apply(mixture, level).recovery() for mixture in ideal])
-            for breach in mixtures.BREACHES
-            for level in breach.levels
+            {"condition": violation.condition, "measure": violation.measure, "level": float(level)}
+            | _medians([violation.apply(mixture, level).recovery() for mixture in ideal])
+            for violation in mixtures.VIOLATIONS
+            for level in violation.levels
         ]
     )
     iterations = pa.Table.from_pylist(list(solvers.iteration_rows(rng)))
@@ -74,7 +74,7 @@ def _mothers(records: Sequence[SourceRecord], settings: Settings) -> Iterator[Ma
     for record in records:
         try:
             recording = open_record(record, settings.read)
-            signal = recording.excerpt(0, min(round(EXCERPT_S * recording.fs), recording.n_samples))
+            signal = recording.excerpt(0, round(EXCERPT_S * recording.fs))
         except ReadError:
             continue
         if recording.duration_s >= EXCERPT_S and recording.n_leads > 1:
@@ -84,8 +84,8 @@ def _mothers(records: Sequence[SourceRecord], settings: Settings) -> Iterator[Ma
                 yield signal[:N_SAMPLES]
 
 
-def _outcome(mixture: Mixture) -> dict[str, float]:
-    """The fetus against all else, in the best lead and in the third and fourth sources."""
+def _separation_scores(mixture: Mixture) -> dict[str, float]:
+    """The fetal signal-to-interference ratio in the best lead, and in sources 3 and 4."""
     basis = mixture.basis
     return {
         "best_lead_db": max(mixture.fetal_ratio_db(lead) for lead in np.eye(N_LEADS)),

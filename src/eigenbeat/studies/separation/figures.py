@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 from matplotlib.figure import Figure
 
 from eigenbeat.report.style import BLUE, GREEN, GREY, VERMILION, new_figure
-from eigenbeat.studies.separation.mixtures import BREACHES, FS, N_LEARNED, Mixture
+from eigenbeat.studies.separation.mixtures import FS, N_LEADS, N_LEARNED, VIOLATIONS, Mixture
 
 
 def draw_simulation(mixture: Mixture) -> Figure:
@@ -15,12 +15,7 @@ def draw_simulation(mixture: Mixture) -> Figure:
     hearts = [BLUE, BLUE, GREEN, GREEN]
     panels = (
         ("Sources: mother, fetus", "s", mixture.sources, hearts),
-        (
-            "Measured (shaded: learned from)",
-            "m",
-            mixture.measured,
-            [GREY] * mixture.measured.shape[1],
-        ),
+        ("Measured (shaded: learned from)", "m", mixture.measured, [GREY] * N_LEADS),
         ("Projected", "ŝ", mixture.basis.project(mixture.measured)[:, :5], [*hearts, GREY]),
     )
     for panel, (title, symbol, signal, colours) in zip(axes, panels, strict=True):
@@ -36,14 +31,14 @@ def draw_simulation(mixture: Mixture) -> Figure:
 
 def draw_conditions(table: pa.Table) -> Figure:
     """The stronger fetal source's direction and waveform, as each condition fails."""
-    figure, axes = new_figure(2, len(BREACHES), (14, 5), sharey="row", sharex="col")
-    for (above, below), breach in zip(axes.T, BREACHES, strict=True):
-        rows = table.filter(pc.field("condition") == breach.condition).to_pydict()
+    figure, axes = new_figure(2, len(VIOLATIONS), (14, 5), sharey="row", sharex="col")
+    for (above, below), violation in zip(axes.T, VIOLATIONS, strict=True):
+        rows = table.filter(pc.field("condition") == violation.condition).to_pydict()
         levels = [f"{level:g}" for level in rows["level"]]
         above.plot(levels, rows["direction_error_deg"], "o-", color=VERMILION)
         below.plot(levels, rows["source_correlation"], "o-", color=BLUE)
-        above.set_title(breach.condition)
-        below.set_xlabel(breach.measure)
+        above.set_title(violation.condition)
+        below.set_xlabel(violation.measure)
     axes[0, 0].set(ylabel="Error of the direction (°)", ylim=(-3, 95))
     axes[1, 0].set(ylabel="Correlation with the source", ylim=(-0.03, 1.05))
     return figure

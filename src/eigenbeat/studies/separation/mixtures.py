@@ -1,4 +1,4 @@
-"""The paper's simulation, and the conditions of its theorem broken one at a time."""
+"""Simulate the paper's mixtures, and violate the conditions of its theorem one at a time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,12 +8,12 @@ import numpy as np
 from eigenbeat.core.arrays import Matrix
 from eigenbeat.ecg.simulator import FRANK_LEADS, NO_NOISE, simulate
 from eigenbeat.ecg.simulator.pregnancy import FETAL_T_WAVE_GAIN, FETAL_WAVE_SCALE
-from eigenbeat.subspace.svd.basis import Basis, learn_basis
+from eigenbeat.subspace.svd.basis import Basis, learn_basis, oriented_energy
 
 FS, N_SAMPLES, N_LEARNED, N_LEADS = 250.0, 1000, 250, 8  # as in the paper
 STRENGTHS = np.array([1.0, 0.4, 0.1, 0.04])  # RMS of two maternal and two fetal sources
 NOISE_RMS = 0.005
-FETUS = slice(2, 4)
+FETUS = slice(2, 4)  # the columns of the fetal sources
 FETAL_BPM = 140.0
 
 
@@ -36,7 +36,7 @@ class Mixture:
     def fetal_ratio_db(self, directions: Matrix) -> float:
         """Energy of the fetus over that of the mother and the noise, along these directions."""
         fetal = self.sources[:, FETUS] @ self.transfer[:, FETUS].T
-        wanted, rest = (np.sum((x @ directions) ** 2) for x in (fetal, self.measured - fetal))
+        wanted, rest = (oriented_energy(x, directions) for x in (fetal, self.measured - fetal))
         return float(10 * np.log10(wanted / rest))
 
     def recovery(self) -> dict[str, float]:
@@ -69,17 +69,17 @@ def heart_sources(seed: int, mother: Matrix | None) -> Matrix:
     return np.asarray(sources / sources.std(axis=0) * STRENGTHS)
 
 
-def as_in_paper(sources: Matrix, rng: np.random.Generator) -> Mixture:
-    """Arbitrary sums of the sources and white noise, with no care for the theorem."""
+def random_mixture(sources: Matrix, rng: np.random.Generator) -> Mixture:
+    """Arbitrary sums of the sources and white noise, as in the paper's simulation."""
     transfer = rng.standard_normal((N_LEADS, len(STRENGTHS))) / np.sqrt(N_LEADS)
     return Mixture(sources, transfer, NOISE_RMS * rng.standard_normal((N_SAMPLES, N_LEADS)))
 
 
-def as_in_theorem(sources: Matrix, rng: np.random.Generator) -> Mixture:
+def ideal_mixture(sources: Matrix, rng: np.random.Generator) -> Mixture:
     """Conditions (1) to (3) hold exactly on the learned block, and (4) and (5) on average."""
     triangle = np.linalg.qr(sources[:N_LEARNED], mode="r")
     uncorrelated = sources @ np.linalg.inv(triangle) * np.sqrt(N_LEARNED) * STRENGTHS
-    arbitrary = as_in_paper(uncorrelated, rng)
+    arbitrary = random_mixture(uncorrelated, rng)
     return replace(arbitrary, transfer=np.linalg.qr(arbitrary.transfer)[0])
 
 
@@ -115,8 +115,8 @@ def _turn_third_to_second(columns: Matrix, cosine: float) -> Matrix:
 
 
 @dataclass(frozen=True)
-class Breach:
-    """One condition, and a way to break it by `levels` of `measure`. The first level keeps it."""
+class Violation:
+    """One condition, and how to violate it by `levels` of `measure`. The first level meets it."""
 
     condition: str
     measure: str
@@ -124,27 +124,27 @@ class Breach:
     apply: Callable[[Mixture, float], Mixture]
 
 
-BREACHES = (
-    Breach(
+VIOLATIONS = (
+    Violation(
         "1 uncorrelated sources",
         "correlation of sources 2 and 3",
         (0, 0.2, 0.4, 0.6, 0.8, 0.95),
         _correlate_sources,
     ),
-    Breach(
+    Violation(
         "2 distinct strengths",
         "source 2 over source 3",
         (4, 2, 1.2, 1.05, 1.01, 1),
         _equal_strengths,
     ),
-    Breach(
+    Violation(
         "3 orthogonal transfer",
         "angle of columns 2 and 3, degrees",
         (90, 75, 60, 45, 30, 15),
         _skew_transfer,
     ),
-    Breach("4 equal noise", "noise gain in lead 1", (1, 5, 10, 15, 20, 40), _one_noisy_lead),
-    Breach(
+    Violation("4 equal noise", "noise gain in lead 1", (1, 5, 10, 15, 20, 40), _one_noisy_lead),
+    Violation(
         "5 independent noise",
         "share of source 3 in lead 1's noise",
         (0, 0.1, 0.2, 0.5, 1, 2),

@@ -1,6 +1,8 @@
-"""The paper's two iterations against its formulas, LAPACK and ARPACK."""
+"""Compare the paper's two iterations with its formulas, with LAPACK and with ARPACK."""
 
+import math
 import time
+import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
@@ -10,9 +12,14 @@ import numpy as np
 from scipy.sparse.linalg import svds
 
 from eigenbeat.core.arrays import Matrix, Vector
-from eigenbeat.subspace.svd import chebyshev, power
 from eigenbeat.subspace.svd.basis import learn_basis
-from eigenbeat.subspace.svd.iterative import MAX_ITERATIONS, TOLERANCE, unit
+from eigenbeat.subspace.svd.iterative import (
+    MAX_ITERATIONS,
+    TOLERANCE,
+    chebyshev_recursion,
+    chebyshev_svd,
+    power_svd,
+)
 
 N_SAMPLES = 1000
 N_WANTED = 4  # the paper's four sources
@@ -34,25 +41,24 @@ def iteration_rows(rng: np.random.Generator) -> Iterator[dict[str, Any]]:
     """Work for the first triplet of 8, from a start with equal parts of all singular vectors.
 
     `chebyshev_ideal` knows σ₂, as (21) assumes, and stops at the true error. `chebyshev` and
-    `power` are the solvers as they are used, with the paper's stopping tests.
+    `power` are the solvers as they are used, with the paper's stopping tests. At this start the
+    guess term of (13) and (21) is zero. (21) is taken with the sign of (13).
     """
     for ratio in RATIOS:
         values = np.append(ratio, np.linspace(1, 0.1, 7))
         samples = with_singular_values(values, N_SAMPLES, rng)
         directions = learn_basis(samples).directions
-        start = unit(directions.sum(axis=1))
+        start = directions.sum(axis=1, keepdims=True) / np.sqrt(len(values))
         ideal = 2 * samples.T @ samples - np.eye(len(values))
-        iterates = islice(chebyshev.chebyshev_recursion(ideal, start), MAX_ITERATIONS)
+        iterates = islice(chebyshev_recursion(ideal, start[:, 0]), MAX_ITERATIONS)
         errors = (np.linalg.norm(v @ directions[:, 1:]) for v in iterates)
         yield {
             "ratio": ratio,
-            "power_by_13": power.predicted_multiplications(ratio, guess=1),
-            "power": 2 * int(power.power_svd(samples, 1, start[:, np.newaxis]).iterations[0]),
-            "chebyshev_by_21": chebyshev.predicted_iterations(2 * ratio**2 - 1, guess=1),
+            "power_by_13": -math.log(TOLERANCE) / math.log(ratio),
+            "power": 2 * int(power_svd(samples, 1, start).iterations[0]),
+            "chebyshev_by_21": -math.log(TOLERANCE) / math.acosh(2 * ratio**2 - 1),
             "chebyshev_ideal": next(k for k, error in enumerate(errors, 1) if error < TOLERANCE),
-            "chebyshev": int(
-                chebyshev.chebyshev_svd(samples, 1, start[:, np.newaxis]).iterations[0]
-            ),
+            "chebyshev": int(chebyshev_svd(samples, 1, start).iterations[0]),
         }
 
 
@@ -66,13 +72,15 @@ def time_rows(rng: np.random.Generator, n_repeats: int) -> Iterator[dict[str, An
         solvers: dict[str, Callable[[], object]] = {
             "lapack_ms": partial(learn_basis, block),
             "svds_ms": partial(svds, block, N_WANTED, v0=np.ones(n_leads)),
-            "power_ms": partial(power.power_svd, block, N_WANTED),
-            "power_warm_ms": partial(power.power_svd, block, N_WANTED, start),
-            "chebyshev_ms": partial(chebyshev.chebyshev_svd, block, N_WANTED),
-            "chebyshev_warm_ms": partial(chebyshev.chebyshev_svd, block, N_WANTED, start),
+            "power_ms": partial(power_svd, block, N_WANTED),
+            "power_warm_ms": partial(power_svd, block, N_WANTED, start),
+            "chebyshev_ms": partial(chebyshev_svd, block, N_WANTED),
+            "chebyshev_warm_ms": partial(chebyshev_svd, block, N_WANTED, start),
         }
         yield {"n_leads": n_leads} | {
-            name: min(_time_ms(solve) for _ in range(n_repeats)) for name, solve in solvers.items()
+            name: 1000
+            * min(timeit.repeat(solve, timer=time.process_time, repeat=n_repeats, number=1))
+            for name, solve in solvers.items()
         }
 
 
@@ -80,9 +88,3 @@ def _block(mixing: Matrix, rng: np.random.Generator) -> Matrix:
     """Each source is half as strong as the one before."""
     sources = rng.standard_normal((N_SAMPLES, N_WANTED)) / 2.0 ** np.arange(N_WANTED)
     return sources @ mixing.T + NOISE_RMS * rng.standard_normal((N_SAMPLES, len(mixing)))
-
-
-def _time_ms(solve: Callable[[], object]) -> float:
-    began = time.process_time()
-    solve()
-    return 1000 * (time.process_time() - began)

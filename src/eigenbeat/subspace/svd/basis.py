@@ -17,45 +17,55 @@ LONE_FLOOR_DROP = 10.0
 
 @dataclass(frozen=True)
 class Basis:
-    """Singular `values`, and the `directions` that go with them as orthonormal columns."""
+    """Singular `values`, shape (k,), and their orthonormal `directions`, shape (n_leads, k)."""
 
     values: Vector
     directions: Matrix
 
     def project(self, samples: Matrix) -> Matrix:
-        """The sources s_i = u_i^T M, a column each. The samples may come from any block."""
+        """The sources sᵢ = uᵢᵀM, shape (n_samples, k). The samples may come from any block."""
         return samples @ self.directions
 
 
 def oriented_energy(samples: Matrix, directions: Vector | Matrix) -> float:
-    """Energy along a unit vector, sum_i (e^T a_i)^2, or in the span of orthonormal columns."""
+    """Measure the energy Σ (eᵀaᵢ)² along a direction e, (2), or in a subspace.
+
+    Parameters
+    ----------
+    samples : ndarray, shape (n_samples, n_leads)
+    directions : ndarray, shape (n_leads,) or (n_leads, k)
+        A unit vector, or orthonormal columns.
+    """
     return float(np.sum((samples @ directions) ** 2))
 
 
 def learn_basis(samples: Matrix) -> Basis:
-    """All directions of extremal energy, strongest first, by LAPACK.
+    """Find all directions of extremal energy, by LAPACK.
 
     The triangular factor of the samples has their singular values and directions. Going through it
-    saves the long singular vectors, and does not square the condition number as A A^T would.
+    saves the long singular vectors, and does not square the condition number as A Aᵀ would.
+
+    Parameters
+    ----------
+    samples : ndarray, shape (n_samples, n_leads)
+
+    Returns
+    -------
+    Basis
+        Strongest first. Of all subspaces of dimension p, the first p directions span the one with
+        the most energy, and the last p the one with the least.
     """
     _, values, rows = np.linalg.svd(np.linalg.qr(samples, mode="r"))
     return Basis(np.pad(values, (0, len(rows) - len(values))), with_fixed_signs(rows.T))
 
 
-def greatest_energy_subspace(samples: Matrix, dimension: int) -> Matrix:
-    """Orthonormal columns that span the subspace of this dimension with the most energy."""
-    return learn_basis(samples).directions[:, :dimension]
-
-
-def least_energy_subspace(samples: Matrix, dimension: int) -> Matrix:
-    """Orthonormal columns that span the subspace of this dimension with the least energy."""
-    return learn_basis(samples).directions[:, ::-1][:, :dimension]
-
-
 def estimate_rank(values: Vector) -> int:
-    """How many singular values stand above the level floor that noise leaves at the end.
+    """Count the singular values above the level floor that noise leaves at the end.
 
-    A spectrum with no floor, or one that is level throughout, counts in full.
+    Parameters
+    ----------
+    values : ndarray, shape (k,)
+        In any order. A spectrum with no floor, or one that is level throughout, counts in full.
     """
     values = np.sort(values[values > ZERO_SHARE * values.max(initial=0.0)])[::-1]
     if len(values) < 2:

@@ -1,5 +1,6 @@
-"""Following the directions of a drifting mixture from block to block."""
+"""Track the source directions of a drifting mixture from block to block."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,9 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from eigenbeat.core.arrays import Matrix
 from eigenbeat.subspace.svd.basis import ZERO_SHARE, Basis, learn_basis
-from eigenbeat.subspace.svd.chebyshev import chebyshev_svd
-from eigenbeat.subspace.svd.iterative import ConvergenceError
-from eigenbeat.subspace.svd.power import power_svd
+from eigenbeat.subspace.svd.iterative import ConvergenceError, chebyshev_svd, power_svd
 
 Solver = Literal["lapack", "power", "chebyshev"]
 
@@ -26,14 +25,16 @@ class TrackedBasis(Basis):
 
 
 class SourceTracker:
-    """Gives each block's basis, with every source keeping its place and its sign.
+    """Decompose block after block, with every source keeping its number and its sign.
 
-    The iterative solvers start from the previous block. `count` limits the sources to follow.
+    Parameters
+    ----------
+    solver : {"lapack", "power", "chebyshev"}
+        The iterations start from the previous block. LAPACK takes over if they do not converge.
     """
 
-    def __init__(self, solver: Solver = "lapack", count: int | None = None) -> None:
+    def __init__(self, solver: Solver = "lapack") -> None:
         self._solver: Solver = solver
-        self._count = count
         self._singular_vectors: Matrix | None = None
         self._directions: Matrix | None = None
 
@@ -42,28 +43,20 @@ class SourceTracker:
         basis, solver = self._decompose(samples)
         self._singular_vectors = basis.directions
         if self._directions is not None:
-            directions = _continue_from(self._directions, basis)
+            directions = _matched_to(self._directions, basis)
             basis = Basis(np.linalg.norm(samples @ directions, axis=0), directions)
         self._directions = basis.directions
         return TrackedBasis(basis.values, basis.directions, solver)
 
     def _decompose(self, samples: Matrix) -> tuple[Basis, Solver]:
-        count = self._count or samples.shape[1]
-        if self._solver == "lapack":
-            return _strongest(samples, count), "lapack"
-        solve = power_svd if self._solver == "power" else chebyshev_svd
-        try:
-            return solve(samples, count, self._singular_vectors), self._solver
-        except ConvergenceError:
-            return _strongest(samples, count), "lapack"
+        if self._solver != "lapack":
+            solve = power_svd if self._solver == "power" else chebyshev_svd
+            with suppress(ConvergenceError):
+                return solve(samples, samples.shape[1], self._singular_vectors), self._solver
+        return learn_basis(samples), "lapack"
 
 
-def _strongest(samples: Matrix, count: int) -> Basis:
-    basis = learn_basis(samples)
-    return Basis(basis.values[:count], basis.directions[:, :count])
-
-
-def _continue_from(previous: Matrix, basis: Basis) -> Matrix:
+def _matched_to(previous: Matrix, basis: Basis) -> Matrix:
     """The new directions, ordered, signed and, among ties, turned to lie nearest the previous."""
     values = np.maximum(basis.values, ZERO_SHARE * basis.values[0])
     tie = np.cumsum(np.append(False, values[:-1] > TIE_RATIO * values[1:]))

@@ -59,7 +59,8 @@ class FetalEcg:
 def find_fetal_ecg(recording: Recording, method: FetalMethod = "cancellation") -> FetalEcg:
     """Search the abdominal leads, or all if none is named so."""
     fs, leads = recording.fs, choose_leads(recording.leads)
-    maternal, fetal = [np.zeros(0)], [np.zeros(0, BEAT)]
+    maternal: list[Vector] = [np.zeros(0)]
+    fetal = [np.zeros(0, BEAT)]
     for window in recording.windows(WINDOW_S, MARGIN_S) if fs >= MIN_HZ else ():
         own = (window.start / fs - SAME_BEAT_S / 2, window.stop / fs + SAME_BEAT_S / 2)
         for start, maternal_s, beats in _searches(window.signal[:, leads], fs, method):
