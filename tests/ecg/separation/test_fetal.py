@@ -7,8 +7,9 @@ from eigenbeat.core.errors import UsageError
 from eigenbeat.dsp.filters import band_pass
 from eigenbeat.dsp.resampling import resample
 from eigenbeat.ecg.scoring.matching import match_beats
-from eigenbeat.ecg.separation.fetal import fetal_signal, fetal_trace
+from eigenbeat.ecg.separation.fetal import fetal_qrs, fetal_signal, fetal_trace
 from eigenbeat.ecg.separation.fetal.fetal_qrs import FETUS
+from eigenbeat.ecg.separation.fetal.leads import prepare
 from eigenbeat.ecg.separation.fetal.rhythm import RhythmPrior, follow_rhythm
 from eigenbeat.ecg.separation.fetal.validation import has_stable_rate, is_fetal, is_locked
 from eigenbeat.ecg.separation.settings import SeparationSettings
@@ -40,6 +41,7 @@ def test_rhythm_prefers_a_faint_beat_on_time_to_a_strong_peak_off_it():
     np.testing.assert_array_equal(rhythm.beats[~rhythm.follows], [50, 2050])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [
@@ -98,6 +100,7 @@ def test_a_fetus_that_turns_is_found_again(pregnancy):
     assert f1(extract_fetal(signal, FS).samples, pregnancy.fetus.samples) > 0.97
 
 
+@pytest.mark.slow
 def test_no_beat_is_lost_or_doubled_between_windows():
     truth = simulate_pregnancy(190, 250, seed=5)
     found = extract_fetal(truth.recording.signal, 250)
@@ -139,9 +142,9 @@ def test_fetal_signal_and_trace_hold_the_fetus_and_not_the_mother(pregnancy):
     )
     inner = slice(500, -500)  # a maternal beat cut by the edge is not cancelled
     assert np.corrcoef(fetal[inner].ravel(), truth[inner].ravel())[0, 1] > 0.9
-    maternal, child = (b[b < 5000] for b in (pregnancy.samples, pregnancy.fetus.samples))
-    trace = fetal_trace(pregnancy.recording.signal[:5000], FS, maternal, child)
-    assert np.median(trace[child]) > 4 * np.median(np.abs(trace[maternal]))
+    maternal, fetus = (b[b < 5000] for b in (pregnancy.samples, pregnancy.fetus.samples))
+    trace = fetal_trace(pregnancy.recording.signal[:5000], FS, maternal, fetus)
+    assert np.median(trace[fetus]) > 4 * np.median(np.abs(trace[maternal]))
 
 
 @pytest.mark.parametrize(
@@ -168,6 +171,20 @@ def test_plain_projection_separates_daisy(ecg_data):
     recording = read(ecg_data / "daisy/foetal_ecg.dat")
     found = extract_fetal(recording.signal, recording.fs, method="projection")
     assert (len(found.maternal_samples), len(found.samples)) == (14, 22)
+
+
+def test_projection_searches_the_papers_sources_and_cancels_nothing(pregnancy, monkeypatch):
+    signal = pregnancy.recording.signal[:5000]
+    searched, detector = [], fetal_qrs._detector
+    monkeypatch.delattr(fetal_qrs, "cancel_mother")
+    monkeypatch.setattr(fetal_qrs, "CERTAIN_MARGIN", np.inf)
+    monkeypatch.setattr(
+        fetal_qrs, "_detector", lambda *given: searched.append(given[0]) or detector(*given)
+    )
+    extract_fetal(signal, FS, method="projection")
+    measured = prepare(signal, np.zeros(signal.shape, bool), FS).signal.T
+    sources = np.linalg.svd(measured, full_matrices=False).U.T @ measured
+    np.testing.assert_allclose(np.abs(np.hstack(searched).T), np.abs(sources), atol=1e-9)
 
 
 def test_leftovers_at_twice_her_rate_are_locked_even_in_part_of_the_record():

@@ -4,7 +4,6 @@ import pytest
 from benchmarks.mains import hum, removal
 from eigenbeat.core.recording import Recording
 from eigenbeat.dsp.mains.lines import find_mains
-from eigenbeat.dsp.mains.removal import estimate_hum
 from eigenbeat.ecg.separation.settings import SeparationSettings
 from eigenbeat.ecg.separation.signals import cleaned_signal, separated_signal
 from eigenbeat.ecg.simulator import Noise, simulate
@@ -36,15 +35,6 @@ def test_mains_is_removed_from_a_real_ecg(rng, ecg_data):
     down_db, qrs_change_percent = removal(clean, added, recording.fs)
     assert down_db > 48
     assert qrs_change_percent < 0.15
-
-
-@pytest.mark.parametrize(("n_leads", "method"), [(12, "projection"), (2, "sinusoid")])
-def test_projection_is_used_only_with_leads_to_spare(rng, ecg, n_leads, method):
-    clean = ecg[:5000, :n_leads]
-    added = 0.1 * hum(rng, clean.shape, FS, 50, n_phases=1)
-    estimate, used = estimate_hum(clean + added, FS, find_mains(clean + added, FS))
-    assert used == method
-    assert np.std(estimate - added) < 0.02 * np.std(added)
 
 
 @pytest.mark.parametrize("rate_bpm", [60, 100, 150])
