@@ -7,25 +7,18 @@ from prefect import flow
 
 from eigenbeat.core.text import counted
 from eigenbeat.readers.source import SourceRecord
-from eigenbeat.runtime.batch import identify, label_of
 from eigenbeat.runtime.executors import Executor, executor
-from eigenbeat.runtime.fitting import BatchSums
-from eigenbeat.runtime.flow_runs import (
-    RecordsFailedError,
-    find_records,
-    observed,
-    publish,
-    settings_from,
-)
+from eigenbeat.runtime.fitting import BatchSums, FitBatch
+from eigenbeat.runtime.flow_runs import RecordsFailedError, publish, tracked_flow
 from eigenbeat.runtime.planning import split_into_batches
-from eigenbeat.runtime.progress import audience
 from eigenbeat.settings import Settings
+from eigenbeat.settings.loading import settings_from
 from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.models import model_destination
-from eigenbeat.tasks.common import Sealed
-from eigenbeat.tasks.fitting import sum_batch
+from eigenbeat.tasks.discover import discover
+from eigenbeat.tasks.sum_batch import sum_batch
 
-_SAME_BATCHES_AS_FOR_WORKERS = 8  # fixed, so that the model does not depend on how many there are
+_NOMINAL_WORKERS = 8  # sizes the batches; fixed, so that the model does not depend on the machine
 
 
 @dataclass(frozen=True)
@@ -43,11 +36,19 @@ def fit(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> FitSummary:
-    """Learn KLT bases and noise covariances from the records, and write the model file `out`."""
+    """Learn KLT bases and noise covariances from the records, and write a model file.
+
+    Parameters
+    ----------
+    out : str
+        The model file, as an absolute path or a URL. Use it with the setting `run.model`.
+    sources, settings, workers, scheduler
+        As for `process`.
+    """
     chosen = settings_from(settings)
     files, name = model_destination(out)
-    records = find_records(sources, chosen, None)
-    with executor(workers, scheduler) as pool, observed(files, "fit", sources, chosen) as run:
+    records = discover(sources, chosen.read, None)
+    with executor(workers, scheduler) as pool, tracked_flow(files, "fit", sources, chosen) as run:
         total = _sum_all(records, chosen, pool)
         if total.errors and not total.hashes:
             raise RecordsFailedError(len(total.errors), FitSummary("", "", _causes(total)))
@@ -78,16 +79,10 @@ def fit(
 
 def _sum_all(records: list[SourceRecord], settings: Settings, pool: Executor) -> BatchSums:
     """Batches are added in their own order, whichever finishes first: rounding depends on it."""
-    batches = split_into_batches(records, settings.run.batch_values, _SAME_BATCHES_AS_FOR_WORKERS)
-    labels = (label_of(list(map(identify, batch))) for batch in batches)
-    calls = (
-        {"batch": Sealed(batch), "settings": Sealed(settings), "label": label}
-        for batch, label in zip(batches, labels, strict=True)
-    )
-    audience().begin("Records", len(records))
+    groups = split_into_batches(records, settings.run.batch_values, _NOMINAL_WORKERS)
+    batches = [FitBatch(group, settings) for group in groups]
     total, early, n_added = BatchSums(), {}, 0
-    for number, sums in pool.map(sum_batch, enumerate(calls)):
-        audience().advance(len(batches[number]))
+    for number, sums, _ in pool.map(sum_batch, batches, "Records"):
         early[number] = sums
         while n_added in early:
             total.add(early.pop(n_added))

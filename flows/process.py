@@ -1,28 +1,72 @@
-"""The main flow: ECG databases in, Parquet tables, a report and an MLflow run out."""
+"""The main flow: ECG databases in; Parquet tables, a report and an MLflow run out.
 
+ingest > subspaces > detection > quality > rhythm, spectral > Parquet, scores, report, MLflow
+                         |-----> separation
+"""
+
+import logging
 import time
 from typing import Any
 
 from prefect import flow
 from prefect.runtime import deployment
 
+from eigenbeat.core.errors import StoreError
 from eigenbeat.core.text import plain
-from eigenbeat.runtime.executors import executor
+from eigenbeat.readers.source import SourceRecord
+from eigenbeat.runtime.batch import Batch, StepTally
+from eigenbeat.runtime.batch_run import in_one_worker
+from eigenbeat.runtime.executors import Executor, executor
 from eigenbeat.runtime.flow_runs import (
     RecordsFailedError,
-    find_records,
-    observed,
+    log_record_errors,
+    log_summary,
     publish,
-    settings_from,
+    tracked_flow,
+    unwalked,
 )
-from eigenbeat.runtime.summary import RunSummary
-from eigenbeat.runtime.updating import log_summary, update_folder
+from eigenbeat.runtime.summary import Effort, RunSummary, summarise
+from eigenbeat.settings import Settings
+from eigenbeat.settings.loading import settings_from
 from eigenbeat.store.files import Files
 from eigenbeat.store.lock import locked
 from eigenbeat.store.marker import claim_folder
 from eigenbeat.store.models import keep_model, load_model
+from eigenbeat.tasks.common import task
+from eigenbeat.tasks.detection import detection
+from eigenbeat.tasks.discover import discover
+from eigenbeat.tasks.ingest import ingest
+from eigenbeat.tasks.plan import plan
+from eigenbeat.tasks.quality import quality
+from eigenbeat.tasks.report import report
+from eigenbeat.tasks.rhythm import rhythm
+from eigenbeat.tasks.scoring import scoring
+from eigenbeat.tasks.separation import separation
+from eigenbeat.tasks.spectral import spectral
+from eigenbeat.tasks.subspaces import subspaces
 
 _PROBLEMS_LISTED = 50
+
+logger = logging.getLogger("eigenbeat")
+
+
+@task("batch", retry=False)
+def pipeline(batch: Batch) -> dict[str, StepTally]:
+    """Take a batch of records through the steps. Each step stores its tables as Parquet.
+
+    A step is Skipped if it is up to date or was not asked for. A record that fails drops out alone.
+    """
+    with in_one_worker(batch) as run:
+        records = ingest(run)
+        bases = subspaces(records)  # noise covariances from isoelectric segments, and KLT bases
+        beats = detection(bases)
+        grades = quality(beats)
+        rhythm(beats, grades)
+        sources = separation(beats)
+        spectral(beats, grades)
+        scoring(beats, grades, sources)
+    log_record_errors(batch)
+    return run.tallies
 
 
 @flow(name="eigenbeat-process", persist_result=False)
@@ -34,33 +78,69 @@ def process(
     scheduler: str | None = None,
     prune: bool = False,
 ) -> RunSummary:
-    """Analyse the records that are new or changed. Fails if any record does.
+    """Analyse the records that are new or changed. If any fails, store the rest and then fail.
 
-    Args:
-        sources: Folders, records, globs, `physionet:NAME` or fsspec URLs.
-        out: The result folder, as an absolute path or a URL.
-        settings: Values by key, such as `{"run.steps": ["detection"]}`.
-        workers: Batches in work at once. By default, one for each core.
-        scheduler: The address of a Dask scheduler to run the batches on.
-        prune: Remove the rows of records whose files are gone.
+    Parameters
+    ----------
+    sources : list of str
+        Folders, records, globs, `physionet:NAME` or fsspec URLs.
+    out : str
+        The result folder, as an absolute path or a URL.
+    settings : dict, optional
+        Values by key, such as ``{"run.steps": ["detection"]}``.
+    workers : int, optional
+        Batches in work at once. By default, one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler to run the batches on.
+    prune : bool
+        Remove the rows of records whose files are gone.
     """
     chosen, files = settings_from(settings), Files(out)
     load_model(chosen.run.model)
-    records = find_records(sources, chosen, files.location)
+    records = discover(sources, chosen.read, files.location)
     claim_folder(files)
     chosen = keep_model(chosen, files)
     with (
         locked(files) as token,
         executor(workers, scheduler) as pool,
-        observed(files, "run", sources, chosen) as run,
+        tracked_flow(files, "run", sources, chosen) as mlflow_run,
     ):
         summary = update_folder(records, chosen, files, token, pool, prune=prune)
-        log_summary(run, summary, chosen)
+        log_summary(mlflow_run, summary, chosen)
     problems = summary.problem_sentences()[:_PROBLEMS_LISTED]
     lines = [*summary.sentences(), *summary.score_sentences(), *problems]
     publish("eigenbeat-summary", [*lines, f"Results: {summary.out}"])
-    if deployment.id:  # nobody else tells the terminal or the worker's log
+    if deployment.id:  # no command prints the summary of a scheduled run
         print(time.strftime("%Y-%m-%d %H:%M:%S"), *map(plain, lines), sep="\n  ", flush=True)
     if summary.n_failed:
         raise RecordsFailedError(summary.n_failed, summary)
+    return summary
+
+
+def update_folder(
+    records: list[SourceRecord],
+    settings: Settings,
+    files: Files,
+    lock_token: str,
+    pool: Executor,
+    *,
+    prune: bool = False,
+    label: str = "Records",
+) -> RunSummary:
+    """Plan what is out of date, run the pipeline on each batch, and write the report."""
+    started = time.perf_counter()
+    batches = plan(unwalked(records), settings, files, lock_token, pool.n_workers, prune)
+    effort = Effort(sum(len(batch.records) for batch in batches), batches.n_gone, prune)
+    finished = []
+    for _, tallies, state in pool.map(pipeline, batches, label):
+        effort.add(tallies)
+        finished.append(state)
+    summary = summarise(files, records, effort)
+    try:
+        summary.report = report(files.location, wait_for=finished)
+    except StoreError:
+        raise
+    except Exception as error:  # the tables matter more than their pictures
+        logger.warning("The tables are stored, but the report failed: %r", error)
+    summary.seconds = time.perf_counter() - started
     return summary

@@ -8,14 +8,15 @@ import pyarrow.parquet as pq
 from matplotlib.figure import Figure
 from prefect import flow
 
-from eigenbeat.runtime.flow_runs import find_records, observed, publish, settings_from
+from eigenbeat.runtime.flow_runs import publish, tracked_flow, unwalked
+from eigenbeat.settings.loading import settings_from
 from eigenbeat.store.files import Files
 from eigenbeat.store.fingerprints import digest, stamp_of
 from eigenbeat.store.lock import locked
 from eigenbeat.store.marker import claim_folder
 from eigenbeat.studies.result import StudyResult
-from eigenbeat.tasks.common import Sealed
-from eigenbeat.tasks.studies import run_study
+from eigenbeat.tasks.discover import discover
+from eigenbeat.tasks.run_study import run_study
 
 
 @flow(name="eigenbeat-study", persist_result=False)
@@ -27,14 +28,26 @@ def study(
     seed: int = 0,
     scale: float = 1.0,
 ) -> StudyResult:
-    """With no sources the data are simulated. `scale` multiplies the number of trials."""
+    """Repeat a paper's experiments, and store their tables and figures.
+
+    Parameters
+    ----------
+    name : str
+        Which paper.
+    sources, out, settings
+        As for `process`. With no sources the data are simulated.
+    seed : int
+        Seed of the random trials.
+    scale : float
+        Multiplies the number of trials.
+    """
     chosen, files, prefix = settings_from(settings), Files(out), name.replace("-", "_")
-    records = find_records(sources, chosen, files.location) if sources else []
+    records = discover(sources, chosen.read, files.location) if sources else []
     claim_folder(files)
-    with locked(files), observed(files, f"study {name}", sources, chosen) as run:
+    with locked(files), tracked_flow(files, f"study {name}", sources, chosen) as run:
         stamps = digest(list(map(stamp_of, records)))
         run.log_parameters({"seed": seed, "scale": scale, "data_fingerprint": stamps})
-        result = run_study(prefix, Sealed(records), Sealed(chosen), seed, scale).value
+        result = run_study(prefix, unwalked(records), chosen, seed, scale)
         pictures = {f"{prefix}_{key}.png": _png(figure) for key, figure in result.figures.items()}
         for key, table in result.tables.items():
             files.write(f"tables/{prefix}_{key}/study.parquet", _parquet(table))

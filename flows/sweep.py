@@ -5,23 +5,25 @@ from typing import Any
 from prefect import flow
 
 from eigenbeat.core.errors import UsageError
-from eigenbeat.readers.discovery import discover
+from eigenbeat.flows.process import update_folder
 from eigenbeat.runtime.executors import executor
-from eigenbeat.runtime.flow_runs import (
-    RecordsFailedError,
-    find_records,
-    observed,
-    publish,
-    settings_from,
+from eigenbeat.runtime.flow_runs import RecordsFailedError, log_summary, publish, tracked_flow
+from eigenbeat.runtime.staleness import AnalysisSpec
+from eigenbeat.runtime.sweeping import (
+    Point,
+    Ranking,
+    copy_reusable_tables,
+    point_folder,
+    point_name,
+    rank,
 )
-from eigenbeat.runtime.staleness import Recipe
-from eigenbeat.runtime.sweeping import Point, Ranking, point_folder, point_name, rank, take_over
-from eigenbeat.runtime.updating import log_summary, update_folder
 from eigenbeat.settings.grid import grid_points
+from eigenbeat.settings.loading import settings_from
 from eigenbeat.store.files import Files
 from eigenbeat.store.lock import locked
 from eigenbeat.store.marker import claim_folder
 from eigenbeat.store.models import keep_model, model_hash
+from eigenbeat.tasks.discover import discover
 from eigenbeat.tracking.runs import tracked
 
 
@@ -35,27 +37,38 @@ def sweep(
     scheduler: str | None = None,
     rank_by: str | None = None,
 ) -> Ranking:
-    """Run each combination of the grid's values in a result folder of its own, below `out`."""
+    """Run each combination of the grid's values in a result folder of its own, and rank them.
+
+    Parameters
+    ----------
+    grid : dict
+        The values of each key, such as ``{"scoring.tolerance_ms": [50, 150]}``. The key `config`
+        takes settings files, and "default" for none.
+    rank_by : str, optional
+        An MLflow metric, such as "beats/f1". By default, the score of the step that is swept.
+    sources, out, settings, workers, scheduler
+        As for `process`. The result folders lie below `out`.
+    """
     base, files = settings_from(settings), Files(out)
-    plans = [(v, Recipe(s, model_hash(s.run.model))) for v, s in grid_points(base, grid)]
-    found = {base.read: find_records(sources, base, files.location)}
+    plans = [(v, AnalysisSpec(s, model_hash(s.run.model))) for v, s in grid_points(base, grid)]
+    found = {base.read: discover(sources, base.read, files.location)}
     claim_folder(files)
     points: list[Point] = []
     with (
         locked(files),
         executor(workers, scheduler) as pool,
-        observed(files, "sweep", sources, base) as parent,
+        tracked_flow(files, "sweep", sources, base) as parent,
     ):
         parent.log_parameters({"grid": grid})
-        for values, recipe in plans:
-            own, name = keep_model(recipe.settings, files), point_name(values)
+        for values, spec in plans:
+            own, name = keep_model(spec.settings, files), point_name(values)
             if own.read not in found:
                 found[own.read] = discover(sources, own.read, files.location)
             folder = Files(files.locate(point_folder(values)))
             claim_folder(folder)
             with locked(folder) as token, tracked(files, "run", name, parent) as run:
                 run.log_inputs(sources, own)
-                take_over(folder, recipe, points)
+                copy_reusable_tables(folder, spec, points)
                 summary = update_folder(found[own.read], own, folder, token, pool, label=name)
                 log_summary(run, summary, own)
             points.append(Point(values, summary))

@@ -1,7 +1,7 @@
-"""Prefect tasks: thin wrappers that make each step visible, timed and retried."""
+"""Prefect tasks, each in the module of its name.
 
-import os
+`ingest` and the steps of the pipeline are public, and can be called from any flow. The others
+(`discover`, `plan`, `report`, `sum_batch`, `run_study`) are internal to our flows.
+"""
 
-# Prefect reads these as it is imported.
-os.environ["DO_NOT_TRACK"] = "true"
-os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
+import eigenbeat.runtime  # noqa: F401  # turns telemetry off before Prefect is imported

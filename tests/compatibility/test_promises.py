@@ -33,7 +33,7 @@ def test_a_released_folder_opens_whole(version, tmp_path):
     written = {table.name: pq.read_table(table) for table in (out / "tables").iterdir()}
     folder = ResultFolder(out)
 
-    assert take_inventory(folder.files).tables_by_part == {0: set(written)}
+    assert take_inventory(folder.files) == {0: set(written)}
     for name, table in written.items():
         assert folder.table(SCHEMAS[name]).select(table.column_names).equals(table)
     assert folder.settings.run.settle_s == 0

@@ -3,20 +3,17 @@
 import re
 from pathlib import Path
 
-from eigenbeat.ecg.registry import steps_to_store
+from eigenbeat.ecg.registry import STEPS
 from eigenbeat.ecg.simulator import simulate
 from eigenbeat.export.writers import write_annotations, write_wfdb
 from eigenbeat.readers.discovery import discover
-from eigenbeat.runtime.batch import Batch
+from eigenbeat.runtime.batch_run import BatchRun
 from eigenbeat.runtime.planning import make_plan
-from eigenbeat.runtime.pruning import prune_gone
-from eigenbeat.runtime.supervision import BatchRun
 from eigenbeat.settings.loading import load_settings
 from eigenbeat.store.files import Files
 from eigenbeat.store.folder import ResultFolder
-from eigenbeat.store.inventory import take_inventory
 from eigenbeat.store.lock import locked
-from eigenbeat.store.marker import claim_folder, write_marker
+from eigenbeat.store.marker import claim_folder
 from eigenbeat.store.parts import RecordId, read_part, update_part
 from eigenbeat.store.tables import SCHEMAS
 
@@ -25,7 +22,7 @@ class InlineWorker:
     def call(self, function, *arguments, timeout_s):
         return function(*arguments)
 
-    def call_sparing(self, function, *arguments, timeout_s):
+    def call_on_records(self, function, *arguments, timeout_s):
         return function(*arguments), {}
 
 
@@ -34,15 +31,12 @@ def process(source, out, values=None):
     settings, files = load_settings(None, {"run.settle_s": 0, **(values or {})}), Files(out)
     claim_folder(files)
     with locked(files) as token:
-        inventory = take_inventory(files)
-        plan = make_plan(discover([str(source)], settings.read), settings, files, inventory, 1)
-        prune_gone(plan, files, inventory)
-        write_marker(files, {"settings": settings.model_dump(mode="json")})
-        for part, work in plan.work.items():
-            run = BatchRun(Batch(files.location, token, settings.run, part, work), InlineWorker())
+        records = discover([str(source)], settings.read)
+        for batch in make_plan(records, settings, files, token, n_workers=1, prune=True):
+            run = BatchRun(batch, InlineWorker())
             run.read()
-            for step in steps_to_store(settings.run.steps):
-                if run.pending(step):
+            for step in STEPS:
+                if not run.why_skipped(step):
                     run.run_step(step)
             run.finish()
     return str(out)

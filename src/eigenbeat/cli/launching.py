@@ -15,7 +15,7 @@ from eigenbeat.cli.terminal import Terminal
 from eigenbeat.core.errors import EigenbeatError
 from eigenbeat.readers.discovery import discover
 from eigenbeat.runtime.prefect_server import prefect_server
-from eigenbeat.runtime.progress import AUDIENCE
+from eigenbeat.runtime.progress import LISTENER
 from eigenbeat.runtime.workers import POOL, available_cores
 from eigenbeat.settings import Settings
 from eigenbeat.store.databases import prefect_folder
@@ -82,7 +82,7 @@ def quiet_libraries() -> Iterator[None]:
 def _call(flow: Any, terminal: Terminal, arguments: dict[str, Any]) -> Any:
     from eigenbeat.runtime.flow_runs import RecordsFailedError, is_termination, is_unreachable
 
-    AUDIENCE.set(terminal)
+    LISTENER.set(terminal)
     try:
         return flow(**arguments)
     except RecordsFailedError as error:

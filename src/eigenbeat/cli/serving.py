@@ -56,6 +56,7 @@ def schedule(
     discover([source for source in sources if source not in folders], settings.read)
     parameters = flow_arguments(sources, out, settings) | vars(compute) | {"prune": prune}
     with quiet_libraries():
+        from eigenbeat.flows.process import process
         from eigenbeat.runtime.schedule import checked_schedule, serve
 
         when = checked_schedule(cron, timezone)
@@ -65,7 +66,7 @@ def schedule(
             terminal.say(f"Running at {when.cron} ({when.timezone}) until Ctrl-C")
             terminal.places(Results=files.location, Prefect=server.page_url)
             with suppress(KeyboardInterrupt):
-                serve(when, parameters)
+                serve(process, when, parameters)
     return 0
 
 

@@ -19,13 +19,13 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from eigenbeat.core.text import plain
-from eigenbeat.runtime.progress import Audience
+from eigenbeat.runtime.progress import ProgressListener
 
 _PROBLEMS_SHOWN = 10
 _LOGGED_STEPS = 10  # lines of progress, when they go to a file
 
 
-class Terminal(Audience, logging.Handler):
+class Terminal(ProgressListener, logging.Handler):
     """Results go to standard output; progress and notices go to standard error."""
 
     def __init__(self) -> None:

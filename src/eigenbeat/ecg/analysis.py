@@ -16,7 +16,10 @@ if TYPE_CHECKING:  # it is made of the steps' own sections
 
 @dataclass
 class Analysis:
-    """Computes each step at most once. `stored` gives a step's tables if they are current."""
+    """Computes each step at most once. `stored` gives a step's tables if they are current.
+
+    `outdated` gives those kept from other settings or versions. Only `reads_if_present` takes them.
+    """
 
     recording: Recording
     settings: "Settings"
@@ -24,6 +27,7 @@ class Analysis:
     labels: Callable[[], Labels] = Labels
     stored: Callable[[str], Tables | None] = lambda step: None
     computed: dict[str, Tables] = field(default_factory=dict)
+    outdated: Callable[[str], Tables | None] = lambda step: None
 
     def tables(self, name: str) -> Tables:
         """The tables of one step, after those of the steps that it reads."""
@@ -34,7 +38,7 @@ class Analysis:
         for earlier in step.reads:
             inputs |= self.tables(earlier)
         for earlier in step.reads_if_present:
-            inputs |= self.stored(earlier) or {}
+            inputs |= self.stored(earlier) or self.outdated(earlier) or {}
         given: StepInput[Any] = StepInput(
             self.recording,
             getattr(self.settings, step.section),

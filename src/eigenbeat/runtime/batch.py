@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from eigenbeat.readers.source import SourceRecord
-from eigenbeat.runtime.staleness import Recipe
+from eigenbeat.runtime.staleness import AnalysisSpec
 from eigenbeat.settings.run import RunSettings
 from eigenbeat.store.fingerprints import UNKNOWN, Fingerprint
 from eigenbeat.store.parts import RecordId
@@ -16,37 +16,39 @@ READ = "read"  # what errors and tallies call the opening of a record
 
 @dataclass
 class RecordWork:
-    """One record on its way through a batch.
-
-    `keys` are those of its stored steps. `fingerprint` is None until its files are hashed, `facts`
-    are its columns of the records table once it is open, and `errors` are by step.
-    """
+    """The state of one record in a batch."""
 
     source: SourceRecord
-    recipe: Recipe
-    keys: dict[str, str]
-    fingerprint: Fingerprint | None = None
-    seen: list[tuple[int, float]] = field(default_factory=list)
-    facts: dict[str, Any] = field(default_factory=dict)
-    errors: dict[str, str] = field(default_factory=dict)
+    spec: AnalysisSpec
+    keys: dict[str, str]  # the cache keys of its stored steps
+    fingerprint: Fingerprint | None = None  # None until its files are hashed
+    file_stats: list[tuple[int, float]] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)  # its columns of the records table
+    errors: dict[str, str] = field(default_factory=dict)  # by step
     holds_ecg: bool = True
 
     def expected_keys(self) -> dict[str, str]:
-        return self.recipe.keys(self.fingerprint or UNKNOWN, self.keys)
+        return self.spec.keys(self.fingerprint or UNKNOWN, self.keys)
 
     def is_current(self, step: str) -> bool:
         return step in self.keys and self.keys[step] == self.expected_keys()[step]
 
 
-@dataclass(frozen=True)
 class Batch:
-    """Records of one part, so that no two batches write to the same file."""
+    """The records of one part that need work, so that no two batches write to the same file.
 
-    out: str
-    lock_token: str
-    run_settings: RunSettings
-    part: int
-    records: dict[RecordId, RecordWork]
+    Not a dataclass, which Prefect would walk through; its `opaque` does not survive pickling.
+    """
+
+    def __init__(
+        self, out: str, token: str, run: RunSettings, part: int, records: dict[RecordId, RecordWork]
+    ) -> None:
+        self.out, self.lock_token, self.run_settings = out, token, run
+        self.part, self.records = part, records
+
+    @property
+    def label(self) -> str:
+        return label_of(self.records)
 
 
 @dataclass
@@ -55,10 +57,6 @@ class StepTally:
 
     computed: Counter[str] = field(default_factory=Counter)
     seconds: float = 0.0
-
-    def add(self, other: "StepTally") -> None:
-        self.computed += other.computed
-        self.seconds += other.seconds
 
 
 def identify(source: SourceRecord) -> RecordId:

@@ -1,6 +1,6 @@
 """What a worker does with a batch: open its records, run a step, store the rows.
 
-Each function can be repeated in a new worker. What the worker remembers only saves time.
+Each function can be repeated in a new worker. The worker's cache only saves time.
 """
 
 import gc
@@ -19,8 +19,8 @@ from eigenbeat.ecg.subspaces.population import PopulationModel
 from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.opening import open_record
 from eigenbeat.runtime.batch import READ, Batch, RecordWork, StepTally
-from eigenbeat.runtime.staleness import why_not_current
-from eigenbeat.runtime.watchdog import HEARTBEAT
+from eigenbeat.runtime.staleness import has_same_input, why_not_current
+from eigenbeat.runtime.watchdog import WATCHDOG
 from eigenbeat.store.files import Files
 from eigenbeat.store.fingerprints import (
     confirm_unchanged,
@@ -38,31 +38,31 @@ Progress = tuple[dict[RecordId, RecordWork], StepTally]
 
 def read_records(records: Sequence[RecordId], batch: Batch) -> Progress:
     """Hash the files that may have changed, and open each record."""
-    desk = _Desk.holding(batch)
+    cache = _BatchCache.of(batch)
     for record in records:
-        batch.records[record].seen = watch_for_writes(batch.records[record].source)
+        batch.records[record].file_stats = watch_for_writes(batch.records[record].source)
     tally = StepTally()
     for record in records:
         work = batch.records[record]
-        wait_until_settled(work.seen, work.recipe.settings.run.settle_s)
+        wait_until_settled(work.file_stats, work.spec.settings.run.settle_s)
         with _attempt(record, work, READ, tally), _collected_warnings() as warnings:
-            confirm_unchanged(work.source, work.seen)
+            confirm_unchanged(work.source, work.file_stats)
             work.fingerprint = work.fingerprint or fingerprint_of(work.source)
-            work.facts = facts_of(desk.analysis(record).recording)
+            work.facts = facts_of(cache.analysis(record).recording)
             work.facts["warning"] = "; ".join(map(_without_path, warnings.buffer)) or None
     return {record: batch.records[record] for record in records}, tally
 
 
 def run_step(records: Sequence[RecordId], batch: Batch, name: str) -> Progress:
     """Compute one step for `records`, and store the rows of those that gave a result."""
-    desk = _Desk.holding(batch)
+    cache = _BatchCache.of(batch)
     tally = StepTally()
     results: dict[RecordId, Tables] = {}
     for record in records:
         work = batch.records[record]
         with _attempt(record, work, name, tally):
-            tables = desk.analysis(record).tables(name)
-            confirm_unchanged(work.source, work.seen)
+            tables = cache.analysis(record).tables(name)
+            confirm_unchanged(work.source, work.file_stats)
             results[record] = tables
     for record in results:
         work = batch.records[record]
@@ -70,23 +70,23 @@ def run_step(records: Sequence[RecordId], batch: Batch, name: str) -> Progress:
         tally.computed[str(why_not_current(work.keys.get(name), key))] += 1
         work.keys[name] = key
     if results:
-        confirm_lock(desk.files, batch.lock_token)
+        confirm_lock(cache.files, batch.lock_token)
         for schema in STEPS[name].writes:
             changes = {
                 record: StoredRows(tables[schema.name], batch.records[record].keys[name])
                 for record, tables in results.items()
             }
-            update_part(desk.files, schema, batch.part, changes)
+            update_part(cache.files, schema, batch.part, changes)
     return {record: batch.records[record] for record in records}, tally
 
 
-def forget_batch() -> None:
-    _Desk.current = None
-    gc.collect()  # a desk and its analyses refer to each other, and hold the signals
+def clear_cache() -> None:
+    _BatchCache.current = None
+    gc.collect()  # the cache and its analyses refer to each other, and hold the signals
 
 
 def describe(error: Exception, location: str) -> str:
-    """Our own errors name the file. Any other is a fault of ours, and says so."""
+    """Our own errors name the file already. Any other is a bug, and is worded as unexpected."""
     if isinstance(error, EigenbeatError):
         return str(error)
     return f"{location}: unexpected {type(error).__name__}: {error}"
@@ -94,10 +94,10 @@ def describe(error: Exception, location: str) -> str:
 
 @contextmanager
 def _attempt(record: RecordId, work: RecordWork, step: str, tally: StepTally) -> Iterator[None]:
-    """Whatever goes wrong with a record stays with it, unless it is the result folder."""
+    """Time the block, and note any error as the record's. Only a store error ends the batch."""
     started = time.perf_counter()
     try:
-        with HEARTBEAT.busy_with(record):
+        with WATCHDOG.watching(record):
             yield
     except StoreError:
         raise
@@ -126,10 +126,10 @@ def _without_path(warning: logging.LogRecord) -> str:
     return warning.getMessage().removeprefix(f"{path}: ")
 
 
-class _Desk:
-    """The open records and tables of the batch in hand, so that all steps share one reading."""
+class _BatchCache:
+    """The open records and tables of the current batch, so that all steps share one reading."""
 
-    current: "_Desk | None" = None
+    current: "_BatchCache | None" = None
 
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
@@ -138,24 +138,28 @@ class _Desk:
         self._parts: dict[str, dict[RecordId, StoredRows]] = {}
 
     @classmethod
-    def holding(cls, batch: Batch) -> "_Desk":
-        desk = cls.current
-        if not desk or (desk.batch.lock_token, desk.batch.part) != (batch.lock_token, batch.part):
-            desk = cls.current = cls(batch)
-        desk.batch = batch
-        desk._parts.clear()  # a step may have been stored since
-        return desk
+    def of(cls, batch: Batch) -> "_BatchCache":
+        cache = cls.current
+        if not cache or (cache.batch.lock_token, cache.batch.part) != (
+            batch.lock_token,
+            batch.part,
+        ):
+            cache = cls.current = cls(batch)
+        cache.batch = batch
+        cache._parts.clear()  # a step may have been stored since
+        return cache
 
     def analysis(self, record: RecordId) -> Analysis:
         if record not in self._analyses:
             work = self.batch.records[record]
-            recording = open_record(work.source, work.recipe.settings.read)
+            recording = open_record(work.source, work.spec.settings.read)
             self._analyses[record] = Analysis(
                 recording,
-                work.recipe.settings,
+                work.spec.settings,
                 self._model,
                 labels=partial(read_labels, work.source, recording.fs),
-                stored=partial(self._stored, record),
+                stored=partial(self._current, record),
+                outdated=partial(self._outdated, record),
             )
         return self._analyses[record]
 
@@ -163,14 +167,19 @@ class _Desk:
     def _model(self) -> PopulationModel | None:
         return load_model(self.batch.run_settings.model)
 
-    def _stored(self, record: RecordId, name: str) -> Tables | None:
-        if not self.batch.records[record].is_current(name):
+    def _current(self, record: RecordId, step: str) -> Tables | None:
+        if not self.batch.records[record].is_current(step):
             return None
-        if tables := self._analyses[record].computed.get(name):
-            return tables
-        return {schema.name: self._part(schema.name)[record].rows for schema in STEPS[name].writes}
+        return self._analyses[record].computed.get(step) or self._read(record, step)
 
-    def _part(self, table: str) -> dict[RecordId, StoredRows]:
-        if table not in self._parts:
-            self._parts[table] = read_part(self.files, table, self.batch.part)
-        return self._parts[table]
+    def _outdated(self, record: RecordId, step: str) -> Tables | None:
+        """Rows that a narrower run leaves in the folder keep their scores."""
+        work = self.batch.records[record]
+        is_usable = has_same_input(work.keys.get(step), work.expected_keys()[step])
+        return self._read(record, step) if is_usable else None
+
+    def _read(self, record: RecordId, step: str) -> Tables:
+        names = [schema.name for schema in STEPS[step].writes]
+        for name in names - self._parts.keys():
+            self._parts[name] = read_part(self.files, name, self.batch.part)
+        return {name: self._parts[name][record].rows for name in names}

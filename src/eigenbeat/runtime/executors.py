@@ -1,7 +1,7 @@
 """Where batches run: in worker processes here, or on a Dask cluster."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
@@ -9,17 +9,17 @@ from typing import Any, TypeVar
 
 from prefect import Task
 from prefect.futures import PrefectFuture
+from prefect.states import State
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from eigenbeat.core.errors import EigenbeatError, UsageError
+from eigenbeat.runtime.progress import progress
 from eigenbeat.runtime.workers import POOL, available_cores
-from eigenbeat.tasks.common import Sealed
 
-Key = TypeVar("Key")
 Result = TypeVar("Result")
 
-_DASK_PATIENCE_S = 20
-_LOOKS_FOR_A_WORKER = 15  # five minutes, in which a cluster manager can start another
+_DASK_TIMEOUT_S = 20
+_CHECKS_FOR_A_WORKER = 15  # five minutes, in which a cluster manager can start another
 
 logger = logging.getLogger("eigenbeat")
 
@@ -34,31 +34,35 @@ class Executor:
     has_workers: Callable[[], bool] = lambda: True
 
     def map(
-        self, task: Task[..., Sealed[Result]], calls: Iterable[tuple[Key, dict[str, Any]]]
-    ) -> Iterator[tuple[Key, Result]]:
-        """Each call's key with its result, as they finish."""
+        self, task: Task[..., Result], batches: list[Any], label: str
+    ) -> Iterator[tuple[int, Result, State[Any]]]:
+        """Each batch's position, result and final state, as they finish. Empties `batches`."""
+        progress().begin(label, sum(len(batch.records) for batch in batches))
         finished: SimpleQueue[PrefectFuture[Any]] = SimpleQueue()
-        running: dict[int, tuple[Key, PrefectFuture[Any]]] = {}
+        running: dict[int, tuple[int, int, PrefectFuture[Any]]] = {}
 
-        def next_result() -> tuple[Key, Result]:
-            key, future = running.pop(id(self._next_from(finished)))
-            return key, _result_of(future).value
+        def next_result() -> tuple[int, Result, State[Any]]:
+            position, n_records, future = running.pop(id(self._next_from(finished)))
+            result = _result_of(future)
+            progress().advance(n_records)
+            return position, result, future.state
 
-        for key, parameters in calls:
+        for position in range(len(batches)):
             if len(running) >= self.in_flight:
                 yield next_result()
-            future = self.runner.submit(task, parameters)
-            running[id(future)] = key, future
+            batch = batches.pop(0)
+            future = self.runner.submit(task, {"batch": batch})
+            running[id(future)] = position, len(batch.records), future
             future.add_done_callback(finished.put)
         while running:
             yield next_result()
 
-    def _next_from(self, finished: SimpleQueue[Key]) -> Key:
+    def _next_from(self, finished: SimpleQueue[Result]) -> Result:
         """Dask would wait for ever for a worker to come back."""
         n_misses = 0
-        while n_misses < _LOOKS_FOR_A_WORKER:
+        while n_misses < _CHECKS_FOR_A_WORKER:
             with suppress(Empty):
-                return finished.get(timeout=_DASK_PATIENCE_S)
+                return finished.get(timeout=_DASK_TIMEOUT_S)
             n_misses = 0 if self.has_workers() else n_misses + 1
             if n_misses == 1:
                 logger.warning("The Dask cluster has no workers left; waiting for one")
@@ -83,7 +87,7 @@ def _here(n_workers: int) -> Iterator[Executor]:
         try:
             yield Executor(runner, n_workers, n_workers)
         finally:
-            POOL.stop()  # first, or the runner would wait for the batches in hand
+            POOL.stop()  # first, or the runner would wait for the running batches
 
 
 @contextmanager
@@ -92,10 +96,10 @@ def _on_dask(address: str, workers: int | None) -> Iterator[Executor]:
         from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise UsageError("--scheduler needs the dask extra: pip install '.[dask]'") from None
-    runner = DaskTaskRunner(address=address, client_kwargs={"timeout": _DASK_PATIENCE_S})
+    runner = DaskTaskRunner(address=address, client_kwargs={"timeout": _DASK_TIMEOUT_S})
     with runner:
         try:
-            runner.client.wait_for_workers(1, timeout=_DASK_PATIENCE_S)
+            runner.client.wait_for_workers(1, timeout=_DASK_TIMEOUT_S)
         except (OSError, ValueError) as error:
             raise UsageError(
                 f"no Dask scheduler with workers at {address} ({error}); "
@@ -113,7 +117,7 @@ def _on_dask(address: str, workers: int | None) -> Iterator[Executor]:
             runner.client.close()  # drops the tasks that are still waiting
 
 
-def _result_of(future: PrefectFuture[Sealed[Result]]) -> Sealed[Result]:
+def _result_of(future: PrefectFuture[Result]) -> Result:
     try:
         return future.result()
     except EigenbeatError:

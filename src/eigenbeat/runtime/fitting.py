@@ -1,6 +1,6 @@
 """What a worker does for `fit`: add up the sums of a batch of records."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from eigenbeat.core.errors import NoEcgError
@@ -8,12 +8,21 @@ from eigenbeat.ecg.subspaces.fitting import record_sums
 from eigenbeat.ecg.subspaces.population_sums import PopulationSums
 from eigenbeat.readers.opening import open_record
 from eigenbeat.readers.source import SourceRecord
+from eigenbeat.runtime.batch import identify, label_of
 from eigenbeat.runtime.computing import describe
 from eigenbeat.runtime.planning import settings_for
-from eigenbeat.runtime.watchdog import HEARTBEAT
+from eigenbeat.runtime.watchdog import WATCHDOG
 from eigenbeat.settings import Settings
 from eigenbeat.store.fingerprints import fingerprint_of
 from eigenbeat.store.parts import RecordId
+
+
+class FitBatch:
+    """Not a dataclass, for the same reason as `Batch`."""
+
+    def __init__(self, sources: Sequence[SourceRecord], settings: Settings) -> None:
+        self.records = {identify(source): source for source in sources}
+        self.settings, self.label = settings, label_of(self.records)
 
 
 @dataclass
@@ -30,15 +39,13 @@ class BatchSums:
         self.errors |= other.errors
 
 
-def sum_records(
-    records: Sequence[RecordId], sources: Mapping[RecordId, SourceRecord], settings: Settings
-) -> BatchSums:
+def sum_records(records: Sequence[RecordId], batch: FitBatch) -> BatchSums:
     total = BatchSums()
     for record in records:
-        source = sources[record]
-        own = settings_for(source, settings)
+        source = batch.records[record]
+        own = settings_for(source, batch.settings)
         try:
-            with HEARTBEAT.busy_with(record):
+            with WATCHDOG.watching(record):
                 sums = record_sums(open_record(source, own.read), own)
                 total.add(BatchSums(sums, {record: fingerprint_of(source).signal}))
         except NoEcgError:

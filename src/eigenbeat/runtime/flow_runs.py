@@ -1,26 +1,28 @@
-"""What the flows have in common."""
+"""What the flows have in common: their MLflow run, their log and their summary in Prefect."""
 
 import logging
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import httpx
 from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.exceptions import TerminationSignal
 from prefect.runtime import flow_run
+from prefect.utilities.annotations import opaque
 
 from eigenbeat.core.errors import EigenbeatError
-from eigenbeat.readers.source import SourceRecord
-from eigenbeat.runtime.progress import audience
+from eigenbeat.runtime.batch import Batch
+from eigenbeat.runtime.progress import progress
+from eigenbeat.runtime.summary import RunSummary
 from eigenbeat.settings import Settings
-from eigenbeat.settings.loading import with_values
 from eigenbeat.store.files import Files
-from eigenbeat.tasks.common import Sealed
-from eigenbeat.tasks.folder import discover_records
-from eigenbeat.tracking.runs import TrackedRun, tracked
+from eigenbeat.store.models import model_hash
+from eigenbeat.tracking.runs import TrackedRun, tracked, without_password
+
+Value = TypeVar("Value")
 
 logger = logging.getLogger("eigenbeat")
 
@@ -36,18 +38,13 @@ class RecordsFailedError(EigenbeatError):
         return f"{self.args[0]} of the records failed; the others are done"
 
 
-def settings_from(values: Mapping[str, Any] | None) -> Settings:
-    """A flow takes its settings by dotted key, by section, or both."""
-    return with_values(Settings(), values or {})
-
-
-def find_records(sources: list[str], settings: Settings, out: str | None) -> list[SourceRecord]:
-    found = audience().records
-    return discover_records(sources, Sealed(settings), out).value if found is None else found
+def unwalked(argument: Value) -> Value:
+    """Spare Prefect its search for futures in a large argument. The task gets the plain value."""
+    return cast(Value, opaque(argument))
 
 
 @contextmanager
-def observed(
+def tracked_flow(
     files: Files, command: str, sources: Sequence[str], settings: Settings
 ) -> Iterator[TrackedRun]:
     """An MLflow run for the flow, and our notices in the flow's log."""
@@ -59,13 +56,32 @@ def observed(
             run.tag("prefect.flow_run_id", str(flow_run.id))
             yield run
         if run.id:
-            audience().tracked_as(run.id, run.store)
+            progress().tracked_as(run.id, run.store)
     finally:
         logger.removeHandler(relay)
 
 
+def log_summary(run: TrackedRun, summary: RunSummary, settings: Settings) -> None:
+    run.has_failed_records = summary.n_failed > 0
+    run.log_parameters(
+        {"data_fingerprint": summary.data_fingerprint, "model_hash": model_hash(settings.run.model)}
+    )
+    run.tag("out", without_password(summary.out))
+    run.log_metrics(summary.metrics())
+    run.log_table("scores", summary.record_scores)
+    run.log_table("scores_by_database", summary.scores)
+    if summary.report:
+        run.link_report(summary.report)
+
+
+def log_record_errors(batch: Batch) -> None:
+    for record, work in batch.records.items():
+        for step, cause in work.errors.items():
+            get_run_logger().warning("%s, %s: %s", record, step, cause)
+
+
 def publish(key: str, lines: Iterable[str]) -> None:
-    """Show a list on the Prefect page. Names stay text, whatever signs they hold."""
+    """Show a list on the Prefect page. Markdown in record names is escaped."""
     items = [
         re.sub(r"[^\w\s,.;:()%/-]|_|:(?=//)", lambda sign: f"&#{ord(sign[0])};", line)
         for line in lines

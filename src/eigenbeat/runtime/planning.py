@@ -1,12 +1,12 @@
-"""Deciding what a run has to do: which records, in which batches."""
+"""Decide what a run has to do: which records, in which batches."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Sequence
 
+from eigenbeat import __version__
 from eigenbeat.core.errors import UsageError
 from eigenbeat.readers.source import SourceRecord
-from eigenbeat.runtime.batch import RecordWork, identify
-from eigenbeat.runtime.staleness import PartNotes, Recipe
+from eigenbeat.runtime.batch import Batch, RecordWork, identify
+from eigenbeat.runtime.staleness import AnalysisSpec, read_footers
 from eigenbeat.settings import Settings
 from eigenbeat.settings.loading import with_fallbacks
 from eigenbeat.store.files import Files
@@ -17,65 +17,70 @@ from eigenbeat.store.fingerprints import (
     stamp_of,
     still_exists,
 )
-from eigenbeat.store.inventory import Inventory
+from eigenbeat.store.inventory import take_inventory
+from eigenbeat.store.marker import write_marker
 from eigenbeat.store.models import model_hash
-from eigenbeat.store.parts import RecordId
+from eigenbeat.store.parts import RecordId, update_part
 from eigenbeat.store.records import RecordNote
+from eigenbeat.store.tables import SCHEMAS
 
 MAX_RECORDS_IN_A_BATCH = 250  # however short they are, a crash should not cost more
 _BATCHES_FOR_EACH_WORKER = 4  # so that workers finish close together
 _VALUES_WORTH_A_BATCH = 500_000  # some 0.3 s of work: less would not pay for its tasks and files
 
 
-@dataclass
-class Plan:
-    """`work` and `gone` are by part. `gone` are the stored records that --prune would remove."""
+class Plan(list[Batch]):
+    """The batches to run, the largest first, so that no worker is left with one at the end.
 
-    work: dict[int, dict[RecordId, RecordWork]] = field(default_factory=dict)
-    gone: dict[int, list[RecordId]] = field(default_factory=dict)
+    It is a list, so that Prefect draws an edge from the planning task to each batch.
+    """
 
-    @property
-    def n_records(self) -> int:
-        return sum(map(len, self.work.values()))
+    n_gone = 0  # stored records whose files are gone or renamed
 
 
 def make_plan(
     sources: Sequence[SourceRecord],
     settings: Settings,
     files: Files,
-    inventory: Inventory,
+    lock_token: str,
     n_workers: int,
+    prune: bool,
 ) -> Plan:
-    """A stored record keeps its part. New records fill up the last part, then start new ones."""
-    recipes = _recipes(sources, settings)
+    """Check the stored files, find what is out of date, and note the settings in the folder.
+
+    A stored record keeps its part. New records fill up the last part, then start new ones.
+    """
+    specs, limit = _specs(sources, settings), settings.run.batch_values
     new = {identify(source): source for source in sources}
-    plan, part = Plan(), 0
-    last_part: list[int] = []
     locations = {source.location for source in sources}
-    for part, tables in inventory.tables_by_part.items():
-        stored, last_part = PartNotes.read(files, part, tables), []
-        for record, keys in stored.keys.items():
-            note, source = stored.notes.get(record), new.pop(record, None)
-            last_part.append(source.n_values if source else settings.run.batch_values)
+    tables_by_part = take_inventory(files)
+    todo: dict[int, dict[RecordId, RecordWork]] = {}
+    gone: dict[int, list[RecordId]] = {}
+    part, last_part = 0, list[int]()
+    for part, tables in tables_by_part.items():
+        (notes, stored_keys), last_part = read_footers(files, part, tables), []
+        for record, keys in stored_keys.items():
+            note, source = notes.get(record), new.pop(record, None)
+            last_part.append(source.n_values if source else limit)
             is_renamed = not source and note and note.location in locations
-            if is_renamed or (record.database in recipes and _is_gone(note, source, keys)):
-                plan.gone.setdefault(part, []).append(record)
-            if source is None:
-                continue
-            if note and note.location != source.location:
-                _refuse_namesake(source, note)
-            work = RecordWork(source, recipes[record.database], keys, _known_hashes(note, source))
-            if not _is_done(work, note):
-                plan.work.setdefault(part, {})[record] = work
-    batches = split_into_batches(list(new.values()), settings.run.batch_values, n_workers)
-    if batches and _has_room(last_part, batches[0], settings.run.batch_values):
-        first_part = part
-    else:
-        first_part = part + bool(last_part)
-    for number, batch in enumerate(batches, first_part):
-        for source in batch:
-            work = RecordWork(source, recipes[source.database], {})
-            plan.work.setdefault(number, {})[identify(source)] = work
+            if is_renamed or (record.database in specs and _is_gone(note, source, keys)):
+                gone.setdefault(part, []).append(record)
+            if source and (work := _work_left(source, specs[record.database], note, keys)):
+                todo.setdefault(part, {})[record] = work
+    groups = split_into_batches(list(new.values()), limit, n_workers)
+    if last_part and not (groups and _has_room(last_part, groups[0], limit)):
+        part += 1
+    for number, group in enumerate(groups, part):
+        fresh = {identify(each): RecordWork(each, specs[each.database], {}) for each in group}
+        todo.setdefault(number, {}).update(fresh)
+    for part, records in gone.items() if prune else ():
+        _prune(files, part, tables_by_part[part], records)
+        for record in todo.get(part, {}).keys() & records:  # still listed, so it will fail
+            todo[part][record].keys.clear()
+    write_marker(files, {"version": __version__, "settings": settings.model_dump(mode="json")})
+    plan = Plan(Batch(files.location, lock_token, settings.run, *entry) for entry in todo.items())
+    plan.sort(key=lambda batch: -sum(work.source.n_values for work in batch.records.values()))
+    plan.n_gone = sum(map(len, gone.values()))
     return plan
 
 
@@ -101,11 +106,12 @@ def settings_for(source: SourceRecord, settings: Settings) -> Settings:
     return with_fallbacks(settings, source.settings) if source.settings else settings
 
 
-def _recipes(sources: Iterable[SourceRecord], settings: Settings) -> dict[str, Recipe]:
+def _specs(sources: Iterable[SourceRecord], settings: Settings) -> dict[str, AnalysisSpec]:
     model = model_hash(settings.run.model)
     examples = {source.database: source for source in sources}
     return {
-        name: Recipe(settings_for(source, settings), model) for name, source in examples.items()
+        name: AnalysisSpec(settings_for(source, settings), model)
+        for name, source in examples.items()
     }
 
 
@@ -114,19 +120,28 @@ def _has_room(sizes: list[int], batch: list[SourceRecord], most_values: int) -> 
     return sum(sizes) <= most_values and len(sizes) <= MAX_RECORDS_IN_A_BATCH
 
 
-def _known_hashes(note: RecordNote | None, source: SourceRecord) -> Fingerprint | None:
-    if note and note.state and note.stamp == stamp_of(source):
-        return Fingerprint(note.signal, note.labels)
-    return None
+def _work_left(
+    source: SourceRecord, spec: AnalysisSpec, note: RecordNote | None, keys: dict[str, str]
+) -> RecordWork | None:
+    """None for a stored record that is up to date."""
+    work = RecordWork(source, spec, keys)
+    if note and note.location != source.location:
+        _refuse_namesake(source, note)
+    if not note or not note.state or note.stamp != stamp_of(source):
+        return work
+    work.fingerprint = Fingerprint(note.signal, note.labels)
+    if note.state != spec.state(work.fingerprint, keys):
+        return work
+    expected = work.expected_keys()
+    is_done = note.status == "skipped" or all(keys.get(s) == expected[s] for s in spec.steps)
+    return None if is_done else work
 
 
-def _is_done(work: RecordWork, note: RecordNote | None) -> bool:
-    if not note or not work.fingerprint:
-        return False
-    if note.state != work.recipe.state(work.fingerprint, work.keys):
-        return False
-    keys = work.expected_keys()
-    return note.status == "skipped" or all(work.keys.get(s) == keys[s] for s in work.recipe.steps)
+def _prune(files: Files, part: int, tables: Collection[str], records: list[RecordId]) -> None:
+    """The records table goes last, so that a run that is cut short finds them again."""
+    for schema in reversed(SCHEMAS.values()):
+        if schema.name in tables:
+            update_part(files, schema, part, dict.fromkeys(records))
 
 
 def _is_gone(note: RecordNote | None, source: SourceRecord | None, keys: dict[str, str]) -> bool:

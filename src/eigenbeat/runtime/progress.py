@@ -1,6 +1,4 @@
-"""What a command shares with the flow that it starts. A scheduled flow has nobody watching."""
-
-from __future__ import annotations
+"""Progress callbacks from a flow to the command line."""
 
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
@@ -9,10 +7,10 @@ if TYPE_CHECKING:
     from eigenbeat.readers.source import SourceRecord
 
 
-class Audience:
-    """`records` spares the flow a second search, if the command has already found them."""
+class ProgressListener:
+    """Does nothing, as suits a scheduled flow. The command line's terminal overrides it."""
 
-    records: list[SourceRecord] | None = None
+    records: "list[SourceRecord] | None" = None  # found by the command, to spare a second search
 
     def begin(self, label: str, n_records: int) -> None:
         """Work on so many records begins."""
@@ -21,11 +19,11 @@ class Audience:
         """So many more are done."""
 
     def tracked_as(self, run_id: str, store: str) -> None:
-        """MLflow holds the whole run."""
+        """The run has been logged to MLflow."""
 
 
-AUDIENCE: ContextVar[Audience | None] = ContextVar("audience", default=None)
+LISTENER: ContextVar[ProgressListener | None] = ContextVar("progress", default=None)
 
 
-def audience() -> Audience:
-    return AUDIENCE.get() or Audience()
+def progress() -> ProgressListener:
+    return LISTENER.get() or ProgressListener()

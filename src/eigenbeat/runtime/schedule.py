@@ -1,15 +1,15 @@
-"""Serving the process flow on a schedule."""
+"""Serve a flow on a schedule."""
 
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from prefect import Flow
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 from tzlocal import get_localzone_name
 
 from eigenbeat.core.errors import UsageError
-from eigenbeat.flows.process import process
 from eigenbeat.store.fingerprints import digest
 
 
@@ -28,9 +28,9 @@ def checked_schedule(cron: str, timezone: str | None) -> CronSchedule:
         ) from None
 
 
-def serve(schedule: CronSchedule, parameters: dict[str, Any]) -> None:
+def serve(flow: Flow[..., Any], schedule: CronSchedule, parameters: dict[str, Any]) -> None:
     """Runs until it is interrupted, and then pauses the schedule. One run at a time."""
-    process.serve(
+    flow.serve(
         name=f"schedule-{digest(parameters['out'])[:8]}",
         description=f"Keeps a result folder up to date, at {schedule.cron} ({schedule.timezone}).",
         schedule=Cron(schedule.cron, timezone=schedule.timezone),

@@ -1,8 +1,8 @@
-"""When a stored result is current, and why it is not.
+"""Decide whether a stored result is out of date, by comparing cache keys.
 
-A step's key has four fields: the input's fingerprint, the settings, the model and the algorithm
-versions. The last three cover the steps that it reads too. Stored rows are current when their note
-is the key that they would get now.
+A step's key has a field for each of `_REASONS`: the fingerprint of the input, the settings, the
+optional tables that it read, the model and the algorithm versions. It covers the steps that it
+reads too. Stored rows are current when their key is the one that they would get now.
 """
 
 from collections.abc import Collection, Mapping
@@ -19,18 +19,24 @@ from eigenbeat.store.parts import RecordId, read_notes
 from eigenbeat.store.records import RECORDS, RecordNote
 
 READER_VERSION = 1  # raise it when the same file would be read differently
-_CHANGES = ("input changed", "settings changed", "model changed", "algorithm changed")
-_CHOICE_OF_LABELS = {"beat_annotator", "fetal_annotator"}  # shows in the labels' fingerprint
+_REASONS = (
+    "input changed",
+    "settings changed",
+    "earlier steps changed",
+    "model changed",
+    "algorithm changed",
+)
+_LABEL_SETTINGS = {"read.beat_annotator", "read.fetal_annotator"}  # in the labels' fingerprint
 _INCOMPLETE = "incomplete"  # stands for the key of a step whose tables do not agree
 
 
 @dataclass(frozen=True)
-class Recipe:
+class AnalysisSpec:
     """How the records of one database are analysed. `model` is the hash of the model file."""
 
     settings: Settings
     model: str
-    _known: dict[tuple[str, ...], str] = field(default_factory=dict, compare=False, repr=False)
+    _known: dict[tuple[str, ...], tuple[str, str]] = field(default_factory=dict, compare=False)
 
     @property
     def steps(self) -> tuple[str, ...]:
@@ -50,60 +56,63 @@ class Recipe:
         """The key that each step would get now, given the keys of what is stored."""
         keys: dict[str, str] = {}
         for name, step in STEPS.items():
-            present = [other for other in step.reads_if_present if stored.get(other) == keys[other]]
+            current, outdated = [], []
+            for other in step.reads_if_present:
+                if stored.get(other) == keys[other]:
+                    current.append(other)
+                elif has_same_input(stored.get(other), keys[other]):
+                    outdated.append(digest(stored[other]))
             inputs = "+".join(fingerprint) if step.uses_labels else fingerprint.signal
-            keys[name] = f"{inputs} {self._method(name, *present)}"
+            settings, algorithms = self._hashes(name, *current)
+            keys[name] = f"{inputs} {settings} {'+'.join(current + outdated) or '-'} {algorithms}"
         return keys
 
     def state(self, fingerprint: Fingerprint, stored: Mapping[str, str]) -> str:
-        """All that a sound record's row in the records table depends on."""
-        stale = self.stale_steps(fingerprint, stored)
-        return digest([fingerprint, self._method(), stored, stale])
+        """A hash of all that a sound record's row in the records table depends on."""
+        return digest([fingerprint, self._hashes(), stored, self.stale_steps(fingerprint, stored)])
 
     def stale_steps(self, fingerprint: Fingerprint, stored: Mapping[str, str]) -> list[str]:
         keys = self.keys(fingerprint, stored)
         return [name for name, key in keys.items() if stored.get(name, key) != key]
 
-    def _method(self, *names: str) -> str:
+    def _hashes(self, *names: str) -> tuple[str, str]:
+        """The settings field of these steps, and their model and version fields."""
         if names not in self._known:
-            steps = [STEPS[name] for name in sorted(_with_prerequisites(names))]
+            steps = [STEPS[name] for name in sorted(with_prerequisites(names))]
             # Departures only, so that a new setting does not make every stored result stale.
-            sections = {
+            settings = {
                 key: value
                 for key, value in self.departures.items()
-                if any(step.depends_on(key) for step in steps)
+                if (key.startswith("read.") and key not in _LABEL_SETTINGS)
+                or any(step.depends_on(key) for step in steps)
             }
-            reading = self.settings.read.model_dump(mode="json", exclude=_CHOICE_OF_LABELS)
             model = self.model if any(step.uses_model for step in steps) else "none"
             versions = [READER_VERSION, *(step.version for step in steps)]
-            self._known[names] = f"{digest([reading, sections])} {model} {digest(versions)}"
+            self._known[names] = digest(settings), f"{model} {digest(versions)}"
         return self._known[names]
 
 
-@dataclass
-class PartNotes:
-    """What the footers of one part say: for each record, its note and its steps' keys."""
+def read_footers(
+    files: Files, part: int, tables: Collection[str]
+) -> tuple[dict[RecordId, RecordNote], dict[RecordId, dict[str, str]]]:
+    """Each record's note, and its stored keys by step. `tables` have a file for this part."""
 
-    notes: dict[RecordId, RecordNote]
-    keys: dict[RecordId, dict[str, str]]
+    def footer(table: str) -> dict[RecordId, Any]:
+        return read_notes(files, table, part) if table in tables else {}
 
-    @classmethod
-    def read(cls, files: Files, part: int, tables: Collection[str]) -> "PartNotes":
-        """`tables` are those that have a file for this part."""
+    notes = {record: RecordNote(**note) for record, note in footer(RECORDS.name).items()}
+    keys: dict[RecordId, dict[str, str]] = {record: {} for record in notes}
+    for name, step in STEPS.items():
+        footers = [footer(schema.name) for schema in step.writes]
+        for record in set().union(*footers):
+            first, *others = {keys_of_table.get(record) for keys_of_table in footers}
+            keys.setdefault(record, {})[name] = _INCOMPLETE if others else str(first)
+    return notes, keys
 
-        def footer(table: str) -> dict[RecordId, Any]:
-            return read_notes(files, table, part) if table in tables else {}
 
-        notes = {record: RecordNote(**note) for record, note in footer(RECORDS.name).items()}
-        keys: dict[RecordId, dict[str, str]] = {record: {} for record in notes}
-        for name, step in STEPS.items():
-            footers = [footer(schema.name) for schema in step.writes]
-            for record in set().union(*footers):
-                found = {keys_of_table.get(record) for keys_of_table in footers}
-                keys.setdefault(record, {})[name] = (
-                    str(found.pop()) if len(found) == 1 else _INCOMPLETE
-                )
-        return cls(notes, keys)
+def has_same_input(stored: str | None, key: str) -> bool:
+    """Whether the stored rows are of the same signal, if perhaps by other settings or versions."""
+    return stored is not None and stored.partition(" ")[0] == key.partition(" ")[0]
 
 
 def why_not_current(stored: str | None, key: str) -> str | None:
@@ -112,9 +121,12 @@ def why_not_current(stored: str | None, key: str) -> str | None:
         return "not stored yet"
     if stored == _INCOMPLETE:
         return "output missing"
-    fields = zip(_CHANGES, stored.split(), key.split(), strict=True)
-    return next((change for change, old, new in fields if old != new), None)
+    if len(stored.split()) != len(_REASONS):  # by release 0.1.0, whose detection has been replaced
+        return "algorithm changed" if has_same_input(stored, key) else "input changed"
+    fields = zip(_REASONS, stored.split(), key.split(), strict=True)
+    return next((reason for reason, old, new in fields if old != new), None)
 
 
-def _with_prerequisites(names: Collection[str]) -> set[str]:
-    return set(names).union(*(_with_prerequisites(STEPS[name].reads) for name in names))
+def with_prerequisites(names: Collection[str]) -> set[str]:
+    """These steps, and all that they read directly or not."""
+    return set(names).union(*(with_prerequisites(STEPS[name].reads) for name in names))

@@ -10,14 +10,16 @@ import pyarrow as pa
 from eigenbeat.core.text import counted, length
 from eigenbeat.ecg.scoring.summary import summarise_scores
 from eigenbeat.ecg.scoring.tables import SCORES
-from eigenbeat.runtime.batch import StepTally
+from eigenbeat.readers.source import SourceRecord
+from eigenbeat.runtime.batch import StepTally, identify
+from eigenbeat.store.files import Files
 from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.parts import RecordId, count_rows
 from eigenbeat.store.records import RECORDS
 from eigenbeat.store.tables import SCHEMAS
 
-_COUNTED_TABLES = {"beats": "detection", "fetal_beats": "separation"}
+_STEP_OF_TARGET = {"beats": "detection", "fetal_beats": "separation", "acceptable": "quality"}
 _SCORE_KEYS = ("database", "target", "tolerance_ms")
 _BEAT_MEASURES = {"f1": "F1", "sensitivity": "sensitivity", "precision": "precision"}
 _VERDICT_MEASURES = {name: name for name in ("accuracy", "sensitivity", "specificity")}
@@ -34,7 +36,9 @@ class Effort:
 
     def add(self, tallies: dict[str, StepTally]) -> None:
         for step, tally in tallies.items():
-            self.steps.setdefault(step, StepTally()).add(tally)
+            total = self.steps.setdefault(step, StepTally())
+            total.computed += tally.computed
+            total.seconds += tally.seconds
 
     def computed_steps(self) -> list[str]:
         return [step for step, tally in self.steps.items() if tally.computed]
@@ -138,26 +142,29 @@ class RunSummary:
             yield "Nothing to recompute: their contents are unchanged"
 
 
-def summarise(folder: ResultFolder, asked_for: Collection[RecordId], effort: Effort) -> RunSummary:
+def summarise(files: Files, sources: Collection[SourceRecord], effort: Effort) -> RunSummary:
+    folder, asked_for = ResultFolder(files.location), set(map(identify, sources))
     columns = ["database", "record", "status", "error", "warning", "duration_s", "stale_steps"]
-    records = _rows_of(asked_for, folder.table(RECORDS, columns)).to_pylist()
+    rows = folder.table(RECORDS, columns).to_pylist()
+    records = {record: row for row in rows if (record := _id(row)) in asked_for}
+    current = {step: _current(records, step) for step in ("scoring", *_STEP_OF_TARGET.values())}
     per_record = [field.name for field in SCORES.arrow if not pa.types.is_list(field.type)]
     hashes = [(record, note.signal) for record, note in folder.notes() if record in asked_for]
     return RunSummary(
         out=folder.files.location,
         effort=effort,
-        statuses=Counter(row["status"] for row in records),
+        statuses=Counter(row["status"] for row in records.values()),
         problems={
-            RecordId(row["database"], row["record"]): _problem(row)
-            for row in sorted(records, key=lambda row: row["status"] == "ok")
+            _id(row): _problem(row)
+            for row in sorted(records.values(), key=lambda row: row["status"] == "ok")
             if row["error"] or row["warning"]
         },
-        duration_s=sum(row["duration_s"] or 0 for row in records),
+        duration_s=sum(row["duration_s"] or 0 for row in records.values()),
         counts={
-            table: _count(folder, table, _current(records, step))
-            for table, step in _COUNTED_TABLES.items()
+            table: _count(folder, table, current[_STEP_OF_TARGET[table]])
+            for table in ("beats", "fetal_beats")
         },
-        record_scores=_rows_of(_current(records, "scoring"), folder.table(SCORES, per_record)),
+        record_scores=_current_scores(folder.table(SCORES, per_record), current),
         data_fingerprint=digest(sorted(hashes)),
     )
 
@@ -168,18 +175,26 @@ def _problem(row: dict[str, Any]) -> tuple[str, str]:
     return "warning", f"{row['database']}/{row['record']}: {row['warning']}"
 
 
-def _current(records: list[dict[str, Any]], step: str) -> set[RecordId]:
+def _id(row: dict[str, Any]) -> RecordId:
+    return RecordId(row["database"], row["record"])
+
+
+def _current(records: dict[RecordId, dict[str, Any]], step: str) -> set[RecordId]:
     """Rows that were kept from before a record failed or changed do not count."""
     return {
-        RecordId(row["database"], row["record"])
-        for row in records
+        record
+        for record, row in records.items()
         if row["status"] in ("ok", "partial") and step not in (row["stale_steps"] or "").split(",")
     }
 
 
-def _rows_of(records: Collection[RecordId], table: pa.Table) -> pa.Table:
-    identities = zip(table["database"].to_pylist(), table["record"].to_pylist(), strict=True)
-    return table.filter(pa.array([identity in records for identity in identities], pa.bool_()))
+def _current_scores(scores: pa.Table, current: dict[str, set[RecordId]]) -> pa.Table:
+    def is_current(row: dict[str, Any]) -> bool:
+        scored = _STEP_OF_TARGET.get(row["target"].removesuffix("_strict"), "scoring")
+        return _id(row) in current["scoring"] and _id(row) in current[scored]
+
+    rows = scores.select(["database", "record", "target"]).to_pylist()
+    return scores.filter(pa.array(map(is_current, rows), pa.bool_()))
 
 
 def _count(folder: ResultFolder, table: str, records: Collection[RecordId]) -> int:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from eigenbeat.ecg.registry import STEPS
-from eigenbeat.runtime.staleness import Recipe
+from eigenbeat.runtime.staleness import AnalysisSpec
 from eigenbeat.runtime.summary import RunSummary
 from eigenbeat.store.files import Files
 from eigenbeat.store.fingerprints import UNKNOWN, digest
@@ -50,7 +50,7 @@ def point_folder(values: Mapping[str, Any]) -> str:
     return f"runs/{readable}-{digest(values)[:6]}"
 
 
-def take_over(files: Files, recipe: Recipe, earlier: Sequence[Point]) -> None:
+def copy_reusable_tables(files: Files, spec: AnalysisSpec, earlier: Sequence[Point]) -> None:
     """Start an empty folder with the tables that earlier points computed with the same settings.
 
     These are only candidates: the run checks each record's keys as it always does.
@@ -58,12 +58,14 @@ def take_over(files: Files, recipe: Recipe, earlier: Sequence[Point]) -> None:
     if not earlier or list_parts(files):
         return
     folders = [ResultFolder(point.summary.out) for point in earlier]
-    wanted = recipe.keys(UNKNOWN, {})
+    wanted = spec.keys(UNKNOWN, {})
     donors = {RECORDS.name: folders[0]}
     for folder in folders:
         if folder.records == folders[0].records:  # each record in the same part
-            keys = Recipe(folder.settings, model_hash(folder.settings.run.model)).keys(UNKNOWN, {})
-            steps = [step for step in recipe.steps if keys[step] == wanted[step]]
+            keys = AnalysisSpec(folder.settings, model_hash(folder.settings.run.model)).keys(
+                UNKNOWN, {}
+            )
+            steps = [step for step in spec.steps if keys[step] == wanted[step]]
             donors |= {schema.name: folder for step in steps for schema in STEPS[step].writes}
     for table, folder in donors.items():
         for key in list_parts(folder.files, f"tables/{table}"):

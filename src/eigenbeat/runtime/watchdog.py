@@ -1,4 +1,4 @@
-"""How code in a worker says which record it is busy with."""
+"""Tell a worker's parent which record is in work, so that it can time it out or blame a crash."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,43 +8,38 @@ from numba.core import event
 from eigenbeat.store.parts import RecordId
 
 
-class Heartbeat:
+class Watchdog(event.Listener):
+    """The timer stops while numba compiles, which is no fault of the first record."""
+
     def __init__(self) -> None:
-        self.send: Callable[[RecordId | None], None] = lambda record: None
-        self.record: RecordId | None = None
+        self._send: Callable[[RecordId | None], None] = lambda record: None
+        self._record: RecordId | None = None
+        self._n_compiling = 0
+
+    def connect(self, send: Callable[[RecordId | None], None]) -> None:
+        self._send = send
+        event.register("numba:compiler_lock", self)
 
     @contextmanager
-    def busy_with(self, record: RecordId) -> Iterator[None]:
-        """A crash in this block is put down to `record`, and its time-out runs."""
-        self.record = record
-        self.send(record)
+    def watching(self, record: RecordId) -> Iterator[None]:
+        """A crash in this block is attributed to `record`, and its time-out runs."""
+        self._record = record
+        self._send(record)
         try:
             yield
         finally:
-            self.record = None
-            self.send(None)
-
-    def connect(self, send: Callable[[RecordId | None], None]) -> None:
-        self.send = send
-        event.register("numba:compiler_lock", _CompilationPause(self))
-
-
-class _CompilationPause(event.Listener):
-    """The first record must not time out for the compilation that it happens to set off."""
-
-    def __init__(self, heartbeat: Heartbeat) -> None:
-        self._heartbeat = heartbeat
-        self._depth = 0
+            self._record = None
+            self._send(None)
 
     def on_start(self, _: event.Event) -> None:
-        self._depth += 1
-        if self._depth == 1:
-            self._heartbeat.send(None)
+        self._n_compiling += 1
+        if self._n_compiling == 1:
+            self._send(None)
 
     def on_end(self, _: event.Event) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self._heartbeat.send(self._heartbeat.record)
+        self._n_compiling -= 1
+        if self._n_compiling == 0:
+            self._send(self._record)
 
 
-HEARTBEAT = Heartbeat()
+WATCHDOG = Watchdog()

@@ -15,9 +15,9 @@ from eigenbeat.system.imports import loading_libraries
 def serve(connection: Connection) -> None:
     with loading_libraries():  # now, while the run is still starting
         import_module("eigenbeat.runtime.computing")
-        from eigenbeat.runtime.watchdog import HEARTBEAT
+        from eigenbeat.runtime.watchdog import WATCHDOG
 
-    HEARTBEAT.connect(lambda record: connection.send(("busy", record)))
+    WATCHDOG.connect(lambda record: connection.send(("busy", record)))
     while True:
         function, arguments = connection.recv()
         try:

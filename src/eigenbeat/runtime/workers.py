@@ -1,6 +1,6 @@
-"""Worker processes under watch, so that a record that hangs or crashes one costs only itself.
+"""Supervised worker processes, so that a record that hangs or crashes one fails alone.
 
-A Prefect task, in a thread here or on a Dask worker, borrows a worker and sends it calls. The
+A Prefect task, in a thread here or on a Dask worker, acquires a worker and sends it calls. The
 worker says which record it is busy with, and loads neither Prefect nor MLflow.
 """
 
@@ -70,7 +70,7 @@ class Worker:
         cause = f"no result after {timeout_s:g} s; raise run.timeout_s if it needs longer"
         raise WorkerLostError(cause, record, timed_out=True)
 
-    def call_sparing(
+    def call_on_records(
         self,
         function: Callable[..., Result],
         records: Sequence[RecordId],
@@ -128,7 +128,7 @@ class WorkerPool:
                 self._add_worker()
 
     @contextmanager
-    def borrow(self) -> Iterator[Worker]:
+    def acquire(self) -> Iterator[Worker]:
         with self._lock:
             if self._stopped:
                 raise RunStoppedError("the run was stopped")
@@ -159,9 +159,9 @@ class WorkerPool:
 POOL = WorkerPool()
 
 
-def borrow_worker() -> AbstractContextManager[Worker]:
-    """For tasks: Dask pickles the globals that a task names, and must not take the pool along."""
-    return POOL.borrow()
+def acquire_worker() -> AbstractContextManager[Worker]:
+    """For tasks: Dask pickles the globals that a task names, and must not pickle the pool."""
+    return POOL.acquire()
 
 
 def available_cores() -> int:

@@ -18,6 +18,13 @@ def load_settings(config: Path | None, values: Mapping[str, Any]) -> Settings:
     return with_values(_read_file(config) if config else Settings(), values)
 
 
+def settings_from(values: Mapping[str, Any] | None) -> Settings:
+    """From a flow's or a task's argument, which has them by dotted key, by section, or both."""
+    if not isinstance(values or {}, Mapping):
+        raise UsageError(f"settings is {values!r}; pass a dict, such as {{'read.fs_hz': 500}}")
+    return with_values(Settings(), values or {})
+
+
 def with_values(settings: Settings, values: Mapping[str, Any]) -> Settings:
     options = settings.model_dump(exclude_unset=True)
     for key, value in values.items():

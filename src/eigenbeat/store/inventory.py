@@ -1,10 +1,9 @@
-"""Taking stock of a result folder before a run: which part files are sound."""
+"""Check the part files of a result folder before a run."""
 
 import json
 import logging
 import uuid
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 
 from eigenbeat.store.files import PRIVATE, Files
 from eigenbeat.store.parts import DamagedPartError, list_parts, part_name, read_part
@@ -16,15 +15,8 @@ _PARALLEL_READS = 4  # hides the latency of a remote store
 logger = logging.getLogger("eigenbeat")
 
 
-@dataclass(frozen=True)
-class Inventory:
-    """The tables that each part has a sound file in."""
-
-    tables_by_part: dict[int, set[str]]
-
-
-def take_inventory(files: Files) -> Inventory:
-    """Check each file that changed since the last inventory, and move the damaged ones aside."""
+def take_inventory(files: Files) -> dict[int, set[str]]:
+    """The tables that each part has a sound file in. Damaged files are moved aside."""
     verified = _read_verified(files)
     stamps = list_parts(files)
     unchecked = [key for key, stamp in stamps.items() if verified.get(part_name(*key)) != stamp]
@@ -40,7 +32,7 @@ def take_inventory(files: Files) -> Inventory:
     tables_by_part: dict[int, set[str]] = {}
     for table, part in stamps:
         tables_by_part.setdefault(part, set()).add(table)
-    return Inventory(dict(sorted(tables_by_part.items())))
+    return dict(sorted(tables_by_part.items()))
 
 
 def _read_verified(files: Files) -> dict[str, str]:

@@ -7,18 +7,15 @@ from threadpoolctl import threadpool_limits
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings import Settings
 from eigenbeat.studies.result import StudyResult
-from eigenbeat.tasks.common import Sealed, named_task
+from eigenbeat.tasks.common import task
 
 
-@named_task("study", "study {name}", retried=False)
+@task("study", retry=False)
 def run_study(
-    name: str,
-    records: Sealed[list[SourceRecord]],
-    settings: Sealed[Settings],
-    seed: int,
-    scale: float,
-) -> Sealed[StudyResult]:
+    name: str, records: list[SourceRecord], settings: Settings, seed: int, scale: float
+) -> StudyResult:
     """Run the experiments of one paper."""
     module = import_module(f"eigenbeat.studies.{name}")
     with threadpool_limits(1):  # the matrices are small
-        return Sealed(module.run_study(records.value, settings.value, seed=seed, scale=scale))
+        result: StudyResult = module.run_study(records, settings, seed=seed, scale=scale)
+    return result
