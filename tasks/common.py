@@ -54,7 +54,7 @@ def task(
         return Task(
             function,
             name=task_name,
-            task_run_name=run_name,
+            task_run_name=cast(Any, run_name),  # Prefect's own type refuses a plain function
             cache_policy=NO_CACHE,
             persist_result=False,
             retries=len(_RETRY_DELAYS_S) if retry else 0,

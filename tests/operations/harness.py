@@ -153,4 +153,4 @@ def faults(folder, **actions):
         f"            exec({actions!r}[name])\n"
         "sys.addaudithook(hook)\n"
     )
-    return {"PYTHONPATH": str(folder)}
+    return {"PYTHONPATH": os.pathsep.join(filter(None, [str(folder), os.getenv("PYTHONPATH")]))}

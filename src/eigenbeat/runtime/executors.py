@@ -8,8 +8,8 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from prefect import Task
+from prefect.client.schemas.objects import State
 from prefect.futures import PrefectFuture
-from prefect.states import State
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from eigenbeat.core.errors import EigenbeatError, UsageError
