@@ -5,7 +5,7 @@ import pytest
 
 from eigenbeat.report.blocks import number, percent
 from eigenbeat.report.drawing import svg
-from eigenbeat.report.drawing.axes import Axis
+from eigenbeat.report.drawing.chart import Axis
 from eigenbeat.report.drawing.paper import Paper, common_gain
 
 
@@ -30,7 +30,7 @@ def test_thinning_keeps_every_spike_and_the_order(rng, length):
     spikes = [*range(0, length - 50, 50), length - 1]
     values[1::7] = np.nan
     values[spikes] = rng.choice([-9, 9], len(spikes))
-    kept = svg.thinned(values, 1000)
+    kept = svg.decimate(values, 1000)
     assert set(spikes) <= set(kept)
     assert np.all(np.diff(kept) >= 0)
     assert len(kept) <= 3000
@@ -56,7 +56,7 @@ def test_every_axis_has_a_few_distinct_ticks_within_it(rng):
         for axis in (Axis.around("x", values), Axis.of_time(0, 10 ** rng.uniform(-1, 6.1))):
             places, words = zip(*axis.ticks(4), strict=True)
             assert 2 <= len(set(words)) == len(words) <= 7
-            assert np.all(np.abs(axis.share(places) - 0.5) <= 0.5 + 1e-6)
+            assert np.all(np.abs(axis.fraction(places) - 0.5) <= 0.5 + 1e-6)
 
 
 def test_numbers_do_not_flatter():

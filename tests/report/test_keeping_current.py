@@ -74,6 +74,7 @@ def test_rows_of_an_earlier_input_are_not_drawn_over_the_new_signal(source, out)
     assert "earlier input" in section(page, "heart-rate")
     assert "<svg" in section(page, "ecg")
     assert "GLRT" not in section(page, "ecg")
+    assert "from an earlier input" in section(page, "noise-and-bases")
     assert "out of date: detection" in index_of(out)
 
 
@@ -94,7 +95,7 @@ def test_a_lost_or_damaged_page_alone_is_drawn_again(out, drawn, harm):
     assert (drawn, pages_of(out)) == (["b"], before)
 
 
-def test_new_code_or_a_lost_ledger_draws_everything_again(out, drawn, monkeypatch):
+def test_new_code_or_a_lost_cache_draws_everything_again(out, drawn, monkeypatch):
     monkeypatch.setattr(publishing, "code_hash", lambda: "another version")
     write_report(out)
     Path(out, ".eigenbeat", "report.json").write_text("[")

@@ -1,21 +1,32 @@
-"""What a page is made of. The templates lay these out."""
+"""The figures, tables and numbers that make up a page, and its rendering by a template."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from eigenbeat import __version__
 from eigenbeat.report.drawing.chart import Chart
 from eigenbeat.report.drawing.paper import Paper
 
 NO_VALUE = "–"
+_TEMPLATES = Environment(
+    loader=PackageLoader("eigenbeat.report"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
 
 
 @dataclass(frozen=True)
 class Figure:
-    """`key` gives the colour of each label."""
+    """An SVG drawing. `key` is its legend: the colour of each label."""
 
     title: str
     svg: Markup
@@ -38,7 +49,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Facts:
-    """Values under their names."""
+    """A row of named values."""
 
     values: Mapping[str, str]
 
@@ -47,7 +58,12 @@ Block: TypeAlias = Figure | Table | Facts | str
 
 
 class NotShownError(Exception):
-    """Ends a section with one line that says why there is no more."""
+    """A section's data are missing. The message is shown in place of the rest of the section."""
+
+
+def render(template: str, **context: object) -> bytes:
+    page = _TEMPLATES.get_template(template).render(version=__version__, **context)
+    return page.encode(errors="backslashreplace")  # a file name need not be valid UTF-8
 
 
 def number(value: float | None, decimals: int = 0, unit: str = "") -> str:

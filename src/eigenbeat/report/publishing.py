@@ -1,25 +1,30 @@
-"""Choosing the records that get a page, and drawing the pages that are not current."""
+"""Choose the records that get a page, and redraw the pages that are out of date."""
 
+import hashlib
+import json
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
+from functools import cache
 from itertools import groupby
+from pathlib import Path
 
+from eigenbeat import __version__
 from eigenbeat.report.cohort import Cohort
 from eigenbeat.report.cohort_page import cohort_page
-from eigenbeat.report.concerns import Triage, triage
-from eigenbeat.report.page_cache import REPORT, Ledger
 from eigenbeat.report.record_page import record_page
-from eigenbeat.report.rendering import code_hash
 from eigenbeat.report.stored import load_records
+from eigenbeat.store.files import PRIVATE, Files
 from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.parts import RecordId, list_parts
 from eigenbeat.store.records import RECORDS
 from eigenbeat.store.tables import SCHEMAS
 
+REPORT = "report"
 INDEX = f"{REPORT}/index.html"
+_CACHE_FILE = f"{PRIVATE}/report.json"
 _RECORD_PAGE = re.compile(rf"{REPORT}/records/[\w-]+-[0-9a-f]{{16}}\.html")
-_LONGEST_STEM = 80
+_MAX_STEM_LENGTH = 80
 
 
 def write_report(out: str) -> str:
@@ -30,67 +35,99 @@ def write_report(out: str) -> str:
 
 
 def write_record_pages(out: str, names: Sequence[str]) -> list[str]:
-    """Add these records' pages to the report for good, and return their locations."""
+    """Add these records' pages to this and all later reports, and return their locations."""
     folder = ResultFolder(out)
     records = [folder.find(name) for name in names]
     _update(folder, records)
-    return [folder.files.locate(page_name(record)) for record in records]
+    return [folder.files.locate(_page_name(record)) for record in records]
 
 
-def page_name(record: RecordId) -> str:
-    """Safe in any file system and in a link. The hash tells similar names apart."""
-    stem = re.sub(r"\W+", "-", f"{record.database}-{record.record}", flags=re.ASCII)
-    return f"{REPORT}/records/{stem[-_LONGEST_STEM:].strip('-') or 'record'}-{digest(record)}.html"
+@cache
+def code_hash() -> str:
+    """Changes with any code or template of the report, so that old pages are redrawn."""
+    files = sorted(Path(__file__).parent.rglob("*.*"))
+    sources = [f.read_bytes() for f in files if f.suffix in (".py", ".html", ".css", ".js")]
+    return hashlib.sha256(b"".join([__version__.encode(), *sources])).hexdigest()
 
 
-def _update(folder: ResultFolder, asked_for: Collection[RecordId]) -> None:
-    ledger = Ledger(folder.files)
-    ledger.asked_for.update(asked_for)
+class _PageCache:
+    """Each page's cache key and file stamp, and the records that a user asked for by name."""
+
+    def __init__(self, files: Files) -> None:
+        self._files = files
+        self.stamps = files.stamps(REPORT)
+        try:
+            stored = json.loads(files.read(_CACHE_FILE) or b"")
+            self.requested = {RecordId(*record) for record in stored["asked_for"]}
+            self._pages = {name: (key, stamp) for name, key, stamp in stored["pages"]}
+        except (ValueError, TypeError, KeyError):  # every page is then redrawn
+            self.requested, self._pages = set(), {}
+        self._keys: dict[str, str] = {}
+
+    def keep_if_current(self, page: str, key: object) -> bool:
+        if self._pages.get(page) != (digest(key), self.stamps.get(page)):
+            return False
+        self._keys[page] = digest(key)
+        return True
+
+    def is_intact(self) -> bool:
+        """Whether every page has a key, and its file is unchanged."""
+        pages = self._pages.items()
+        return all(key and self.stamps.get(page) == stamp for page, (key, stamp) in pages)
+
+    def write(self, page: str, content: bytes, key: object | None) -> None:
+        """A page without a key is redrawn next time."""
+        if page not in self.stamps or self._files.read(page) != content:
+            self._files.write(page, content)
+        self._keys[page] = "" if key is None else digest(key)
+
+    def save(self) -> None:
+        stamps = self._files.stamps(REPORT)
+        pages = [(page, key, stamps.get(page)) for page, key in self._keys.items()]
+        content = {"asked_for": sorted(self.requested), "pages": pages}
+        self._files.write(_CACHE_FILE, json.dumps(content).encode())
+
+
+def _update(folder: ResultFolder, requested: Collection[RecordId]) -> None:
+    cached = _PageCache(folder.files)
+    cached.requested.update(requested)
     stamps = list_parts(folder.files)  # before any reading, so that a later change is noticed
-    key = [code_hash(), folder.marker, list(stamps.items()), sorted(ledger.asked_for)]
-    if ledger.is_current(INDEX, key) and ledger.is_whole():
+    index_key = [code_hash(), folder.marker, list(stamps.items()), sorted(cached.requested)]
+    if cached.keep_if_current(INDEX, index_key) and cached.is_intact():
         return
     cohort = Cohort(folder)
-    needs = triage(cohort)
-    pages = {record: page_name(record) for record in _choose(cohort, needs, ledger.asked_for)}
-    _draw_record_pages(folder, cohort, needs, pages, stamps, ledger)
-    links = {record: page.removeprefix(f"{REPORT}/") for record, page in pages.items()}
-    ledger.write(INDEX, cohort_page(cohort, needs, links), key)
-    for page in filter(_RECORD_PAGE.fullmatch, ledger.stamps.keys() - pages.values()):
-        folder.files.remove(page)
-    ledger.save()
-
-
-def _choose(cohort: Cohort, needs: Triage, asked_for: set[RecordId]) -> set[RecordId]:
-    """A record that could not be opened has nothing to draw. The sample is steady over runs."""
-    n_worst, n_sampled = cohort.settings.report.n_worst, cohort.settings.report.n_sampled
-    ranked = [cohort.records[k] for k in needs.order if cohort.facts[k]["fs_hz"] is not None]
-    if len(ranked) <= cohort.settings.report.whole_up_to:
-        n_worst = len(ranked)
-    sample = sorted(ranked[n_worst:], key=digest)[:n_sampled]
-    return {*ranked[:n_worst], *sample, *(asked_for & cohort.positions.keys())}
-
-
-def _draw_record_pages(
-    folder: ResultFolder,
-    cohort: Cohort,
-    needs: Triage,
-    pages: Mapping[RecordId, str],
-    stamps: Mapping[tuple[str, int], str],
-    ledger: Ledger,
-) -> None:
+    pages = {record: _page_name(record) for record in _choose_records(cohort, cached.requested)}
     part_of = folder.records.__getitem__
     for part, records in groupby(sorted(pages, key=part_of), part_of):
-        keys = {record: _page_key(record, cohort, part, stamps) for record in records}
-        due = [record for record, key in keys.items() if not ledger.is_current(pages[record], key)]
+        # The records table is rewritten whenever a failure is retried, so its row is the key.
+        results = [stamps.get((table, part)) for table in SCHEMAS if table != RECORDS.name]
+        keys = {
+            r: [code_hash(), results, cohort.notes[r], cohort.facts[cohort.positions[r]]]
+            for r in records
+        }
+        due = [r for r, key in keys.items() if not cached.keep_if_current(pages[r], key)]
         for stored in load_records(folder, part, due) if due else ():
-            page = record_page(stored, cohort, needs)
-            ledger.write(pages[stored.id], page, None if stored.lacks_signal else keys[stored.id])
+            page = record_page(stored, cohort)
+            cached.write(pages[stored.id], page, None if stored.lacks_signal else keys[stored.id])
+    links = {record: page.removeprefix(f"{REPORT}/") for record, page in pages.items()}
+    cached.write(INDEX, cohort_page(cohort, links), index_key)
+    for name in filter(_RECORD_PAGE.fullmatch, cached.stamps.keys() - pages.values()):
+        folder.files.remove(name)
+    cached.save()
 
 
-def _page_key(
-    record: RecordId, cohort: Cohort, part: int, stamps: Mapping[tuple[str, int], str]
-) -> object:
-    """The records table is written again whenever a failure is retried, so its row is used."""
-    results = [stamps.get((table, part)) for table in SCHEMAS if table != RECORDS.name]
-    return [code_hash(), results, cohort.notes[record], cohort.facts[cohort.positions[record]]]
+def _choose_records(cohort: Cohort, requested: set[RecordId]) -> set[RecordId]:
+    """The worst of the readable records, a sample of the rest by hash, and those requested."""
+    settings = cohort.settings.report
+    ranked = [cohort.records[k] for k in cohort.order if cohort.facts[k]["fs_hz"] is not None]
+    n_worst = len(ranked) if len(ranked) <= settings.whole_up_to else settings.n_worst
+    sample = sorted(ranked[n_worst:], key=digest)[: settings.n_sampled]
+    return {*ranked[:n_worst], *sample, *(requested & cohort.positions.keys())}
+
+
+def _page_name(record: RecordId) -> str:
+    """Safe in any file system and in a link. The hash tells similar names apart."""
+    stem = re.sub(r"\W+", "-", f"{record.database}-{record.record}", flags=re.ASCII)
+    return (
+        f"{REPORT}/records/{stem[-_MAX_STEM_LENGTH:].strip('-') or 'record'}-{digest(record)}.html"
+    )

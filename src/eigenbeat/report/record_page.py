@@ -1,30 +1,25 @@
-"""The page of one record."""
+"""Draw the page of one record, section by section."""
 
 import logging
 import math
 from collections.abc import Callable, Iterator
-from typing import TypeAlias
 
 from eigenbeat.core.text import counted, length
 from eigenbeat.ecg.spectral.tables import LATE_POTENTIALS
-from eigenbeat.report.blocks import Block, Facts, NotShownError, number, sentence
+from eigenbeat.report.blocks import Block, Facts, NotShownError, number, render, sentence
 from eigenbeat.report.cohort import MEASURES, Cohort
-from eigenbeat.report.concerns import Triage
-from eigenbeat.report.rendering import render
-from eigenbeat.report.sections.averages import averaged_waves
-from eigenbeat.report.sections.disagreements import disagreements
-from eigenbeat.report.sections.fetal import fetal_ecg
 from eigenbeat.report.sections.quality import lead_quality
 from eigenbeat.report.sections.rhythm import heart_rate
+from eigenbeat.report.sections.scoring import disagreements
+from eigenbeat.report.sections.separation import fetal_ecg, separated_sources
 from eigenbeat.report.sections.shapes import beat_shapes
-from eigenbeat.report.sections.sources import separated_sources
+from eigenbeat.report.sections.spectral import averaged_waves
 from eigenbeat.report.sections.strips import ecg_strips
 from eigenbeat.report.sections.subspaces import noise_and_bases
 from eigenbeat.report.stored import StoredRecord
 from eigenbeat.store.records import RECORDS
 
-Section: TypeAlias = Callable[[StoredRecord], Iterator[Block]]
-SECTIONS: dict[str, Section] = {
+SECTIONS: dict[str, Callable[[StoredRecord], Iterator[Block]]] = {
     "ECG": ecg_strips,
     "Against the reference": disagreements,
     "Fetal ECG": fetal_ecg,
@@ -39,20 +34,20 @@ SECTIONS: dict[str, Section] = {
 logger = logging.getLogger("eigenbeat")
 
 
-def record_page(record: StoredRecord, cohort: Cohort, needs: Triage) -> bytes:
+def record_page(record: StoredRecord, cohort: Cohort) -> bytes:
     position, facts = cohort.positions[record.id], record.facts
     was_read = facts["fs_hz"] is not None
     measured = {
         measure.heading: number(value, measure.decimals)
         for measure in MEASURES
-        if measure.schema not in (RECORDS, LATE_POTENTIALS)  # these have places of their own
+        if measure.schema not in (RECORDS, LATE_POTENTIALS)  # these are shown elsewhere
         and math.isfinite(value := cohort[measure][position])
     }
     return render(
         "record.html",
         title=str(record.id),
         description=_description(record) if was_read else "",
-        concerns=needs.concerns[position],
+        concerns=cohort.concerns[position],
         error=facts["error"],
         measured=Facts(measured),
         sections=_sections(record) if was_read else {},
@@ -78,7 +73,7 @@ def _blocks(title: str, record: StoredRecord) -> list[Block]:
         blocks.extend(SECTIONS[title](record))
     except NotShownError as reason:
         blocks.append(sentence(str(reason)))
-    except Exception as error:  # one odd record must not cost a database its report
+    except Exception as error:  # a fault in one section must not stop the report
         logger.warning("%s: the report's section %r failed: %r", record.id, title, error)
         blocks.append(f"This could not be drawn, by a fault of Eigenbeat's: {error!r}")
     return blocks

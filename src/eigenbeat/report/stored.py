@@ -1,4 +1,4 @@
-"""One record as its page sees it: the stored rows, and windows of the signal."""
+"""Load one record's stored rows, labels and signal excerpts for its page."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -30,11 +30,12 @@ from eigenbeat.store.tables import SCHEMAS
 Row = dict[str, Any]
 _BLANK_SCORE = 0.05  # of a window that is flat, missing or nothing but noise
 _STEP_OF_TABLE = {schema.name: step.name for step in STEPS.values() for schema in step.writes}
+_FORMER_STEP_OF_TABLE = {"noise": "detection", "bases": "detection"}  # as older folders have it
 
 
 @dataclass
 class StoredRecord:
-    """What is not there raises NotShownError with the cause. `lacks_signal` notes a lost source."""
+    """Missing data raise NotShownError. `lacks_signal` is set if the source cannot be read."""
 
     id: RecordId
     note: RecordNote
@@ -64,7 +65,7 @@ class StoredRecord:
 
     @cached_property
     def labels(self) -> Labels:
-        """Empty unless they are still the ones that were scored."""
+        """The reference labels; empty if they have changed since they were scored."""
         try:
             source = discover([self.note.location], self.settings.read)[0]
             unchanged = stamp_of(source) == self.note.stamp
@@ -107,34 +108,37 @@ class StoredRecord:
         return calibrated if self.facts["calibrated"] else "a.u."
 
     def has(self, schema: TableSchema) -> bool:
-        return schema.name in self.tables and not self._is_stale(schema)
+        return schema.name in self.tables and not self._stale_step(schema)
 
     def table(self, schema: TableSchema) -> pa.Table:
         if self.has(schema):
             return self.tables[schema.name]
-        step = _STEP_OF_TABLE[schema.name]
-        if self._is_stale(schema):
+        if step := self._stale_step(schema):
             raise NotShownError(f"the {step} step's rows are from an earlier input or settings")
+        step = _STEP_OF_TABLE[schema.name]
         raise NotShownError(f"the {step} step has stored nothing for this record")
 
     def rows(self, schema: TableSchema, **wanted: object) -> list[Row]:
-        """Those with the `wanted` values."""
+        """The table's rows that have the `wanted` values."""
         rows = self.table(schema).to_pylist()
         return [row for row in rows if wanted.items() <= row.items()]
 
     def column(self, schema: TableSchema, name: str) -> Vector:
-        """With NaN for null."""
+        """A column as floats, with NaN for null."""
         return np.asarray(self.table(schema)[name].to_numpy(), float)
 
     def signal(self, start_s: float, end_s: float) -> Matrix:
-        """Only these samples are read."""
+        """Read these samples from the source, and no others."""
         try:
             return self._recording.excerpt(round(start_s * self.fs), round(end_s * self.fs))
         except ReadError as error:
             raise self._no_signal(error) from error
 
-    def _is_stale(self, schema: TableSchema) -> bool:
-        return _STEP_OF_TABLE[schema.name] in (self.facts["stale_steps"] or "").split(",")
+    def _stale_step(self, schema: TableSchema) -> str | None:
+        """The step that wrote the table, if its rows are out of date."""
+        writers = _STEP_OF_TABLE[schema.name], _FORMER_STEP_OF_TABLE.get(schema.name)
+        stale = (self.facts["stale_steps"] or "").split(",")
+        return next((step for step in writers if step in stale), None)
 
     def _no_signal(self, error: EigenbeatError) -> NotShownError:
         self.lacks_signal = True
@@ -160,7 +164,7 @@ class StoredRecord:
 def load_records(
     folder: ResultFolder, part: int, records: Sequence[RecordId]
 ) -> Iterator[StoredRecord]:
-    """Records of one part, for one reading of its files."""
+    """Load some records of one part, reading each of its files once."""
     contents = {name: read_part(folder.files, name, part) for name in SCHEMAS}
     for record in records:
         note = RecordNote(**contents[RECORDS.name][record].note)

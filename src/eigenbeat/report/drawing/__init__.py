@@ -1,1 +1,1 @@
-"""Inline SVG: charts and ECG paper. It is used in place of matplotlib, for speed."""
+"""Charts and ECG paper as inline SVG, which is much faster to draw than matplotlib."""

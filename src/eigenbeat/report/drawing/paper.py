@@ -1,4 +1,4 @@
-"""Traces on ECG paper. Sizes are in millimetres, and a printed page keeps them."""
+"""Draw traces on ECG paper as SVG. Sizes are in millimetres, and a printed page keeps them."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,17 +8,17 @@ from markupsafe import Markup
 
 from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.report.drawing import svg
-from eigenbeat.report.drawing.axes import clock, round_step, shortened
+from eigenbeat.report.drawing.chart import clock, round_step, shortened
 
 TRACE_MM = 250
 STANDARD_MM_PER_MV = 10.0
 _LEFT, _GRID_LEFT, _WIDTH = 30, 20, 280  # the names, then the calibration pulse, then the traces
 _SQUARE = 5
 _ROW = 4.5
-_LOWEST_LANE = 10
-_TALLEST_LANE_OF_FEW, _TALLEST_LANE_OF_MANY, _FEW_LANES = 80, 55, 4
+_MIN_LANE = 10
+_MAX_LANE_OF_FEW, _MAX_LANE_OF_MANY, _FEW_LANES = 80, 55, 4
 _LEGIBLE_MM = (3.0, 100.0)  # a typical lead's height, outside which the standard gain is no use
-_WANTED_MM = 10.0  # the least height of a typical lead at any other gain
+_TARGET_MM = 10.0  # the least height of a typical lead at any other gain
 _COLUMNS_PER_MM = 4  # each keeps its lowest and highest sample
 _INK = "#15191e"
 
@@ -29,7 +29,7 @@ class Paper:
     def __init__(self, start_s: float, mm_per_s: float) -> None:
         self.start_s, self.mm_per_s = start_s, mm_per_s
         self.key: dict[str, str] = {}
-        self.cuts_a_trace = False
+        self.clips_a_trace = False
         self._height = 0.0
         self._behind: list[Markup] = []
         self._marks: list[Markup] = []
@@ -42,9 +42,9 @@ class Paper:
         top = self._height + 1
         self._height = top
         x = self._x(self.start_s + np.arange(len(signal)) / fs)
-        tallest = _TALLEST_LANE_OF_FEW if len(names) <= _FEW_LANES else _TALLEST_LANE_OF_MANY
+        tallest = _MAX_LANE_OF_FEW if len(names) <= _FEW_LANES else _MAX_LANE_OF_MANY
         for name, heights in zip(names, signal.T * gains[:, np.newaxis], strict=True):
-            lowest = _LOWEST_LANE + _SQUARE * (self._height == top)  # room for the pulse
+            lowest = _MIN_LANE + _SQUARE * (self._height == top)  # room for the pulse
             self._lane(name, x, heights, lowest, tallest)
         self._lanes = (top, self._height)
         self._behind += _grid(top, self._height - top)
@@ -120,13 +120,13 @@ class Paper:
         )
 
     def _lane(self, name: str, x: Vector, heights: Vector, lowest: int, tallest: int) -> None:
-        """As tall as its trace, within limits. What is taller runs out of sight."""
-        kept = svg.thinned(heights, TRACE_MM * _COLUMNS_PER_MM)
+        """As tall as its trace, within limits. A taller trace is clipped."""
+        kept = svg.decimate(heights, TRACE_MM * _COLUMNS_PER_MM)
         known = np.sort(heights[kept][np.isfinite(heights[kept])])
         low, level, high = known[[0, len(known) // 2, -1]] if len(known) else (0.0, 0.0, 0.0)
         lane = min(max(_SQUARE * math.ceil((high - low + 1) / _SQUARE), lowest), tallest)
         excess = max(high - low - lane, 0) / 2
-        self.cuts_a_trace |= bool(excess)
+        self.clips_a_trace |= bool(excess)
         top = (low + high + lane) / 2 + min(max(level - (low + high) / 2, -excess), excess)
         trace = svg.curve(x[kept], top - heights[kept], _INK, 0.22)
         self._marks.append(svg.element("svg", [trace], y=self._height, width=_WIDTH, height=lane))
@@ -146,14 +146,14 @@ class Paper:
 
 def common_gain(signal: Matrix, calibrated: bool) -> float:
     """In mm for each unit: the standard, unless a typical lead could not be read at it."""
-    spreads = spreads_of(signal)
-    spread = float(np.median(spreads[spreads > 0])) if spreads.any() else 1.0
+    ranges = lead_ranges(signal)
+    spread = float(np.median(ranges[ranges > 0])) if ranges.any() else 1.0
     if calibrated and _LEGIBLE_MM[0] <= spread * STANDARD_MM_PER_MV <= _LEGIBLE_MM[1]:
         return STANDARD_MM_PER_MV
-    return round_step(_WANTED_MM / spread)
+    return round_step(_TARGET_MM / spread)
 
 
-def spreads_of(signal: Matrix) -> Vector:
+def lead_ranges(signal: Matrix) -> Vector:
     """Each lead's range; zero for one with no samples."""
     present = np.isfinite(signal)
     highest = signal.max(axis=0, where=present, initial=-np.inf)

@@ -13,7 +13,7 @@ from eigenbeat.core.arrays import Indices, Vector
 from eigenbeat.dsp.spans import true_spans
 
 _STEPS_PER_UNIT = 20  # paths are whole numbers of these steps, which is short and quick to write
-_FARTHEST = 1e5  # units; a browser draws a line to a point beyond this wrongly
+_MAX_COORDINATE = 1e5  # units; a browser draws a line to a point beyond this wrongly
 
 
 def element(name: str, content: Iterable[Markup] = (), **attributes: object) -> Markup:
@@ -63,7 +63,7 @@ def dots(x: ArrayLike, y: ArrayLike, colour: str, diameter: float) -> Markup:
     return _stroke(moves, colour, diameter, opacity=0.85)
 
 
-def thinned(values: Vector, n_columns: int) -> Indices:
+def decimate(values: Vector, n_columns: int) -> Indices:
     """The indices of the lowest and highest value in each column, so that no peak is lost."""
     size = len(values) // n_columns
     if size <= 2:
@@ -87,7 +87,9 @@ def _stroke(moves: str, colour: str, width: float, **style: object) -> Markup:
 
 
 def _in_steps(points: Vector) -> Indices:
-    return np.asarray(np.rint(points.clip(-_FARTHEST, _FARTHEST) * _STEPS_PER_UNIT), np.int64)
+    return np.asarray(
+        np.rint(points.clip(-_MAX_COORDINATE, _MAX_COORDINATE) * _STEPS_PER_UNIT), np.int64
+    )
 
 
 def _numbers(whole: Indices) -> str:

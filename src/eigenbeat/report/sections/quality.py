@@ -1,4 +1,4 @@
-"""Quality as leads by time, with the reasons."""
+"""A map of each lead's quality over time, with the reasons for its flags."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -9,10 +9,9 @@ import numpy as np
 
 from eigenbeat.ecg.quality.tables import QUALITY, RECORD_QUALITY
 from eigenbeat.report.blocks import Block, Figure, NotShownError, Table, number, percent, sentence
-from eigenbeat.report.drawing.axes import Axis, clock, shortened
-from eigenbeat.report.drawing.chart import FULL, Chart, tint
-from eigenbeat.report.palette import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+from eigenbeat.report.drawing.chart import FULL, Axis, Chart, clock, shortened, tint
 from eigenbeat.report.stored import StoredRecord
+from eigenbeat.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
 _COLOURS = {
     "broadband noise": VERMILION,
@@ -24,9 +23,9 @@ _COLOURS = {
     "missing": BLACK,
 }
 _COLUMNS = ("lead", "reason", "score")
-_MOST_COLUMNS, _MOST_CELLS = 300, 2400  # beyond these, windows are pooled
+_MAX_COLUMNS, _MAX_CELLS = 300, 2400  # beyond these, windows are pooled
 _GOOD_SCORE = 0.7  # a lower one that is not flagged is drawn a shade darker
-_FAINTEST = 0.35  # the tint of a pooled column in which one window is flagged
+_MIN_TINT = 0.35  # the tint of a pooled column in which one window is flagged
 _LANE_HEIGHT = 17
 
 
@@ -46,7 +45,7 @@ def lead_quality(record: StoredRecord) -> Iterator[Block]:
     for lead, reason, score in zip(*(table[name].to_pylist() for name in _COLUMNS), strict=True):
         windows.setdefault(lead, []).append(_Window(reason, score))
     edges_s = [*np.unique(record.column(QUALITY, "start_s")).tolist(), record.duration_s]
-    yield _map(windows, edges_s)
+    yield _quality_map(windows, edges_s)
     rows = [
         [lead, ", ".join(f"{reason} {percent(n / len(own), 1)}" for reason, n in flags)]
         for lead, own in windows.items()
@@ -56,15 +55,15 @@ def lead_quality(record: StoredRecord) -> Iterator[Block]:
         yield Table(["Lead", "Flagged for, with the share of the time"], rows, n_text=2)
 
 
-def _map(windows: dict[str, list[_Window]], edges_s: list[float]) -> Figure:
+def _quality_map(windows: dict[str, list[_Window]], edges_s: list[float]) -> Figure:
     names = [f"{shortened(lead)} · {number(_mean_score(own), 2)}" for lead, own in windows.items()]
     lanes = Axis("", len(names) - 0.5, -0.5, names)
     chart = Chart(Axis.of_time(0, edges_s[-1]), lanes, FULL, 50 + _LANE_HEIGHT * len(names))
     n_windows = len(edges_s) - 1
-    size = -(-n_windows // min(_MOST_COLUMNS, max(_MOST_CELLS // len(names), 1)))
+    size = -(-n_windows // min(_MAX_COLUMNS, max(_MAX_CELLS // len(names), 1)))
     for lane, (lead, own) in enumerate(windows.items()):
-        looks = [(k, _look(own[k : k + size])) for k in range(0, n_windows, size)]
-        for (words, colour), run in groupby(looks, key=lambda column: column[1]):
+        styles = [(k, _column_style(own[k : k + size])) for k in range(0, n_windows, size)]
+        for (words, colour), run in groupby(styles, key=lambda column: column[1]):
             firsts = [k for k, _ in run]
             span = edges_s[firsts[0]], edges_s[min(firsts[-1] + size, n_windows)]
             tip = f"{lead}, {clock(span[0])} to {clock(span[1])}: {words}"
@@ -77,11 +76,11 @@ def _map(windows: dict[str, list[_Window]], edges_s: list[float]) -> Figure:
     return Figure.of("Leads by time, with each lead's mean score", chart, note)
 
 
-def _look(windows: Sequence[_Window]) -> tuple[str, str]:
-    """The words and colour of a column: its commonest flag, or else its score."""
+def _column_style(windows: Sequence[_Window]) -> tuple[str, str]:
+    """The label and colour of a column: its commonest flag, or else its score."""
     if flags := _flags(windows):
         reason, share = flags[0][0], sum(n for _, n in flags) / len(windows)
-        strength = round(_FAINTEST + (1 - _FAINTEST) * share, 1)
+        strength = round(_MIN_TINT + (1 - _MIN_TINT) * share, 1)
         return reason, tint(_COLOURS.get(reason, GREY), strength)
     if (score := _mean_score(windows)) is None:
         return "not judged", "#ffffff"

@@ -11,15 +11,15 @@ from eigenbeat.core.text import counted
 from eigenbeat.dsp.filters import bridge_gaps
 from eigenbeat.ecg.detection.tables import BEATS
 from eigenbeat.report.blocks import Block, Figure, NotShownError
-from eigenbeat.report.drawing.axes import Axis
-from eigenbeat.report.drawing.chart import QUARTER, Chart, tint
+from eigenbeat.report.drawing.chart import QUARTER, Axis, Chart, beat_chart, tint
 from eigenbeat.report.sections.strips import CLUSTER_COLOURS, colour_of
 from eigenbeat.report.stored import StoredRecord
+from eigenbeat.subspace.klt import klt
 
 _BEFORE_S, _AFTER_S = 0.25, 0.45
 _N_EXAMPLES = 7  # of each shape, spread over the record
-_MOST_SYMBOLS = 3
-_LEAST_SCATTER = 0.01  # of the tallest lead, so that among clean leads the tallest is chosen
+_MAX_SYMBOLS = 3
+_MIN_SCATTER = 0.01  # of the tallest lead, so that among clean leads the tallest is chosen
 
 
 def beat_shapes(record: StoredRecord) -> Iterator[Block]:
@@ -39,11 +39,10 @@ def beat_shapes(record: StoredRecord) -> Iterator[Block]:
     medians = {shape: np.median(beats, axis=0) for shape, beats in examples.items()}
     lead = _clearest_lead(examples[min(examples)], medians[min(medians)])
     time_ms = 1000 * np.arange(-before, after) / record.fs
-    x = Axis("Time from the beat (ms)", time_ms[0], time_ms[-1])
     label = f"{record.leads[lead]} ({record.unit('mV')})"
     y = Axis.around(label, *(median[:, lead] for median in medians.values()))
     for shape, beats in examples.items():
-        chart = Chart(x, y, QUARTER, 190)
+        chart = beat_chart(time_ms, y, QUARTER, 190)
         for beat in beats:
             chart.line(time_ms, beat[:, lead], tint(colour_of(shape), 0.3), width=0.8)
         chart.line(time_ms, medians[shape][:, lead], colour_of(shape), width=1.8)
@@ -62,7 +61,7 @@ def _coefficients(record: StoredRecord, clusters: Indices) -> Iterator[Figure]:
     if coefficients.shape[1] < 2:
         return
     centred = coefficients.astype(float) - coefficients.mean(axis=0)
-    points = centred @ np.linalg.eigh(centred.T @ centred)[1][:, :-3:-1]
+    points = centred @ klt(centred.T @ centred).leading(2)
     x, y = (Axis.around(f"Component {k + 1} ({record.unit('mV')})", points[:, k]) for k in (0, 1))
     chart = Chart(x, y, QUARTER, 190)
     colours = np.minimum(clusters, len(CLUSTER_COLOURS))  # the rare shapes share one
@@ -73,40 +72,34 @@ def _coefficients(record: StoredRecord, clusters: Indices) -> Iterator[Figure]:
 
 
 def _examples(record: StoredRecord, samples: Indices, before: int, after: int) -> Stack:
-    """Shape (n_beats, before + after, n_leads), each with its median level taken off."""
+    """Evenly spaced beats less their median level, shape (n_beats, before + after, n_leads)."""
     whole = samples[(samples >= before) & (samples + after <= record.facts["n_samples"])]
+    n_chosen = min(len(whole), _N_EXAMPLES)
+    chosen = whole[((np.arange(n_chosen) + 0.5) * len(whole) / max(n_chosen, 1)).astype(int)]
     beats = [
         bridge_gaps(record.signal((sample - before) / record.fs, (sample + after) / record.fs))
-        for sample in _spread(whole, _N_EXAMPLES).tolist()
+        for sample in chosen.tolist()
     ]
     stack = np.reshape(beats, (len(beats), before + after, len(record.leads)))
     return np.asarray(stack - np.median(stack, axis=1, keepdims=True)) if beats else stack
 
 
 def _clearest_lead(beats: Stack, median: Matrix) -> int:
-    """The one whose beat is tallest against the scatter about it."""
+    """The lead with the largest ratio of the median beat's height to the residual."""
     heights = np.ptp(median, axis=0)
-    scatter = np.abs(beats - median).mean(axis=(0, 1)) + _LEAST_SCATTER * heights.max()
+    scatter = np.abs(beats - median).mean(axis=(0, 1)) + _MIN_SCATTER * heights.max()
     return int(np.argmax(heights / np.where(scatter > 0, scatter, 1)))
 
 
 def _reference_symbols(record: StoredRecord, samples: Indices) -> str:
-    """What the reference calls these beats."""
+    """Count the reference symbols of these beats."""
     if not (reference := record.labels.beats):
         return ""
     reach = record.settings.scoring.tolerance_ms * record.fs / 1000
     first = np.searchsorted(reference.samples, samples - reach)
     is_paired = first < np.searchsorted(reference.samples, samples + reach, side="right")
     counts = Counter(reference.symbols[k] for k in first[is_paired].tolist())
-    words = [f"{symbol} {n:,}" for symbol, n in counts.most_common(_MOST_SYMBOLS)]
-    if n_others := is_paired.sum() - sum(n for _, n in counts.most_common(_MOST_SYMBOLS)):
-        words.append(f"other {n_others:,}")
-    if n_unpaired := (~is_paired).sum():
-        words.append(f"none {n_unpaired:,}")
+    common = dict(counts.most_common(_MAX_SYMBOLS))
+    rest = {"other": counts.total() - sum(common.values()), "none": len(samples) - counts.total()}
+    words = [f"{symbol} {n:,}" for symbol, n in (common | rest).items() if n]
     return f"reference: {', '.join(words)}"
-
-
-def _spread(samples: Indices, most: int) -> Indices:
-    n_chosen = min(len(samples), most)
-    places = (np.arange(n_chosen) + 0.5) * len(samples) / max(n_chosen, 1)
-    return np.asarray(samples[places.astype(int)])

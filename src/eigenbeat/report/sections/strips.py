@@ -1,4 +1,4 @@
-"""The ECG on paper, with what was found in it."""
+"""ECG strips with the detected beats, their wave boundaries and the reference symbols."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,19 +9,19 @@ from eigenbeat.ecg.detection.tables import BEATS
 from eigenbeat.ecg.quality.tables import QUALITY
 from eigenbeat.ecg.scoring.tables import SCORES
 from eigenbeat.report.blocks import Block, Figure, NotShownError
-from eigenbeat.report.drawing.axes import clock
+from eigenbeat.report.drawing.chart import clock
 from eigenbeat.report.drawing.paper import (
     STANDARD_MM_PER_MV,
     TRACE_MM,
     Paper,
-    spreads_of,
+    lead_ranges,
 )
-from eigenbeat.report.palette import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from eigenbeat.report.stored import StoredRecord
+from eigenbeat.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
 CLUSTER_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
-_MOST_LEADS = 16  # on the first strip
-_FEW_LEADS = 3  # on the others
+_MAX_LEADS = 16  # on the first strip
+_N_RHYTHM_LEADS = 3  # on the others
 _DERIVED_TRACE_MM = 13.5
 _PAUSE_RATIO = 2.0  # an interval this many times the median is worth a strip
 _WAVES = (
@@ -63,8 +63,8 @@ class Strip:
 
     def add_traces(self, traces: Matrix, names: Sequence[str]) -> None:
         """Signals derived from the leads, each stretched to the same height."""
-        spreads = spreads_of(traces)
-        gains = _DERIVED_TRACE_MM / np.where(spreads > 0, spreads, 1)
+        ranges = lead_ranges(traces)
+        gains = _DERIVED_TRACE_MM / np.where(ranges > 0, ranges, 1)
         self.paper.traces(traces, self.record.fs, names, gains, pulse=False)
         self.scale += ", each trace at its own gain"
 
@@ -74,24 +74,24 @@ class Strip:
 
     def add_errors(self, target: str) -> None:
         for name, colour in (("missed", VERMILION), ("extra", PURPLE)):
-            times_s = errors_s(self.record, target, name)
+            times_s = error_times_s(self.record, target, name)
             self.paper.flag(times_s[self.holds(times_s)], colour, name)
 
     def figure(self, title: str) -> Figure:
         self.paper.time_row()
         place = f", from {clock(self.start_s)}" if self.start_s else ""
-        cut = "; a trace leaves its lane" if self.paper.cuts_a_trace else ""
+        cut = "; a trace leaves its lane" if self.paper.clips_a_trace else ""
         return Figure.of(title + place, self.paper, self.scale + cut)
 
 
 def ecg_strips(record: StoredRecord) -> Iterator[Block]:
-    leads = list(range(min(len(record.leads), _MOST_LEADS)))
+    leads = list(range(min(len(record.leads), _MAX_LEADS)))
     if record.duration_s <= record.strip_s:
         yield beat_strip(record, 0.0, "The whole record, unfiltered", leads)
         return
     shown_s = [record.typical_time_s]
     yield beat_strip(record, shown_s[0], "A typical stretch, unfiltered", leads)
-    for title, time_s, own_leads in _remarkable(record):
+    for title, time_s, own_leads in _notable_times(record):
         if np.abs(np.subtract(shown_s, time_s)).min() > record.strip_s / 2:
             shown_s.append(time_s)
             yield beat_strip(record, time_s, title, own_leads)
@@ -103,7 +103,7 @@ def beat_strip(
     strip = Strip(record, middle_s)
     paper = strip.paper
     if not record.has(BEATS):
-        strip.add_leads(leads or _few_leads(record))
+        strip.add_leads(leads or _rhythm_leads(record))
         return strip.figure(title)
     times_s, clusters = record.column(BEATS, "time_s"), record.column(BEATS, "cluster")
     here = strip.holds(times_s)
@@ -114,7 +114,7 @@ def beat_strip(
     shapes = clusters[here].astype(int).tolist()
     paper.row("shape", times_s[here], [*map(str, shapes)], [*map(colour_of, shapes)])
     paper.pointers("", times_s[here], [*map(colour_of, shapes)], height=2)
-    strip.add_leads(leads or _few_leads(record))
+    strip.add_leads(leads or _rhythm_leads(record))
     near = np.abs(times_s - (strip.start_s + strip.end_s) / 2) < record.strip_s
     for wave, *ends, colour in _WAVES:
         spans = np.column_stack([record.column(BEATS, end)[near] for end in ends])
@@ -122,7 +122,9 @@ def beat_strip(
     strip.add_errors("beats")
     statistics = record.column(BEATS, "statistic")[here]
     paper.stems("GLRT", times_s[here], statistics, BLUE)
-    paper.row("statistic", times_s[here], [*map(_short, statistics)], [BLUE] * len(statistics))
+    paper.row(
+        "statistic", times_s[here], [*map(_abbreviated, statistics)], [BLUE] * len(statistics)
+    )
     return strip.figure(title)
 
 
@@ -130,28 +132,28 @@ def colour_of(cluster: int) -> str:
     return CLUSTER_COLOURS[cluster] if 0 <= cluster < len(CLUSTER_COLOURS) else GREY
 
 
-def errors_s(record: StoredRecord, target: str, kind: str) -> Vector:
+def error_times_s(record: StoredRecord, target: str, kind: str) -> Vector:
     """The times of the `missed` or the `extra` beats."""
     rows = record.rows(SCORES, target=target) if record.has(SCORES) else []
     return np.array([sample / record.fs for row in rows for sample in row[f"{kind}_samples"] or ()])
 
 
-def busiest_time_s(times_s: Vector, width_s: float) -> float:
+def densest_time_s(times_s: Vector, width_s: float) -> float:
     """The middle of the largest group of these rising times that fits well on one strip."""
     stops = np.searchsorted(times_s, times_s + 0.8 * width_s)
     first = int(np.argmax(stops - np.arange(len(stops))))
     return float(times_s[first] + times_s[stops[first] - 1]) / 2
 
 
-def _remarkable(record: StoredRecord) -> Iterator[tuple[str, float, list[int] | None]]:
-    """A title, a time and perhaps the leads to show."""
+def _notable_times(record: StoredRecord) -> Iterator[tuple[str, float, list[int] | None]]:
+    """Title, time and leads of the strips that follow the typical one."""
     if record.has(QUALITY) and record.column(QUALITY, "noisy").any():
         yield _worst_window(record)
     if not record.has(BEATS):
         return
     times_s = record.column(BEATS, "time_s")
     if len(others_s := times_s[record.column(BEATS, "cluster") != 0]):
-        yield "Most beats of other shapes", busiest_time_s(others_s, record.strip_s), None
+        yield "Most beats of other shapes", densest_time_s(others_s, record.strip_s), None
     intervals_s = np.diff(times_s)
     longest_s = intervals_s.max(initial=0)
     if longest_s and longest_s > _PAUSE_RATIO * np.median(intervals_s):
@@ -160,27 +162,27 @@ def _remarkable(record: StoredRecord) -> Iterator[tuple[str, float, list[int] | 
 
 
 def _worst_window(record: StoredRecord) -> tuple[str, float, list[int]]:
-    """Of the windows with a flagged lead. Its worst leads are shown."""
+    """Title, time and worst leads of the lowest-scoring window that has a flagged lead."""
     middles_s, scores = record.window_scores
     row_middles_s = (record.column(QUALITY, "start_s") + record.column(QUALITY, "end_s")) / 2
     is_flagged = np.isin(middles_s, row_middles_s[record.column(QUALITY, "noisy") == 1])
     middle_s = middles_s[np.where(is_flagged, scores, np.inf).argmin()]
     rows = record.table(QUALITY).take(np.flatnonzero(row_middles_s == middle_s)).to_pylist()
     rows.sort(key=lambda row: row["score"] or 0)
-    worst = rows[: _FEW_LEADS + (len(rows) == _FEW_LEADS + 1)]  # never all leads but one
+    worst = rows[: _N_RHYTHM_LEADS + (len(rows) == _N_RHYTHM_LEADS + 1)]  # never all leads but one
     names = {row["lead"] for row in worst}
     reasons = " and ".join(dict.fromkeys(row["reason"] for row in worst if row["reason"]))
     leads = [k for k, lead in enumerate(record.leads) if lead in names]
     return f"The lowest quality ({reasons})", middle_s, leads
 
 
-def _few_leads(record: StoredRecord) -> list[int]:
+def _rhythm_leads(record: StoredRecord) -> list[int]:
     """The usual rhythm leads of a 12-lead ECG; otherwise the first ones."""
     usual = [k for k, lead in enumerate(record.leads) if lead in ("II", "V1", "V5")]
-    return usual if len(usual) == _FEW_LEADS else list(range(min(len(record.leads), 4)))
+    return usual if len(usual) == _N_RHYTHM_LEADS else list(range(min(len(record.leads), 4)))
 
 
-def _short(value: float) -> str:
+def _abbreviated(value: float) -> str:
     for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
         if value >= size:
             return f"{value / size:.{int(value < 10 * size)}f}{suffix}"

@@ -8,13 +8,12 @@ from eigenbeat.core.arrays import Matrix
 from eigenbeat.core.text import counted, length
 from eigenbeat.ecg.detection.tables import BASES, NOISE
 from eigenbeat.report.blocks import Block, Figure, percent, sentence
-from eigenbeat.report.drawing.axes import Axis
-from eigenbeat.report.drawing.chart import HALF, Chart
-from eigenbeat.report.palette import PALETTE
+from eigenbeat.report.drawing.chart import HALF, Axis, Chart, beat_chart
 from eigenbeat.report.stored import Row, StoredRecord
+from eigenbeat.report.style import PALETTE
 
-_MOST_VECTORS = 4
-_MOST_LEADS = 32  # a larger matrix would be a blur
+_MAX_VECTORS = 4
+_MAX_LEADS = 32  # a larger matrix would be a blur
 _CELL_HEIGHT = 15
 
 
@@ -24,14 +23,14 @@ def noise_and_bases(record: StoredRecord) -> Iterator[Block]:
         yield sentence(f"the noise was not measured: {noise['reason']}")
     else:
         yield from _noise(record, noise)
-    temporal = record.rows(BASES, domain="temporal")[:_MOST_VECTORS]
-    spatial = record.rows(BASES, domain="spatial")[:_MOST_VECTORS]
+    temporal = record.rows(BASES, domain="temporal")[:_MAX_VECTORS]
+    spatial = record.rows(BASES, domain="spatial")[:_MAX_VECTORS]
     if not temporal:
         yield "There are no beats to learn a basis from."
         return
     yield _temporal_basis(temporal)
     if spatial and len(noise["leads"] or ()) > 1:
-        names = [f"{row['component'] + 1}: {percent(row['energy_share'], 1)}" for row in spatial]
+        names = [_vector_label(row) for row in spatial]
         vectors = np.array([row["vector"] for row in spatial])
         chart = matrix_chart(vectors, noise["leads"], names, "Vector, energy")
         yield Figure.of("Spatial KLT basis of the QRS", chart)
@@ -39,10 +38,10 @@ def noise_and_bases(record: StoredRecord) -> Iterator[Block]:
 
 def matrix_chart(values: Matrix, leads: Sequence[str], rows: Sequence[str], label: str) -> Chart:
     """A column for each lead."""
-    x = Axis.of_names("Lead", leads[:_MOST_LEADS])
-    y = Axis.of_names(label, rows[:_MOST_LEADS], downward=True)
+    x = Axis.of_names("Lead", leads[:_MAX_LEADS])
+    y = Axis.of_names(label, rows[:_MAX_LEADS], downward=True)
     chart = Chart(x, y, HALF, max(220, 46 + _CELL_HEIGHT * len(y.names)))
-    chart.cells(values[:_MOST_LEADS, :_MOST_LEADS])
+    chart.cells(values[:_MAX_LEADS, :_MAX_LEADS])
     return chart
 
 
@@ -67,11 +66,14 @@ def _noise(record: StoredRecord, noise: Row) -> Iterator[Block]:
         yield Figure.of("Noise across leads: Cₛ", chart, "scaled to correlations")
 
 
+def _vector_label(row: Row) -> str:
+    return f"{row['component'] + 1}: {percent(row['energy_share'], 1)}"
+
+
 def _temporal_basis(rows: list[Row]) -> Figure:
     time_ms = 1000 * (rows[0]["start_s"] + np.arange(len(rows[0]["vector"])) / rows[0]["rate_hz"])
     y = Axis.around("Weight", *(row["vector"] for row in rows))
-    chart = Chart(Axis("Time from the beat (ms)", time_ms[0], time_ms[-1]), y, HALF)
+    chart = beat_chart(time_ms, y, HALF)
     for k, (row, colour) in enumerate(zip(rows, PALETTE, strict=False)):
-        label = f"{row['component'] + 1}: {percent(row['energy_share'], 1)}"
-        chart.line(time_ms, row["vector"], colour, label, width=2.4 - 0.45 * k)
+        chart.line(time_ms, row["vector"], colour, _vector_label(row), width=2.4 - 0.45 * k)
     return Figure.of("Temporal KLT basis of the QRS", chart, "with each vector's share of energy")

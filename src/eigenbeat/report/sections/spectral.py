@@ -12,10 +12,9 @@ from eigenbeat.ecg.spectral.late_potentials.conventional import (
 )
 from eigenbeat.ecg.spectral.tables import AVERAGED_BEATS, ENSEMBLES, LATE_POTENTIALS, SPECTRA
 from eigenbeat.report.blocks import NO_VALUE, Block, Figure, Table, number, sentence
-from eigenbeat.report.drawing.axes import Axis
-from eigenbeat.report.drawing.chart import HALF, THIRD, Chart
-from eigenbeat.report.palette import BLACK, BLUE, ORANGE, PALETTE
+from eigenbeat.report.drawing.chart import HALF, THIRD, Axis, Chart, beat_chart
 from eigenbeat.report.stored import Row, StoredRecord
+from eigenbeat.report.style import BLACK, BLUE, ORANGE
 
 _WAVES = {"p": ("P wave", "atrial"), "qrs": ("QRS complex", "ventricular")}
 _METHODS = {"music": "MUSIC", "ev": "EV", "modified_ev": "modified EV"}
@@ -51,15 +50,13 @@ class _Average:
         self.wave_ms = ensemble["onset_ms"], ensemble["offset_ms"]
         ends_ms = self.wave_ms[0] - _BEFORE_MS, self.wave_ms[1] + _AFTER_MS
         self.shown = slice(*np.searchsorted(self.time_ms, ends_ms))
-        self.axis = Axis("Time from the beat (ms)", *self.time_ms[self.shown][[0, -1]])
 
 
 def _waves(record: StoredRecord, average: _Average, name: str, width: int) -> Figure:
-    values_uv = average.values_uv[average.shown]
-    chart = Chart(average.axis, Axis.around(f"Amplitude ({record.unit('µV')})", values_uv), width)
+    time_ms, values_uv = average.time_ms[average.shown], average.values_uv[average.shown]
+    chart = beat_chart(time_ms, Axis.around(f"Amplitude ({record.unit('µV')})", values_uv), width)
     chart.box(average.wave_ms, None, _SHADE, "wave")
-    for axis, values, colour in zip(average.names, values_uv.T, PALETTE, strict=False):
-        chart.line(average.time_ms[average.shown], values, colour, axis)
+    chart.lines(time_ms, values_uv.T, average.names)
     return Figure.of(f"Averaged {name}", chart, counted(average.ensemble["n_beats"], "beat"))
 
 
@@ -73,7 +70,8 @@ def _magnitude(record: StoredRecord, average: _Average, measured: Row, name: str
     band_hz = criteria.low_hz, criteria.high_hz
     magnitude_uv = filtered_magnitude(average.values_uv[:n_rows], average.fs, band_hz, turn)
     time_ms, magnitude_uv = average.time_ms[:n_rows][average.shown], magnitude_uv[average.shown]
-    chart = Chart(average.axis, Axis("Magnitude (µV)", 0, 1.05 * magnitude_uv.max()), THIRD)
+    y = Axis("Magnitude (µV)", 0, 1.05 * magnitude_uv.max())
+    chart = beat_chart(average.time_ms[average.shown], y, THIRD)
     end_ms = measured["filtered_onset_ms"] + measured["filtered_duration_ms"]
     chart.box((measured["filtered_onset_ms"], end_ms), None, _SHADE, "duration")
     terminal = f"last {criteria.terminal_ms:g} ms"
@@ -88,9 +86,8 @@ def _magnitude(record: StoredRecord, average: _Average, measured: Row, name: str
 def _spectra(rows: list[Row], name: str, width: int) -> Block:
     spectra = [row for row in rows if row["level_db"]]
     if not spectra:
-        return sentence(
-            f"no spectrum of the {name}: {rows[0]['reason'] if rows else 'none stored'}"
-        )
+        reason = rows[0]["reason"] if rows else "none stored"
+        return sentence(f"no spectrum of the {name}: {reason}")
     x = Axis("Frequency (Hz)", 0, spectra[0]["step_hz"] * (len(spectra[0]["level_db"]) - 1))
     chart = Chart(x, Axis.around("Level (dB)", *(row["level_db"] for row in spectra)), width)
     for row, colour in zip(spectra, (BLUE, ORANGE, BLACK), strict=False):
