@@ -1,6 +1,6 @@
 """Late potentials on the PTB records: every figure of docs/spectral.md.
 
-python -m benchmarks.late_potentials [study] [leads] [abdominal] [ventricular] [records] [speed]
+python -m benchmarks.late_potentials [PART...]
 """
 
 import sys
@@ -13,18 +13,29 @@ import numpy as np
 from benchmarks.common import data_folder, print_table
 from eigenbeat.core.recording import Recording
 from eigenbeat.ecg.analysis import Analysis
-from eigenbeat.ecg.spectral.late_potentials import judge
+from eigenbeat.ecg.spectral.eigenbasis import (
+    METHODS,
+    filter_adaptively,
+    pseudo_spectra,
+    wave_spectra,
+)
+from eigenbeat.ecg.spectral.late_potentials import measure_late_potentials
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.opening import open_record, read
 from eigenbeat.settings import Settings
 from eigenbeat.studies.late_potentials import run_study
 from eigenbeat.studies.late_potentials.subjects import (
-    analyse,
     draw_burst,
+    find_ensembles,
     make_subject,
     read_subjects,
 )
-from eigenbeat.studies.late_potentials.trials import frequency_errors, run_trials, separation
+from eigenbeat.studies.late_potentials.trials import (
+    CONDITIONS,
+    frequency_errors,
+    run_trials,
+    separation,
+)
 from eigenbeat.studies.roc import auc
 
 SETTINGS = Settings()
@@ -47,6 +58,49 @@ def study():
     print(result.data)
     for name in result.headline:
         show(result.tables[name].to_pylist())
+
+
+def readings():
+    """Each way to read a score from the paper, on Frank's leads and other bursts than `study`."""
+    settings = Settings.from_options({"read": {"leads": FRANK}})
+    rng, scores = np.random.default_rng(4), {}
+    for _, subject in read_subjects(ptb_sources(), settings):
+        waves = [(None, subject.p)]
+        for (phase, rms_uv), swept in product(CONDITIONS[1:], (False, True)):
+            burst = draw_burst(subject, rms_uv, rng, locked=phase == "locked", swept=swept)
+            waves.append(((phase, rms_uv), find_ensembles(burst.added_to(subject), settings)[1].p))
+        for condition, p in waves:
+            for reading, score in read_scores(p):
+                scores.setdefault(reading, {}).setdefault(condition, []).append(score)
+    rows = [
+        [*reading, *(f"{auc(found[None], found[key]):.2f}" for key in CONDITIONS[1:])]
+        for reading, found in scores.items()
+    ]
+    print_table(["matrix", "reading", *(f"{p} {rms} µV" for p, rms in CONDITIONS[1:])], rows)
+
+
+def read_scores(p):
+    """The product's reading with either matrix, and each with one choice changed."""
+
+    def ratio(spectra, methods=METHODS):
+        return np.mean([spectra[method].ratio_db(70) for method in methods])
+
+    for matrix, criterion, other in (("ensemble", "aic", "mdl"), ("lag", "mdl", "aic")):
+        settings = SETTINGS.spectral.model_copy(update={"matrix": matrix, "criterion": criterion})
+        spectra, waves = wave_spectra(p, settings), filter_adaptively(p.waves, settings)
+        whole = pseudo_spectra(waves.filtered if matrix == "lag" else waves.raw, p.fs, settings)
+        high = spectra["music"].frequencies_hz >= 70
+        peaks = [one.level[high].max() / one.level[~high].max() for one in spectra.values()]
+        unbounded = settings.model_copy(update={"max_rank": 100, "max_lag_order": 30})
+        scores = {
+            f"the score, {criterion}": ratio(spectra),
+            other: ratio(wave_spectra(p, settings.model_copy(update={"criterion": other}))),
+            **{f"{method} alone": ratio(spectra, [method]) for method in METHODS},
+            "peak heights": np.mean(np.log(peaks)),
+            "the whole wave, not differenced": ratio(whole),
+            "order up to half the rank": ratio(wave_spectra(p, unbounded)),
+        }
+        yield from (((matrix, name), score) for name, score in scores.items())
 
 
 def leads():
@@ -83,7 +137,9 @@ def ventricular():
         for rms_uv, swept in [(0, False), *product((2, 5, 15), (False, True))]:
             burst = draw_burst(subject, rms_uv, rng, locked=True, swept=swept)
             late = replace(burst, start_ms=subject.qrs.ms(subject.qrs.wave.stop)).added_to(subject)
-            found = judge(late, analyse(late, settings)[1], "ventricular", settings.spectral)
+            found = measure_late_potentials(
+                late, find_ensembles(late, settings)[1], "ventricular", settings.spectral
+            )
             scores[rms_uv].append(-np.inf if found.score is None else found.score)
     show([{f"AUC at {size} µV": auc(scores[0], scores[size]) for size in (2, 5, 15)}])
 
@@ -119,7 +175,9 @@ def speed():
     print_table(["record", "CPU time of the step (ms)"], rows)
 
 
+PARTS = (study, readings, leads, abdominal, ventricular, records, speed)
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (study, leads, abdominal, ventricular, records, speed)}
+    parts = {part.__name__: part for part in PARTS}
     for name in sys.argv[1:] or parts:
         parts[name]()

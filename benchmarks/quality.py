@@ -18,7 +18,7 @@ from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.opening import open_record, read
 from eigenbeat.settings import Settings
 from eigenbeat.studies.annihilator import MAX_PIECES, N_RUNS, run_study
-from eigenbeat.studies.annihilator.experiment import Experiment, judge_by_residuals
+from eigenbeat.studies.annihilator.experiment import Experiment, flag_by_residuals
 from eigenbeat.studies.annihilator.pieces import PIECE_HZ, real_pieces
 from eigenbeat.studies.roc import auc
 
@@ -76,7 +76,7 @@ def noise():
     rows = []
     for name in ("em", "ma"):
         variant = replace(experiment, noise=real_noise(data_folder() / "nstdb" / name))
-        rows.append([name, *vars(variant.outcome(judge_by_residuals(SETTINGS), 0)).values()])
+        rows.append([name, *vars(variant.outcome(flag_by_residuals(SETTINGS), 0)).values()])
     print_table(["Noise at 0 dB", "Hits (%)", "False flags in 1,000 runs"], rows)
 
 
@@ -84,7 +84,9 @@ def challenge():
     results = [(labels.acceptable, found) for _, _, labels, _, found in assessed("cinc2011")]
     truth = np.array([label for label, _ in results])
     share = np.array([found.obscured_share for _, found in results])
-    otherwise_fine = np.array([found.objection in (None, TOO_OBSCURED) for _, found in results])
+    otherwise_fine = np.array(
+        [found.rejection_reason in (None, TOO_OBSCURED) for _, found in results]
+    )
     limits = np.linspace(0.05, 0.6, 56)
     verdicts = otherwise_fine & (share <= limits[:, np.newaxis])
     held_out = np.empty((20, len(truth)), dtype=bool)
@@ -95,7 +97,7 @@ def challenge():
             best = np.flatnonzero(n_right == n_right.max())
             guesses[folds == fold] = verdicts[best[len(best) // 2], folds == fold]
     rules = {
-        f"limit {MAX_OBSCURED_SHARE}": np.array([[f.objection is None for _, f in results]]),
+        f"limit {MAX_OBSCURED_SHARE}": np.array([[f.rejection_reason is None for _, f in results]]),
         "limit chosen within 10 folds, 20 repeats": held_out,
     }
     print_table(
@@ -165,7 +167,7 @@ def arrhythmia():
         usable = np.broadcast_to(found.usable[:, None], found.noisy.shape)
         for group, cells in groups.items():
             flags.setdefault(group, []).extend(zip(found.noisy[cells], usable[cells], strict=True))
-        acceptable.append(found.objection is None)
+        acceptable.append(found.rejection_reason is None)
     print_table(
         ["mitdb, as annotated", "Lead windows", "Flagged (%)", "Usable (%)"],
         [[group, len(rows), *map(percent, np.transpose(rows))] for group, rows in flags.items()],
@@ -178,7 +180,7 @@ def resting():
     shares = [
         [found.noisy_leads for found in results],
         [found.noisy.any() for found in results],
-        [found.objection is None for found in results],
+        [found.rejection_reason is None for found in results],
     ]
     header = ["ludb: leads flagged (%)", "Records with a flag (%)", "Acceptable (%)"]
     print_table(header, [map(percent, shares)])

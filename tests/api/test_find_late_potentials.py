@@ -35,6 +35,7 @@ def test_a_sound_heart_has_a_low_score(kind, mains_mv):
     assert found.score < 10
 
 
+@pytest.mark.slow
 def test_a_ventricular_burst_meets_the_criteria(plain):
     late = record(ventricular_burst=Burst(rms_uv=15, duration_ms=50))
     without, found = (find_late_potentials(x, 1000, kind="ventricular") for x in (plain, late))
@@ -45,6 +46,7 @@ def test_a_ventricular_burst_meets_the_criteria(plain):
     assert found.score > 100
 
 
+@pytest.mark.slow
 def test_criteria_can_be_set():
     late = record(atrial_burst=Burst(rms_uv=5))
 
@@ -55,6 +57,7 @@ def test_criteria_can_be_set():
     assert (positive(20), positive(200)) == (True, False)
 
 
+@pytest.mark.slow
 def test_frank_leads_are_used_if_they_are_named(plain):
     assert find_late_potentials(plain, 1000, leads=FRANK_LEADS).axes == FRANK_LEADS
     assert find_late_potentials(plain, 1000).axes == ("PC1", "PC2", "PC3")

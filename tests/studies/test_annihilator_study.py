@@ -11,8 +11,8 @@ from eigenbeat.studies.annihilator import run_study
 from eigenbeat.studies.annihilator.experiment import (
     Experiment,
     Outcome,
-    judge_as_published,
-    judge_by_residuals,
+    flag_as_published,
+    flag_by_residuals,
     peak_amplitude,
 )
 from eigenbeat.studies.annihilator.pieces import real_pieces, simulated_pieces
@@ -42,6 +42,7 @@ def test_flagging_everything_or_nothing_is_counted_as_such():
     assert 9000 <= everything.false_per_1000_runs <= 10000
 
 
+@pytest.mark.slow
 def test_study_on_simulated_data_sets_both_methods_beside_the_paper():
     result = run_study([], SETTINGS, scale=0.01)
     methods = result.tables["noisy_leads"]["method"].to_pylist()
@@ -59,12 +60,12 @@ def test_two_leads_are_refused(ecg_data):
 
 def test_published_rule_follows_the_papers_table(ptb_pieces):
     experiment = Experiment(ptb_pieces, 200, seed=0, reference=peak_amplitude)
-    assert experiment.outcome(judge_as_published, -5).hit_percent > 96
-    assert 50 < experiment.outcome(judge_as_published, 10).hit_percent < 62
+    assert experiment.outcome(flag_as_published, -5).hit_percent > 96
+    assert 50 < experiment.outcome(flag_as_published, 10).hit_percent < 62
 
 
 def test_default_method_finds_white_noise_at_10_db(ptb_pieces):
-    outcome = Experiment(ptb_pieces, 126, seed=0).outcome(judge_by_residuals(SETTINGS), 10)
+    outcome = Experiment(ptb_pieces, 126, seed=0).outcome(flag_by_residuals(SETTINGS), 10)
     assert outcome.hit_percent >= 99
     assert outcome.false_per_1000_runs <= 20
 
@@ -72,4 +73,4 @@ def test_default_method_finds_white_noise_at_10_db(ptb_pieces):
 @pytest.mark.parametrize("name", ["em", "ma"])
 def test_default_method_finds_real_noise(ptb_pieces, ecg_data, name):
     experiment = Experiment(ptb_pieces, 126, seed=0, noise=real_noise(ecg_data / "nstdb" / name))
-    assert experiment.outcome(judge_by_residuals(SETTINGS), 0).hit_percent >= 93
+    assert experiment.outcome(flag_by_residuals(SETTINGS), 0).hit_percent >= 93

@@ -19,6 +19,7 @@ def test_a_burst_has_its_stated_size_and_place(rng):
     assert burst.start_ms + len(one) <= subject.p.ms(subject.p.qrs.start) + 1
 
 
+@pytest.mark.slow
 def test_the_study_runs_on_simulated_subjects():
     result = run_study([], Settings(), scale=0.2)
     assert result.metrics["auc_locked_5_uv"] == result.metrics["auc_varying_5_uv"] == 1
@@ -50,4 +51,7 @@ def test_added_bursts_are_found_across_ptb_patients(ecg_data, rng):
     assert score["locked_2_uv"] >= 0.98
     assert score["locked_5_uv"] >= 0.99
     assert all(other["locked_2_uv"] < score["locked_2_uv"] for other in others)
+    areas = {row["measure"]: row["locked_5_uv"] for row in others}
+    assert areas["pseudo_spectra_lag"] >= 0.95
+    assert areas["pseudo_spectra_published"] >= 0.57
     assert frequency_errors(trials)[0]["locked_5_uv"] <= 1.5

@@ -2,14 +2,12 @@ import numpy as np
 import pytest
 
 from eigenbeat.subspace.eigensplit import (
-    decompose,
-    ensemble_correlation,
     ensemble_eigensystem,
-    lag_correlation,
     lag_eigensystem,
     low_rank,
     signal_order,
 )
+from eigenbeat.subspace.klt import klt
 
 
 def mixtures(rng, n_rows, n_samples, order):
@@ -30,10 +28,10 @@ def test_order_is_recovered(rng, order, shape, criterion, least_share):
 
 def test_fewer_rows_than_samples_give_the_same_eigensystem(rng):
     rows = rng.normal(size=(8, 50))
-    by_gram, direct = ensemble_eigensystem(rows), decompose(ensemble_correlation(rows), 8)
+    by_gram, direct = ensemble_eigensystem(rows), klt(rows.T @ rows / 8)
     assert by_gram.rank == 8
-    np.testing.assert_allclose(by_gram.values, direct.values)
-    np.testing.assert_allclose(by_gram.vectors, direct.vectors, atol=1e-9)
+    np.testing.assert_allclose(by_gram.values, direct.eigenvalues[:8])
+    np.testing.assert_allclose(by_gram.vectors, direct.leading(8), atol=1e-9)
 
 
 def test_an_empty_ensemble_has_no_signal():
@@ -44,8 +42,9 @@ def test_an_empty_ensemble_has_no_signal():
 def test_lag_matrix_is_the_mean_over_all_runs_both_ways(rng):
     rows = rng.normal(size=(3, 12))
     runs = np.array([row[k : k + 5] for row in rows for k in range(8)])
-    expected = ensemble_correlation(np.vstack([runs, runs[:, ::-1]]))
-    np.testing.assert_allclose(lag_correlation(rows, 5), expected)
+    both, system = np.vstack([runs, runs[:, ::-1]]), lag_eigensystem(rows, 5)
+    matrix = (system.vectors * system.values) @ system.vectors.T
+    np.testing.assert_allclose(matrix, both.T @ both / len(both))
 
 
 def test_a_tone_in_every_row_has_rank_two_only_when_embedded():
@@ -56,8 +55,8 @@ def test_a_tone_in_every_row_has_rank_two_only_when_embedded():
 def test_low_rank_loses_just_the_dropped_eigenvalues_and_most_noise(rng):
     clean, noisy = mixtures(rng, 200, 60, 3)
     system = ensemble_eigensystem(noisy)
-    model = low_rank(noisy, system, 3)
-    lost = np.sum((noisy - model.reconstruction) ** 2) / len(noisy)
+    coefficients, reconstruction = low_rank(noisy, system, 3)
+    lost = np.sum((noisy - reconstruction) ** 2) / len(noisy)
     assert lost == pytest.approx(system.values[3:].sum())
-    assert np.mean((model.reconstruction - clean) ** 2) < 0.1
-    assert model.compression_ratio == pytest.approx(200 * 60 / (3 * 200 + 3 * 60))
+    assert np.mean((reconstruction - clean) ** 2) < 0.1
+    assert coefficients.shape == (200, 3)

@@ -3,10 +3,15 @@ import pytest
 from scipy import signal as dsp
 
 from eigenbeat.core.errors import UsageError
+from eigenbeat.ecg.spectral.eigenbasis import PseudoSpectrum
 from eigenbeat.subspace.eigensplit import ensemble_eigensystem, lag_eigensystem, signal_order
-from eigenbeat.subspace.spectra import eigenvalue_band, ev, modified_ev, music, peak_frequencies
+from eigenbeat.subspace.spectra import eigenvalue_band, ev, modified_ev, music
 
 GRID = np.linspace(0, 0.5, 2001)
+
+
+def peak_frequencies(spectrum, frequencies):
+    return PseudoSpectrum(frequencies, spectrum, (0, 0)).peaks_hz()
 
 
 def by_rule(system, order, frequencies):

@@ -8,7 +8,12 @@ from numpy.typing import ArrayLike
 from eigenbeat.core.errors import UsageError
 from eigenbeat.core.recording import Recording
 from eigenbeat.ecg.analysis import Analysis
-from eigenbeat.ecg.spectral.late_potentials import KINDS, Kind, LatePotentials, judge
+from eigenbeat.ecg.spectral.late_potentials import (
+    KINDS,
+    Kind,
+    LatePotentials,
+    measure_late_potentials,
+)
 from eigenbeat.ecg.spectral.settings import SpectralSettings
 from eigenbeat.ecg.spectral.step import ensembles_of
 from eigenbeat.settings import Settings
@@ -22,12 +27,30 @@ def find_late_potentials(
     leads: Sequence[str] | None = None,
     **options: Any,
 ) -> LatePotentials:
-    """Look for faint, fast activity after the P wave, or with `kind="ventricular"` after the QRS.
+    """Look for faint, fast activity after the P wave or the QRS complex of the averaged beat.
 
-    `signal` is in mV, of shape (n_samples, n_leads); it needs 500 Hz and 20 clean beats. The result
-    has `.score`, the frequency `.peak_hz` and the conventional measures; those that the signal
-    cannot carry are None, and `.reason` says why. With names in `leads`, the conventional measures
-    use Frank's leads if they are there. `options` are the `[spectral]` settings.
+    Parameters
+    ----------
+    signal : array_like, shape (n_samples,) or (n_samples, n_leads)
+        In mV, with at least 20 clean beats.
+    fs : float
+        Sampling rate in Hz, at least 500.
+    kind : {"atrial", "ventricular"}
+    leads : sequence of str, optional
+        Lead names. If Frank's leads are among them, the conventional measures use those.
+    **options
+        The `[spectral]` settings. `score="pseudo_spectra"` scores by the MUSIC and EV spectra.
+
+    Returns
+    -------
+    LatePotentials
+        With `score`, the frequency `peak_hz` and the conventional measures. What the signal does
+        not allow is None, and `reason` says why.
+
+    References
+    ----------
+    "Spectral estimation of low-amplitude components of a signal ensemble by the method of
+    eigen-subspaces", Kyiv Polytechnic Institute, in Russian.
     """
     if kind not in KINDS:
         raise UsageError(f"kind is {kind!r}; pass 'atrial' or 'ventricular'")
@@ -35,4 +58,5 @@ def find_late_potentials(
     recording = Recording.from_array(signal, fs, leads)
     analysis = Analysis(recording, Settings())
     tables = analysis.tables("detection") | analysis.tables("quality")
-    return judge(recording, ensembles_of(recording, tables, settings), kind, settings)
+    ensembles = ensembles_of(recording, tables, settings)
+    return measure_late_potentials(recording, ensembles, kind, settings)

@@ -14,12 +14,20 @@ from eigenbeat.ecg.quality.settings import Method, QualitySettings
 
 @dataclass(frozen=True)
 class Quality:
-    """`score`, `noisy` and `reason` have an entry for each lead.
+    """The quality of each lead, and of the signal as a whole.
 
-    `score` is the mean over the windows, from 0 to 1, where 1 is clean; it is NaN for a signal too
-    short to judge. A lead is `noisy` when it is flagged at least half of the time, and only then
-    has a `reason`. `acceptable` says whether the signal as a whole is fit to be read, and
-    `usable_share` for how much of the time its beats can be trusted.
+    Attributes
+    ----------
+    score : ndarray, shape (n_leads,)
+        The mean over the windows, from 0 to 1, where 1 is clean. NaN if too short to judge.
+    noisy : ndarray of bool, shape (n_leads,)
+        Whether the lead is flagged at least half of the time.
+    reason : tuple of str or None
+        The main kind of noise or fault in each noisy lead.
+    acceptable : bool
+        Whether the signal is fit to be read.
+    usable_share : float
+        The share of the time in which its beats can be trusted.
     """
 
     score: Vector
@@ -32,10 +40,27 @@ class Quality:
 def assess_quality(
     signal: ArrayLike, fs: float, *, method: Method = "residual", preset: Preset = "human"
 ) -> Quality:
-    """Grade each lead of `signal`, of shape (n_samples, n_leads), in mV, sampled at `fs` Hz.
+    """Grade each lead of an ECG. For each window's grade, see the `quality` table of `analyze`.
 
-    `method="annihilator"` is the rule of Nair and Marziliano as published. `preset` is that of
-    `detect_beats`. For a verdict on each window, see the `quality` table of `analyze`.
+    Parameters
+    ----------
+    signal : array_like, shape (n_samples,) or (n_samples, n_leads)
+        In mV.
+    fs : float
+        Sampling rate in Hz.
+    method : {"residual", "annihilator"}
+        Noise as what the other beats and leads cannot explain, or the rule as published.
+    preset : str
+        As for `detect_beats`.
+
+    Returns
+    -------
+    Quality
+
+    References
+    ----------
+    Nair and Marziliano, "Noisy channel detection using the common annihilator with an application
+    to electrocardiograms".
     """
     settings = QualitySettings.from_options({"method": method})
     recording = Recording.from_array(signal, fs)
@@ -45,6 +70,6 @@ def assess_quality(
         score=found.lead_scores,
         noisy=found.noisy_leads,
         reason=found.lead_reasons,
-        acceptable=found.objection is None,
+        acceptable=found.rejection_reason is None,
         usable_share=found.usable_share,
     )

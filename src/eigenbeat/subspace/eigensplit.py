@@ -1,7 +1,10 @@
 """Correlation matrices of an ensemble, and their split into a signal and a noise subspace.
 
-Equation numbers are those of "Spectral estimation of low-amplitude components of a signal ensemble
-by the method of eigen-subspaces" (Kyiv Polytechnic Institute, in Russian).
+References
+----------
+"Spectral estimation of low-amplitude components of a signal ensemble by the method of
+eigen-subspaces", Kyiv Polytechnic Institute, in Russian. Equation numbers are that paper's.
+Wax and Kailath, "Detection of signals by information theoretic criteria".
 """
 
 from dataclasses import dataclass
@@ -15,15 +18,20 @@ from eigenbeat.subspace.klt import with_fixed_signs
 
 Criterion: TypeAlias = Literal["aic", "mdl"]
 
-# An eigenvalue below this share of the largest is rounding error.
-RANK_TOLERANCE = 1e-13
+RANK_TOLERANCE = 1e-13  # an eigenvalue below this share of the largest is rounding error
 
 
 @dataclass(frozen=True)
 class Eigensystem:
-    """The eigenvalues above zero, largest first, with their eigenvectors as columns (5).
+    """The nonzero eigenvalues of a correlation matrix, and their eigenvectors (5).
 
-    `n_snapshots` is the number of vectors that the correlation matrix was averaged over.
+    Attributes
+    ----------
+    values : ndarray, shape (rank,)
+        Largest first, in the square of the signal's unit.
+    vectors : ndarray, shape (dimension, rank)
+    n_snapshots : int
+        The number of vectors that the matrix was averaged over.
     """
 
     values: Vector
@@ -34,78 +42,53 @@ class Eigensystem:
     def rank(self) -> int:
         return len(self.values)
 
-    @property
-    def dimension(self) -> int:
-        return len(self.vectors)
-
-
-@dataclass(frozen=True)
-class LowRank:
-    """Realisations as `coefficients` (n_realisations, rank) on a `basis` (n_samples, rank)."""
-
-    basis: Matrix
-    coefficients: Matrix
-
-    @property
-    def reconstruction(self) -> Matrix:
-        return self.coefficients @ self.basis.T
-
-    @property
-    def compression_ratio(self) -> float:
-        """Samples for each number that is kept, with the basis counted."""
-        kept = self.basis.size + self.coefficients.size
-        return len(self.coefficients) * len(self.basis) / kept
-
-
-def ensemble_correlation(ensemble: Matrix) -> Matrix:
-    """C = (1/m) sum_p x_p x_p^T over the m rows of `ensemble`, (2) to (4). The mean stays in."""
-    return ensemble.T @ ensemble / len(ensemble)
-
-
-def lag_correlation(ensemble: Matrix, n_lags: int) -> Matrix:
-    """The correlation matrix of all runs of `n_lags` samples in the rows, read both ways.
-
-    A tone that is the same in every row adds no eigenvector to the ensemble matrix, but two to
-    this one.
-    """
-    whole = ensemble_correlation(ensemble)
-    blocks = sliding_window_view(whole, (n_lags, n_lags))
-    forward = np.einsum("kkij->ij", blocks) / len(blocks)
-    return np.asarray((forward + forward[::-1, ::-1]) / 2)
-
-
-def decompose(correlation: Matrix, n_snapshots: int) -> Eigensystem:
-    """Each eigenvector has its largest entry positive, so that coefficients are reproducible."""
-    values, vectors = np.linalg.eigh(correlation)
-    kept = np.flatnonzero(values > RANK_TOLERANCE * values.max(initial=0.0))[::-1][:n_snapshots]
-    return Eigensystem(values[kept], with_fixed_signs(vectors[:, kept]), n_snapshots)
-
 
 def ensemble_eigensystem(ensemble: Matrix) -> Eigensystem:
-    """Of the ensemble matrix. With fewer rows than samples, by way of the smaller Gram matrix."""
+    """Decompose the ensemble matrix C = (1/m) Σ x xᵀ, (2) to (5). The mean is not removed.
+
+    Parameters
+    ----------
+    ensemble : ndarray, shape (m, n_samples)
+        A realisation in each row. If m < n_samples, the smaller Gram matrix is decomposed.
+    """
     n_rows, n_samples = ensemble.shape
     if n_rows >= n_samples:
-        return decompose(ensemble_correlation(ensemble), n_rows)
-    gram = decompose(ensemble @ ensemble.T / n_rows, n_rows)
+        return _decompose(ensemble.T @ ensemble / n_rows, n_rows)
+    gram = _decompose(ensemble @ ensemble.T / n_rows, n_rows)
     vectors = ensemble.T @ gram.vectors / np.sqrt(n_rows * gram.values)
     return Eigensystem(gram.values, with_fixed_signs(vectors), n_rows)
 
 
 def lag_eigensystem(ensemble: Matrix, n_lags: int) -> Eigensystem:
-    """Of the lag-embedded matrix."""
-    n_rows, n_samples = ensemble.shape
-    return decompose(lag_correlation(ensemble, n_lags), n_rows * (n_samples - n_lags + 1))
+    """Decompose the lag-embedded correlation matrix, averaged forward and backward.
+
+    A tone that is the same in every row adds no eigenvector to the ensemble matrix, but two here.
+
+    Parameters
+    ----------
+    ensemble : ndarray, shape (m, n_samples)
+    n_lags : int
+        The matrix's dimension. Each run of this many samples in a row is a snapshot.
+    """
+    blocks = sliding_window_view(ensemble.T @ ensemble / len(ensemble), (n_lags, n_lags))
+    forward = np.einsum("kkij->ij", blocks) / len(blocks)
+    return _decompose((forward + forward[::-1, ::-1]) / 2, len(ensemble) * len(blocks))
 
 
 def signal_order(system: Eigensystem, criterion: Criterion = "mdl") -> int:
-    """The dimension s of the signal subspace, by the criteria of Wax and Kailath; see (15).
+    """Estimate the dimension s of the signal subspace: (15), in Wax and Kailath's form.
 
     For real data the misfit is (m/2) (n − s) log(arithmetic / geometric mean of the n − s smallest
-    eigenvalues), and there are s (2n − s + 1) / 2 free parameters. Each costs 1 by Akaike's
-    criterion and log(m) / 2 by MDL. With fewer snapshots m than dimensions n the two swap roles,
-    since X^T X and X X^T have the same eigenvalues above zero.
+    eigenvalues), and there are s (2n − s + 1) / 2 free parameters. With fewer snapshots m than
+    dimensions n the two swap roles, since XᵀX and XXᵀ have the same nonzero eigenvalues.
+
+    Parameters
+    ----------
+    system : Eigensystem
+    criterion : {"aic", "mdl"}
+        A free parameter costs 1 by Akaike's criterion, and log(m) / 2 by MDL.
     """
-    n, m = sorted((system.dimension, system.n_snapshots))
+    n, m = sorted((len(system.vectors), system.n_snapshots))
     if system.rank < min(n, 2):
         return system.rank
     orders = np.arange(system.rank)
@@ -117,7 +100,21 @@ def signal_order(system: Eigensystem, criterion: Criterion = "mdl") -> int:
     return int(np.argmin(misfit + cost * orders * (2 * n - orders + 1) / 2))
 
 
-def low_rank(ensemble: Matrix, system: Eigensystem, rank: int) -> LowRank:
-    """The rows of `ensemble` on the first `rank` eigenvectors, (8) to (10)."""
+def low_rank(ensemble: Matrix, system: Eigensystem, rank: int) -> tuple[Matrix, Matrix]:
+    """Project each row of `ensemble` on the first `rank` eigenvectors, (8) to (10).
+
+    Returns
+    -------
+    coefficients : ndarray, shape (m, rank)
+    reconstruction : ndarray, shape (m, n_samples)
+        Both in the unit of `ensemble`.
+    """
     basis = system.vectors[:, :rank]
-    return LowRank(basis, ensemble @ basis)
+    coefficients = ensemble @ basis
+    return coefficients, coefficients @ basis.T
+
+
+def _decompose(correlation: Matrix, n_snapshots: int) -> Eigensystem:
+    values, vectors = np.linalg.eigh(correlation)
+    kept = np.flatnonzero(values > RANK_TOLERANCE * values.max(initial=0.0))[::-1][:n_snapshots]
+    return Eigensystem(values[kept], with_fixed_signs(vectors[:, kept]), n_snapshots)

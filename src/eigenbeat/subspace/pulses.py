@@ -18,9 +18,14 @@ from eigenbeat.subspace.annihilator import common_annihilator, toeplitz_stack
 
 @dataclass(frozen=True)
 class Pulses:
-    """`locations` t and `widths` a are shares of the period τ, with a value for each pulse.
+    """The parameters of K pulses in one period τ.
 
-    `amplitudes` c and `asymmetries` d have shape (n_channels, n_pulses).
+    Attributes
+    ----------
+    locations, widths : ndarray, shape (K,)
+        t and a, as shares of the period.
+    amplitudes, asymmetries : ndarray, shape (n_channels, K)
+        c and d, in the unit of the signal.
     """
 
     locations: Vector
@@ -35,13 +40,18 @@ class Pulses:
 
 
 def recover_pulses(coefficients: ComplexArray, n_pulses: int) -> Pulses:
-    """The pulses behind X[1], X[2], ... of each channel, in the order of their locations.
+    """Estimate the pulses from the roots of the common annihilator, ordered by location.
 
-    Noise can push a root outside the unit circle. It is reflected, so that no width is negative.
+    Parameters
+    ----------
+    coefficients : ndarray, shape (n_channels, n_coefficients)
+        X[1], X[2], ... of each channel.
+    n_pulses : int
     """
     roots = np.roots(common_annihilator(toeplitz_stack(coefficients, n_pulses + 1)))
     locations = (-np.angle(roots) / (2 * np.pi)) % 1
     order = np.argsort(locations)
+    # Noise can push a root outside the unit circle; it is reflected, so no width is negative.
     locations, widths = locations[order], np.abs(np.log(np.abs(roots[order]))) / (2 * np.pi)
     exponentials = _exponentials(locations, widths, coefficients.shape[-1])
     weights = np.linalg.lstsq(exponentials.T, coefficients.T)[0].T
@@ -49,7 +59,7 @@ def recover_pulses(coefficients: ComplexArray, n_pulses: int) -> Pulses:
 
 
 def explained_share(coefficients: ComplexArray, pulses: Pulses) -> Vector:
-    """Each channel's fit: the share of its energy that the pulses account for."""
+    """Compute the share of each channel's energy that the pulses fit, shape (n_channels,)."""
     error = coefficients - pulses.coefficients(coefficients.shape[-1])
     return np.asarray(1 - np.vecdot(error, error).real / np.vecdot(coefficients, coefficients).real)
 

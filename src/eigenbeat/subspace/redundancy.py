@@ -9,10 +9,17 @@ RIDGE = 1e-6
 
 
 def unexplained_power(covariance: Stack) -> Matrix:
-    """Power that is left of each channel after least squares on all the others, 1 / (C⁻¹)_ii.
+    """Compute each channel's residual power after least squares on all the others, 1 / (C⁻¹)ᵢᵢ.
 
-    `covariance` is real, of shape (..., n_channels, n_channels). A channel's result does not
-    depend on the gains of the others.
+    Parameters
+    ----------
+    covariance : ndarray, shape (..., n_channels, n_channels)
+        Real, and possibly singular.
+
+    Returns
+    -------
+    ndarray, shape (..., n_channels)
+        In the unit of `covariance`. It does not depend on the gains of the other channels.
     """
     power = np.diagonal(covariance, axis1=-2, axis2=-1)
     scale = np.sqrt(np.where(power > 0, power, 1.0))

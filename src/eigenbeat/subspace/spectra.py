@@ -1,7 +1,7 @@
 """Pseudo-spectra from the eigenvectors of a correlation matrix: MUSIC, EV and modified EV.
 
-All three are P(f) = 1 / sum_k a_k |e(f)^H v_k|^2, equation (12) of the paper named in
-`eigensplit`. Their peaks mark frequencies; their heights are not powers.
+All three are P(f) = 1 / Σ aₖ |e(f)ᴴ vₖ|² (12). Their peaks mark frequencies; their heights are
+not powers. Equation numbers are those of the paper cited in `eigensplit`.
 """
 
 from functools import lru_cache
@@ -18,22 +18,42 @@ BAND_DEPTH = 0.01
 
 
 def music(system: Eigensystem, order: int, frequencies: Vector) -> Vector:
-    """(13), at `frequencies` in cycles a sample: all noise eigenvectors weigh the same.
+    """Compute the MUSIC pseudo-spectrum (13), in which all noise eigenvectors weigh the same.
 
-    The noise subspace is taken as the complement of the signal subspace, so it includes the
-    eigenvectors of eigenvalue zero.
+    Parameters
+    ----------
+    system : Eigensystem
+    order : int
+        Dimension of the signal subspace. The noise subspace is its whole complement.
+    frequencies : ndarray, shape (n_frequencies,)
+        In cycles a sample.
+
+    Returns
+    -------
+    ndarray, shape (n_frequencies,)
     """
     in_signal = _projections(system.vectors[:, :order], frequencies).sum(axis=1)
     return _reciprocal(1 - in_signal)
 
 
 def ev(system: Eigensystem, order: int, frequencies: Vector) -> Vector:
-    """(14): each noise eigenvector weighs 1 / eigenvalue. Those of eigenvalue zero are left out."""
+    """Compute the EV pseudo-spectrum (14), in which a noise eigenvector weighs 1 / eigenvalue.
+
+    Parameters and result are those of `music`. Eigenvalues of zero are left out.
+    """
     return modified_ev(system, (order + 1, system.rank), frequencies)
 
 
 def modified_ev(system: Eigensystem, band: tuple[int, int], frequencies: Vector) -> Vector:
-    """(16): EV over the eigenvalues p1 to p2 of `band`, counted from 1 and both included."""
+    """Compute the EV pseudo-spectrum over a band of eigenvalues (16).
+
+    Parameters
+    ----------
+    system, frequencies
+        As for `music`, and so is the result.
+    band : (int, int)
+        The eigenvalues p1 and p2, counted from 1 and both included.
+    """
     first, last = band
     if not 1 <= first <= last <= system.rank:
         raise UsageError(f"the band {first} to {last} is not within eigenvalues 1 to {system.rank}")
@@ -44,25 +64,12 @@ def modified_ev(system: Eigensystem, band: tuple[int, int], frequencies: Vector)
 
 
 def eigenvalue_band(system: Eigensystem, order: int) -> tuple[int, int]:
-    """From the first noise eigenvalue to the last that is within `BAND_DEPTH` of it."""
+    """Choose p1 and p2: the first noise eigenvalue, and the last within `BAND_DEPTH` of it."""
     return order + 1, int(np.sum(system.values >= BAND_DEPTH * system.values[order]))
 
 
-def peak_frequencies(spectrum: Vector, frequencies: Vector) -> Vector:
-    """Local maxima on an even grid, highest first.
-
-    Each is refined by a parabola through 1 / P, which is smooth however sharp the peak is.
-    """
-    depth = 1 / spectrum
-    left, middle, right = depth[:-2], depth[1:-1], depth[2:]
-    at = np.flatnonzero((middle < left) & (middle <= right))
-    at = at[np.argsort(middle[at], kind="stable")]
-    offset = (left[at] - right[at]) / (2 * (left[at] - 2 * middle[at] + right[at]))
-    return np.asarray(frequencies[at + 1] + offset * (frequencies[1] - frequencies[0]))
-
-
 def _projections(vectors: Matrix, frequencies: Vector) -> Matrix:
-    """|e(f)^H v_k|^2 for steering vectors of unit length, shape (n_frequencies, n_vectors)."""
+    """|e(f)ᴴ vₖ|² for steering vectors of unit length, shape (n_frequencies, n_vectors)."""
     cosines, sines = _steering(len(vectors), frequencies.astype(float).tobytes())
     return np.asarray((cosines @ vectors) ** 2 + (sines @ vectors) ** 2)
 

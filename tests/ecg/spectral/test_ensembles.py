@@ -7,10 +7,10 @@ from eigenbeat.core.recording import Recording
 from eigenbeat.dsp.mains.removal import remove_mains_from_beats
 from eigenbeat.ecg.detection.waves.delineation import Waves
 from eigenbeat.ecg.simulator import FRANK_LEADS, Burst, Noise, simulate
+from eigenbeat.ecg.spectral.alignment import advance, find_shifts, slow_slopes
+from eigenbeat.ecg.spectral.eigenbasis import wave_spectra
 from eigenbeat.ecg.spectral.ensembles import build_ensembles
-from eigenbeat.ecg.spectral.ensembles.alignment import advance, find_shifts, slow_slopes
-from eigenbeat.ecg.spectral.ensembles.eigenbasis import filter_adaptively, pseudo_spectra, wave_rows
-from eigenbeat.ecg.spectral.ensembles.selection import frank_leads
+from eigenbeat.ecg.spectral.selection import frank_leads
 from eigenbeat.ecg.spectral.settings import SpectralSettings
 
 QUIET = Noise(muscle_mv=0.005)
@@ -97,10 +97,8 @@ def test_frank_leads_are_known_by_name(names, expected):
 def test_the_lag_matrix_shows_a_burst_that_is_locked_to_the_p_wave():
     def spectrum(burst):
         truth = simulate(60, 1000, seed=3, leads=FRANK_LEADS, noise=QUIET, atrial_burst=burst)
-        p, settings = ensembles(truth).p, SpectralSettings()
-        waves = filter_adaptively(p.on_axes[:, wave_rows(p)], settings)
-        return pseudo_spectra(p, waves, settings)["modified_ev"]
+        return wave_spectra(ensembles(truth).p, SpectralSettings())["modified_ev"]
 
     without, with_burst = spectrum(None), spectrum(Burst(rms_uv=5, hz=130))
-    assert np.abs(with_burst.peaks_hz[:2] - 130).min() < 6
+    assert min(abs(hz - 130) for hz in with_burst.peaks_hz()[:2]) < 6
     assert with_burst.share_above(70) > 2 * without.share_above(70)

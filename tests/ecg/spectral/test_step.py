@@ -35,7 +35,15 @@ def test_the_stored_average_is_the_beat():
         assert np.corrcoef(plain, row["average_uv"])[0, 1] > 0.98
 
 
+def test_the_compression_ratio_counts_the_basis():
+    qrs = run(Recording.from_array(SIGNAL, 1000, FRANK_LEADS))["ensembles"][1]
+    n_beats, n_values = qrs["n_beats"], 3 * (qrs["offset_ms"] - qrs["onset_ms"] + 50)
+    kept = qrs["rank"] * (n_beats + n_values)
+    assert qrs["compression_ratio"] == pytest.approx(n_beats * n_values / kept)
+
+
 @pytest.mark.parametrize("matrix", ["lag", "ensemble"])
+@pytest.mark.slow
 def test_a_band_of_eigenvalues_can_be_chosen_by_hand(matrix):
     recording = Recording.from_array(SIGNAL, 1000)
     chosen = run(recording, matrix=matrix, eigenvalue_band=(5, 9))["spectra"][2]
@@ -112,6 +120,7 @@ ODD = {
 
 @pytest.mark.parametrize("matrix", ["lag", "ensemble"])
 @pytest.mark.parametrize("case", ODD)
+@pytest.mark.slow
 def test_the_spectral_score_is_finite_or_missing_and_has_a_reason(case, matrix):
     options = {"score": "pseudo_spectra", "matrix": matrix, "max_score_noise_uv": 1e6}
     for row in run(Recording.from_array(*ODD[case]), min_beats=3, **options)["late_potentials"]:
@@ -120,6 +129,7 @@ def test_the_spectral_score_is_finite_or_missing_and_has_a_reason(case, matrix):
 
 
 @pytest.mark.parametrize("case", ODD)
+@pytest.mark.slow
 def test_every_value_is_finite_or_has_a_reason(case):
     tables = run(Recording.from_array(*ODD[case]), min_beats=3, max_score_noise_uv=1e6)
     assert [len(tables[name]) for name in ("ensembles", "spectra", "late_potentials")] == [2, 6, 2]

@@ -1,4 +1,4 @@
-"""The grades of a whole recording, and the verdict on it."""
+"""Grade a whole recording window by window, and decide whether it is acceptable."""
 
 import math
 from collections.abc import Iterator
@@ -37,8 +37,8 @@ class Assessment:
 
     @property
     def usable(self) -> Mask:
-        """The windows whose beats can be trusted. One legible lead is enough to find them."""
-        return np.asarray(self.grades.legible.any(axis=1))
+        """The windows whose beats can be trusted. One lead that shows them is enough."""
+        return np.asarray(self.grades.beats_visible.any(axis=1))
 
     @property
     def usable_share(self) -> float:
@@ -52,15 +52,13 @@ class Assessment:
     @property
     def noisy_leads(self) -> Mask:
         """The leads that are flagged at least half of the time."""
-        return _mostly(self.noisy)
+        return _at_least_half(self.noisy)
 
     @property
     def lead_reasons(self) -> tuple[str | None, ...]:
         """The main reason of each lead in `noisy_leads`, and None for the others."""
-        return tuple(
-            self._main_reason(lead) if noisy else None
-            for lead, noisy in enumerate(self.noisy_leads)
-        )
+        flags = enumerate(self.noisy_leads)
+        return tuple(self._main_reason(k) if flag else None for k, flag in flags)
 
     @property
     def obscured_share(self) -> float:
@@ -71,14 +69,14 @@ class Assessment:
         return float(np.sqrt(np.mean(self.grades.obscured.mean(axis=0) ** 2)))
 
     @property
-    def objection(self) -> str | None:
+    def rejection_reason(self) -> str | None:
         """Why the record is not acceptable, or None if it is."""
         if np.isnan(self.lead_scores).any():
             return "too short to judge"
-        if lost := np.flatnonzero(_mostly(self.grades.obscured == 1)).tolist():
+        if lost := np.flatnonzero(_at_least_half(self.grades.obscured == 1)).tolist():
             named = (f"{self.leads[lead]} ({self._main_reason(lead)})" for lead in lost)
             return f"no ECG to be read in {', '.join(named)}"
-        if _mostly(~self.usable):
+        if _at_least_half(~self.usable):
             return "no lead shows the beats for half of the time or more"
         return TOO_OBSCURED if self.obscured_share > MAX_OBSCURED_SHARE else None
 
@@ -97,8 +95,8 @@ def assess(
     parts = list(_grade_in_stacks(recording, beats, edges, settings)) or [
         Grades(none, none.astype(int), none.astype(bool), none)
     ]
-    fields = zip(*(vars(part).values() for part in parts), strict=True)
-    return Assessment(recording.leads, edges / recording.fs, Grades(*map(np.concatenate, fields)))
+    grades = Grades(*map(np.concatenate, zip(*parts, strict=True)))
+    return Assessment(recording.leads, edges / recording.fs, grades)
 
 
 def _grade_in_stacks(
@@ -111,13 +109,11 @@ def _grade_in_stacks(
         starts = edges[:-1][first : first + n_stacked]
         leads = recording.window(int(starts[0]), int(starts[-1]) + length).T
         windows = np.array([leads[:, start : start + length] for start in starts - starts[0]])
-        marks = [
-            beats[slice(*np.searchsorted(beats, [start, start + length]))] - start
-            for start in starts
-        ]
+        bounds = np.searchsorted(beats, [starts, starts + length])
+        marks = [beats[i:j] - start for i, j, start in zip(*bounds, starts, strict=True)]
         yield grade(windows, recording.fs, marks, settings.method, recording.calibrated)
 
 
-def _mostly(flags: Mask) -> Mask:
+def _at_least_half(flags: Mask) -> Mask:
     """True along the first axis at least half of the time, and at least once."""
     return np.asarray(2 * flags.sum(axis=0) >= max(len(flags), 1))

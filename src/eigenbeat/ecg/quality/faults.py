@@ -1,9 +1,10 @@
-"""Plain physical checks: samples that are missing, stuck, or held at the amplifier's limit."""
+"""Count the samples that are missing, flat, or clipped at the amplifier's limit."""
 
 import numpy as np
 
 from eigenbeat.core.arrays import Stack, Vector
 from eigenbeat.core.compiled import compiled
+from eigenbeat.dsp.spans import flat_spans
 
 MIN_FLAT_S = 1.0  # a coarse converter holds one value between beats, but not for this long
 MIN_FLAT_SAMPLES = 10
@@ -20,8 +21,8 @@ def fault_shares(windows: Stack, fs: float) -> Stack:
         (*_count_missing_and_clipped(lead, min_flat), _count_flat(lead, min_flat))
         for lead in windows.reshape(-1, n_samples)
     ]
-    missing, clipped, stuck = np.transpose(counts).reshape(3, *windows.shape[:2])
-    return np.asarray(np.stack([missing, clipped, np.maximum(stuck - clipped, 0)]) / n_samples)
+    missing, clipped, flat = np.transpose(counts).reshape(3, *windows.shape[:2])
+    return np.asarray(np.stack([missing, clipped, np.maximum(flat - clipped, 0)]) / n_samples)
 
 
 @compiled
@@ -52,12 +53,5 @@ def _count_missing_and_clipped(lead: Vector, min_flat: int) -> tuple[int, int]:
     return missing, max(at_top, 0) + max(at_bottom, 0)
 
 
-@compiled
-def _count_flat(lead: Vector, min_run: int) -> int:
-    flat, start = 0, 0
-    for i in range(1, len(lead) + 1):
-        if i == len(lead) or lead[i] != lead[start]:
-            if i - start >= min_run:
-                flat += i - start
-            start = i
-    return flat
+def _count_flat(lead: Vector, min_flat: int) -> int:
+    return sum(stop - start for start, stop in flat_spans(lead, min_flat).tolist())

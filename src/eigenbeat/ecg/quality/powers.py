@@ -1,4 +1,4 @@
-"""How the power of each lead divides between the heart and the kinds of noise.
+"""Split the power of each lead into the ECG and the kinds of noise.
 
 Each window is taken alone. Its cosine transform does all the filtering: it changes the rate, splits
 the bands and, unlike a Fourier transform, puts no jump at the window's ends.
@@ -27,31 +27,29 @@ QRS_BAND_HZ = (8.0, 25.0)  # beats are compared here, where slow noise cannot ma
 MAINS_HALF_WIDTH_HZ = 1.0
 N_PULSES = 7
 N_BLOCKS = 5  # of 2 s: a few beats each, so the annihilator has pulses for what is left of them
-N_MOMENTS = 20  # of half a second, about one beat each
+N_FRAMES = 20  # of half a second, about one beat each
 QUIET_SHARE = 0.6  # of the time; a beat unlike all the others spoils less than the rest
-TINY = 1e-30
+TINY = 1e-30  # keeps ratios of powers finite
 
 
 @dataclass(frozen=True)
 class Powers:
     """Mean squares, each of shape (n_windows, n_leads).
 
-    `motion` and `broadband` are floors, which a few odd beats do not raise. `slow_residual` is all
-    that the beats leave in the band of `motion`. An `own_` power is the part that the other leads
-    cannot explain either. `momentary` has a third axis, of time: it is the residual above the band
-    of drift and recovery, which is what hides a QRS complex from the eye.
+    `motion` and `broadband` are floors, which a few odd beats do not raise. A `specific_` power is
+    lead-specific noise: the part that the other leads cannot explain either.
     """
 
-    heart: Matrix
+    ecg: Matrix  # what repeats with the beats
     baseline: Matrix
     mains: Matrix
     motion: Matrix
-    slow_residual: Matrix
+    slow_residual: Matrix  # the whole residual in the band of `motion`
     broadband: Matrix
-    own_baseline: Matrix
-    own_motion: Matrix
-    own_broadband: Matrix
-    momentary: Stack
+    specific_baseline: Matrix
+    specific_motion: Matrix
+    specific_broadband: Matrix
+    framewise: Stack  # the residual above `ATRIAL_HZ`, which hides a QRS, in each of `N_FRAMES`
 
 
 def measure_powers(windows: Stack, fs: float, beats: Sequence[Indices]) -> Powers:
@@ -59,37 +57,37 @@ def measure_powers(windows: Stack, fs: float, beats: Sequence[Indices]) -> Power
     n_samples = windows.shape[-1]
     duration_s = n_samples / fs
     n_wanted = max(WORKING_HZ * duration_s, MIN_SAMPLES_PER_BEAT * max(map(len, beats)))
-    n_working = N_MOMENTS * fft.next_fast_len(math.ceil(n_wanted / N_MOMENTS), real=True)
+    n_working = N_FRAMES * fft.next_fast_len(math.ceil(n_wanted / N_FRAMES), real=True)
     hz = np.arange(n_working) / (2 * duration_s)
     cosines = np.zeros((*windows.shape[:2], n_working))
     cosines[..., 1:n_samples] = _to_cosines(windows)[..., 1:n_working]
 
     mains = _remove_mains(cosines, hz)
-    own_baseline = unexplained_power(_covariance(cosines))
+    specific_baseline = unexplained_power(_covariance(cosines))
     baseline = cosines * _low_pass(hz, BASELINE_HZ, order=8)
     cosines -= baseline
 
     signal = _to_samples(cosines)
     band = (1 - _low_pass(hz, QRS_BAND_HZ[0], order=2)) * _low_pass(hz, QRS_BAND_HZ[1], order=4)
-    marks = [np.unique(np.rint(own * n_working / n_samples).astype(int)) for own in beats]
+    marks = [np.unique(np.rint(at * n_working / n_samples).astype(int)) for at in beats]
     predicted = np.stack(list(map(predict_beats, signal, _to_samples(cosines * band), marks)))
 
     repeating = (signal * predicted).reshape(*windows.shape[:2], N_BLOCKS, -1).mean(axis=-1)
     residual = _to_cosines(signal - predicted)
     n_slow = int(np.searchsorted(hz, BROADBAND_HZ))
     slow = residual[..., :n_slow]
-    sharp = _to_samples(residual * (hz >= ATRIAL_HZ)).reshape(*windows.shape[:2], N_MOMENTS, -1)
+    sharp = _to_samples(residual * (hz >= ATRIAL_HZ)).reshape(*windows.shape[:2], N_FRAMES, -1)
     return Powers(
-        heart=np.maximum(np.median(repeating, axis=-1), TINY),
+        ecg=np.maximum(np.median(repeating, axis=-1), TINY),
         baseline=_power(baseline[..., 2:]),  # without the first cosine, which is a steady drift
         mains=mains,
         motion=_motion_floor(slow, hz[:n_slow]),
         slow_residual=_power(slow),
         broadband=_broadband_floor(residual * (hz >= BROADBAND_HZ), n_slow),
-        own_baseline=own_baseline,
-        own_motion=_own_power(slow, cosines[..., :n_slow]),
-        own_broadband=_own_power(residual[..., n_slow:], cosines[..., n_slow:]),
-        momentary=np.vecdot(sharp, sharp) / sharp.shape[-1] + TINY,
+        specific_baseline=specific_baseline,
+        specific_motion=_specific_power(slow, cosines[..., :n_slow]),
+        specific_broadband=_specific_power(residual[..., n_slow:], cosines[..., n_slow:]),
+        framewise=np.vecdot(sharp, sharp) / sharp.shape[-1] + TINY,
     )
 
 
@@ -121,14 +119,14 @@ def _broadband_floor(fast: Stack, n_slow: int) -> Matrix:
     blocks = _to_samples(fast).reshape(*fast.shape[:2], N_BLOCKS, -1).swapaxes(1, 2)
     coefficients = fft.rfft(blocks, norm="forward")[..., n_slow // (2 * N_BLOCKS) :]
     energy = np.vecdot(coefficients, coefficients).real + TINY
-    # At equal energy, every lead has the same say in the filter.
+    # At equal energy, all leads weigh the same in the filter.
     left = annihilator_residuals(coefficients / np.sqrt(energy)[..., np.newaxis], N_PULSES)
     share_left = np.vecdot(left, left).real * coefficients.shape[-1] / left.shape[-1]
     return np.asarray((2 * energy * share_left).mean(axis=1) + TINY)
 
 
-def _own_power(residual: Stack, signal: Stack) -> Matrix:
-    """What the other leads leave of the residual, bounded by what they leave of the signal.
+def _specific_power(residual: Stack, signal: Stack) -> Matrix:
+    """The residual's power that the other leads cannot explain, bounded by that of the signal.
 
     Each lead weighs its beats differently, so limb leads that add up exactly have residuals that
     do not. The bound is doubled, since a residual also holds the noise of the predicting beats.
@@ -154,4 +152,4 @@ def _power(cosines: Stack) -> Matrix:
 
 
 def _covariance(cosines: Stack) -> Stack:
-    return 2 * cosines @ cosines.mT
+    return 2 * (cosines @ cosines.mT)

@@ -1,4 +1,4 @@
-"""The quality step, and how later steps read its verdicts."""
+"""The quality step, and the unusable and noisy spans that later steps read from it."""
 
 from collections.abc import Collection, Mapping
 
@@ -31,8 +31,8 @@ def run(given: StepInput[QualitySettings]) -> Tables:
             usable=np.repeat(found.usable, n_leads),
         ),
         RECORD_QUALITY.name: RECORD_QUALITY.from_columns(
-            acceptable=[found.objection is None],
-            reason=[found.objection],
+            acceptable=[found.rejection_reason is None],
+            reason=[found.rejection_reason],
             usable_share=[found.usable_share],
             score=[found.lead_scores.mean()],
             n_noisy_leads=[found.noisy_leads.sum()],

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from eigenbeat.core.text import counted
-from eigenbeat.ecg.spectral.late_potentials.conventional import (
+from eigenbeat.ecg.spectral.conventional import (
     LOW_AMPLITUDE_UV,
     QRS_CLEARANCE_MS,
     filtered_magnitude,

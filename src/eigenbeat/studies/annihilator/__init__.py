@@ -1,25 +1,25 @@
 """Table 1 of Nair and Marziliano, for the published and the default method."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
 
-from eigenbeat.core.arrays import ComplexArray
+from eigenbeat.ecg.quality.annihilator_rule import beat_coefficients, middle_beat
 from eigenbeat.ecg.quality.powers import N_PULSES
-from eigenbeat.ecg.quality.published import AFTER_S, BEFORE_S, beat_coefficients, middle_beat
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings import Settings
 from eigenbeat.studies.annihilator.experiment import (
     Experiment,
     Outcome,
-    judge_as_published,
-    judge_by_residuals,
+    flag_as_published,
+    flag_by_residuals,
     peak_amplitude,
 )
 from eigenbeat.studies.annihilator.figures import draw_outcomes, draw_pulses
-from eigenbeat.studies.annihilator.pieces import Piece, real_pieces, simulated_pieces
+from eigenbeat.studies.annihilator.pieces import N_LEADS, real_pieces, simulated_pieces
 from eigenbeat.studies.result import StudyResult
 from eigenbeat.subspace.pulses import explained_share, recover_pulses
 
@@ -37,63 +37,51 @@ def run_study(
         real_pieces(records, settings, n_pieces) if records else simulated_pieces(n_pieces, seed)
     )
     experiment = Experiment(pieces, n_runs, seed)
-    judges = {"published": judge_as_published, "default": judge_by_residuals(settings)}
+    methods = {"published": flag_as_published, "default": flag_by_residuals(settings)}
     curves = {
         ("published", "peak"): replace(experiment, reference=peak_amplitude),
         ("published", "rms"): experiment,
         ("default", "rms"): experiment,
     }
-    outcomes = {("paper", "unstated", snr_db): outcome for snr_db, outcome in PAPER.items()}
+    rows = [
+        {"method": "paper", "snr_of": "unstated", "snr_db": snr_db, **vars(outcome)}
+        for snr_db, outcome in PAPER.items()
+    ]
     metrics: dict[str, float] = {}
-    for (method, snr_of), variant in curves.items():
-        for snr_db in PAPER:
-            outcome = outcomes[method, snr_of, snr_db] = variant.outcome(judges[method], snr_db)
-            prefix = f"{method}_{snr_of}_{snr_db}db".replace("-", "minus")
-            metrics |= {f"{prefix}_{name}": value for name, value in asdict(outcome).items()}
-    table = pa.Table.from_pylist(
-        [
-            {"method": method, "snr_of": snr_of, "snr_db": snr_db, **asdict(outcome)}
-            for (method, snr_of, snr_db), outcome in outcomes.items()
-        ]
-    )
+    for ((method, snr_of), variant), snr_db in product(curves.items(), PAPER):
+        outcome = vars(variant.outcome(methods[method], snr_db))
+        rows.append({"method": method, "snr_of": snr_of, "snr_db": snr_db, **outcome})
+        prefix = f"{method}_{snr_of}_{snr_db}db".replace("-", "minus")
+        metrics |= {f"{prefix}_{name}": value for name, value in outcome.items()}
     unflagged = {
-        method: 100 * float(np.mean([not judge(p, p.recording.signal).any() for p in pieces]))
-        for method, judge in judges.items()
+        method: 100 * float(np.mean([not flag(p, p.recording.signal).any() for p in pieces]))
+        for method, flag in methods.items()
     }
     metrics |= {f"{method}_unflagged_percent": share for method, share in unflagged.items()}
 
-    example = _coefficients(pieces[0])
-    pulses = recover_pulses(example, N_PULSES)
+    beats = [middle_beat(p.recording.signal.T, p.recording.fs, p.beats) for p in pieces]
+    coefficients = [beat_coefficients(beat) for beat in beats]
+    shares = [explained_share(one, recover_pulses(one, N_PULSES)) for one in coefficients]
+    pulse_fit = {
+        "piece": np.repeat(np.arange(len(pieces)), N_LEADS),
+        "lead": [lead for piece in pieces for lead in piece.recording.leads],
+        "explained_share": np.ravel(shares),
+    }
     origin = ", ".join(sorted({record.database for record in records})) or "the simulator"
     return StudyResult(
         tables={
-            "noisy_leads": table,
+            "noisy_leads": pa.Table.from_pylist(rows),
             "no_noise_added": pa.table(
                 {"method": list(unflagged), "unflagged_pieces_percent": list(unflagged.values())}
             ),
-            "pulse_fit": _pulse_fit(pieces),
+            "pulse_fit": pa.table(pulse_fit),
         },
         figures={
-            "noisy_leads": draw_outcomes(table),
-            "pulses": draw_pulses(example, pulses, pieces[0].recording.leads, BEFORE_S + AFTER_S),
+            "noisy_leads": draw_outcomes(rows),
+            "pulses": draw_pulses(coefficients[0], pieces[0].recording.leads),
         },
         metrics=metrics,
         headline=("noisy_leads", "no_noise_added"),
         data=f"{len(pieces)} pieces of 10 s and 12 leads at 200 Hz from {origin}, "
         f"with {n_runs} runs at each SNR.",
     )
-
-
-def _coefficients(piece: Piece) -> ComplexArray:
-    return beat_coefficients(middle_beat(piece.recording.signal.T, piece.recording.fs, piece.beats))
-
-
-def _pulse_fit(pieces: Sequence[Piece]) -> pa.Table:
-    """How much of each lead's beat the common pulses explain."""
-    leads = [lead for piece in pieces for lead in piece.recording.leads]
-    shares = [
-        explained_share(coefficients, recover_pulses(coefficients, N_PULSES))
-        for coefficients in map(_coefficients, pieces)
-    ]
-    piece_numbers = np.repeat(np.arange(len(pieces)), len(shares[0]))
-    return pa.table({"piece": piece_numbers, "lead": leads, "explained_share": np.ravel(shares)})

@@ -8,14 +8,14 @@ import numpy as np
 from eigenbeat.core.arrays import Mask, Matrix, Vector
 from eigenbeat.core.recording import Recording
 from eigenbeat.ecg.detection.detector import find_beats
+from eigenbeat.ecg.quality.annihilator_rule import middle_beat, published_excess
 from eigenbeat.ecg.quality.assessment import assess
-from eigenbeat.ecg.quality.published import middle_beat, published_excess
 from eigenbeat.ecg.quality.settings import QualitySettings
 from eigenbeat.settings import Settings
 from eigenbeat.studies.annihilator.pieces import N_LEADS, Piece
 
 NoiseSource = Callable[[np.random.Generator, int], Vector]
-Judge = Callable[[Piece, Matrix], Mask]
+FlagLeads = Callable[[Piece, Matrix], Mask]
 
 
 @dataclass(frozen=True)
@@ -30,18 +30,18 @@ def white_noise(rng: np.random.Generator, n_samples: int) -> Vector:
     return rng.standard_normal(n_samples)
 
 
-def judge_by_residuals(settings: Settings) -> Judge:
+def flag_by_residuals(settings: Settings) -> FlagLeads:
     """The default method. It has to find the beats in the noisy signal, as it would in use."""
 
-    def judge(piece: Piece, signal: Matrix) -> Mask:
+    def flag_leads(piece: Piece, signal: Matrix) -> Mask:
         recording = Recording.from_array(signal, piece.recording.fs)
         beats = find_beats(recording, settings.detection).samples
         return assess(recording, beats, QualitySettings(window_s=60)).noisy_leads  # one window
 
-    return judge
+    return flag_leads
 
 
-def judge_as_published(piece: Piece, signal: Matrix) -> Mask:
+def flag_as_published(piece: Piece, signal: Matrix) -> Mask:
     """The paper's method, on a beat that was picked before the noise was added."""
     return published_excess(signal.T, piece.recording.fs, piece.beats) > 1
 
@@ -59,7 +59,7 @@ def peak_amplitude(piece: Piece) -> Vector:
 
 @dataclass(frozen=True)
 class Experiment:
-    """The same seed gives the same pieces, leads and noise at every SNR and for every judge."""
+    """The same seed gives the same pieces, leads and noise at every SNR and for every method."""
 
     pieces: Sequence[Piece]
     n_runs: int
@@ -67,10 +67,10 @@ class Experiment:
     noise: NoiseSource = white_noise
     reference: Callable[[Piece], Vector] = rms_amplitude
 
-    def outcome(self, judge: Judge, snr_db: float) -> Outcome:
+    def outcome(self, flag_leads: FlagLeads, snr_db: float) -> Outcome:
         hits = false_flags = 0
         for piece, signal, noisy in self.runs(snr_db):
-            flagged = judge(piece, signal)
+            flagged = flag_leads(piece, signal)
             hits += int(flagged[noisy].all())
             false_flags += int(flagged[~noisy].sum())
         return Outcome(100 * hits / self.n_runs, 1000 * false_flags / self.n_runs)

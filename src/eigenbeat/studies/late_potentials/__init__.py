@@ -1,6 +1,6 @@
-"""Bursts are added to the PR segment of every beat, to see which measures and filters find them."""
+"""Add bursts to the PR segment of every beat, to see which measures and filters find them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -28,13 +28,14 @@ from eigenbeat.studies.result import StudyResult
 N_SIMULATED, MAX_RECORDS = 10, 60
 N_REPEATS = 4
 FILTERED_RMS_UV = 5
+FILTER_COLUMNS = ("noise_left", "locked_burst_kept", "varying_burst_kept")
 
 
 def run_study(
     records: Sequence[SourceRecord], settings: Settings, *, seed: int = 0, scale: float = 1.0
 ) -> StudyResult:
     """Without records, on simulated subjects. `scale` multiplies the subjects and the repeats."""
-    rng = np.random.default_rng(seed)
+    rng, spectral = np.random.default_rng(seed), settings.spectral
     n_subjects = max(round(scale * (MAX_RECORDS if records else N_SIMULATED)), 2)
     if records:
         chosen = np.sort(rng.permutation(len(records))[:n_subjects])
@@ -42,7 +43,7 @@ def run_study(
     else:
         subjects = simulate_subjects(n_subjects, settings, rng)
     trials: list[Row] = []
-    filters: list[Row] = []
+    filters: dict[str, list[tuple[float, ...]]] = {}
     reasons: list[Row] = []
     figures: dict[str, Figure] = {}
     for name, subject in subjects:
@@ -51,8 +52,12 @@ def run_study(
             continue
         repeats = run_trials(subject, settings, max(round(scale * N_REPEATS), 1), rng)
         trials += ({"record": name, **row} for row in repeats)
-        filters += _filter_rows(subject, settings.spectral, rng)
-        figures = figures or _examples(subject, settings.spectral, rng)
+        bursts = [draw_burst(subject, FILTERED_RMS_UV, rng, locked=same) for same in (True, False)]
+        locked, varying = (compare_filters(subject, burst, spectral) for burst in bursts)
+        for key in [key for key in locked if key != "none"]:
+            measured = locked[key].noise_left, locked[key].burst_kept, varying[key].burst_kept
+            filters.setdefault(key, []).append(measured)
+        figures = figures or _examples(subject, spectral, rng)
     if not trials:
         raise UsageError(
             f"none of the {len(reasons)} records tried can carry an atrial score "
@@ -62,63 +67,35 @@ def run_study(
     summaries = {
         "auc": separation(trials),
         "frequency_error_hz": frequency_errors(trials),
-        "filters": _median_by_filter(filters),
+        "filters": [
+            {"filter": key, **dict(zip(FILTER_COLUMNS, np.median(values, axis=0), strict=True))}
+            for key, values in filters.items()
+        ],
     }
     tables = summaries | {"trials": trials, "records": reasons}
+    # Each table's first row is the product's own: its score, frequency and adaptive filter.
+    metrics = {
+        f"{table}_{key}": value
+        for table, rows in summaries.items()
+        for key, value in list(rows[0].items())[1:]
+    }
     n_used = sum(row["reason"] is None for row in reasons)
     return StudyResult(
         tables={name: pa.Table.from_pylist(rows) for name, rows in tables.items()},
         figures={**figures, "detection": detection_figure(trials)},
-        metrics=dict(_metrics(summaries)),
+        metrics=metrics,
         headline=tuple(summaries),
         data=f"{n_used} of {len(reasons)} {'' if records else 'simulated '}records, as they are "
         f"and {len(trials) - n_used} times with a burst added to every beat.",
     )
 
 
-def _filter_rows(
-    subject: Subject, settings: SpectralSettings, rng: np.random.Generator
-) -> Iterator[Row]:
-    locked, varying = (
-        compare_filters(
-            subject, draw_burst(subject, FILTERED_RMS_UV, rng, locked=same, swept=False), settings
-        )
-        for same in (True, False)
-    )
-    for name in [name for name in locked if name != "none"]:
-        yield {
-            "filter": name,
-            "noise_left": locked[name].noise_left,
-            "locked_burst_kept": locked[name].burst_kept,
-            "varying_burst_kept": varying[name].burst_kept,
-        }
-
-
-def _median_by_filter(rows: list[Row]) -> list[Row]:
-    figures = [key for key in rows[0] if key != "filter"]
-    return [
-        {"filter": name}
-        | {key: float(np.median([r[key] for r in rows if r["filter"] == name])) for key in figures}
-        for name in dict.fromkeys(row["filter"] for row in rows)
-    ]
-
-
 def _examples(
     subject: Subject, settings: SpectralSettings, rng: np.random.Generator
 ) -> dict[str, Figure]:
-    locked, varying = (
-        draw_burst(subject, FILTERED_RMS_UV, rng, locked=same, swept=False)
-        for same in (True, False)
-    )
+    locked, varying = (draw_burst(subject, FILTERED_RMS_UV, rng, locked=k) for k in (True, False))
     return {
         "filters": filters_figure(subject, locked, settings),
         "spectra": spectra_figure(subject, locked, settings),
         "spectra_varying_phase": spectra_figure(subject, varying, settings),
     }
-
-
-def _metrics(summaries: dict[str, list[Row]]) -> Iterator[tuple[str, float]]:
-    """Each table's first row is ours: the score, its frequency, and the adaptive filter."""
-    for table, rows in summaries.items():
-        for key, value in list(rows[0].items())[1:]:
-            yield f"{table}_{key}", value

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from eigenbeat.ecg.spectral.ensembles.eigenbasis import METHODS, wave_rows
+from eigenbeat.ecg.spectral.eigenbasis import METHODS
 from eigenbeat.ecg.spectral.settings import SpectralSettings
 from eigenbeat.report.style import BLACK, BLUE, GREY, ORANGE, VERMILION, new_figure
-from eigenbeat.studies.late_potentials.filters import compare_filters, on_axes
+from eigenbeat.studies.late_potentials.filters import burst_on_axes, compare_filters
 from eigenbeat.studies.late_potentials.subjects import AddedBurst, Subject
 from eigenbeat.studies.late_potentials.trials import (
     CONDITIONS,
@@ -31,7 +31,11 @@ _TITLES = {
     "music": "MUSIC",
     "ev": "EV",
     "modified_ev": "Modified EV",
-    "score": "Subspace score",
+}
+_CURVES = {
+    "score": "Score",
+    "pseudo_spectra_lag": "Pseudo-spectra, lag matrix",
+    "pseudo_spectra_published": "Pseudo-spectra, as published",
     "pr_segment_rms_uv": "RMS of the PR segment",
     "filtered_duration_ms": "Filtered P duration",
     "terminal_rms_uv": "Terminal RMS",
@@ -41,9 +45,8 @@ _TITLES = {
 def filters_figure(subject: Subject, burst: AddedBurst, settings: SpectralSettings) -> Figure:
     """One beat after each filter, on the axis that sees most of the burst."""
     results, p = compare_filters(subject, burst, settings), subject.p
-    axis = int(np.abs(on_axes(subject, burst)).sum(axis=(0, 1)).argmax())
-    rows = wave_rows(p)
-    time_ms = np.array([p.ms(row) for row in range(rows.start, rows.stop)])
+    axis = int(np.abs(burst_on_axes(subject, burst)).sum(axis=(0, 1)).argmax())
+    time_ms = np.array([p.ms(row) for row in range(p.wave_rows.start, p.wave_rows.stop)])
     end_ms = burst.start_ms + 1000 * burst.waveforms.shape[1] / subject.recording.fs
     shown = time_ms >= burst.start_ms - LEAD_IN_MS
     average = results["none"].beats.mean(axis=0)[shown, axis]
@@ -62,7 +65,7 @@ def filters_figure(subject: Subject, burst: AddedBurst, settings: SpectralSettin
 
 def spectra_figure(subject: Subject, burst: AddedBurst, settings: SpectralSettings) -> Figure:
     p = subject.p
-    beats = p.on_axes + on_axes(subject, burst)
+    beats = p.on_axes + burst_on_axes(subject, burst)
     with_burst = replace(p, segments=beats, axes=np.eye(beats.shape[2]))
     figure, panels = new_figure(len(MATRICES), len(METHODS), (11, 5.6), sharex=True, sharey="row")
     for ensemble, label, colour in ((p, "without", BLUE), (with_burst, "with a burst", VERMILION)):
@@ -83,14 +86,16 @@ def detection_figure(trials: Sequence[Row]) -> Figure:
     """ROC curves across patients, for each kind of burst."""
     figure, panels = new_figure(1, len(CONDITIONS), (13, 3.4), sharey=True)
     for panel, (phase, rms_uv) in zip(panels, CONDITIONS, strict=True):
-        for measure in ("score", "pr_segment_rms_uv", "filtered_duration_ms", "terminal_rms_uv"):
+        for measure, label in _CURVES.items():
             sign = -1 if measure == "terminal_rms_uv" else 1  # its criterion is a low value
             without, with_burst = (
                 np.nan_to_num(sign * column(trials, measure, *condition), nan=-np.inf)
                 for condition in (("none", 0), (phase, rms_uv))
             )
-            panel.plot(*roc_curve(without, with_burst), label=_TITLES[measure])
+            panel.plot(*roc_curve(without, with_burst), label=label)
         panel.set(title=f"{rms_uv} µV, {phase} phase", xlabel="False alarms")
     panels[0].set_ylabel("Bursts found")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=len(_CURVES)
+    )
     return figure

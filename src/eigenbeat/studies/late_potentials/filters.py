@@ -1,4 +1,4 @@
-"""The paper's claim: at equal noise reduction, the eigenbasis keeps more of a burst."""
+"""Test the paper's claim that, at equal noise reduction, the eigenbasis keeps more of a burst."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from scipy import signal as dsp
 
 from eigenbeat.core.arrays import Stack
 from eigenbeat.dsp.filters import band_pass
-from eigenbeat.ecg.spectral.ensembles.eigenbasis import filter_adaptively, level_beats, wave_rows
+from eigenbeat.ecg.spectral.eigenbasis import filter_adaptively, level_baselines
 from eigenbeat.ecg.spectral.settings import SpectralSettings
 from eigenbeat.studies.late_potentials.subjects import AddedBurst, Subject
 
@@ -23,15 +23,11 @@ CUTOFFS_HZ = np.geomspace(240, 10, 40)
 
 @dataclass(frozen=True)
 class Filtered:
-    """The beats with the burst after one filter, shape (n_beats, n_samples, n_axes).
+    """The result of one filter."""
 
-    `noise_left` is the beats' RMS scatter after the filter over that before. `burst_kept` is the
-    gain along the burst's own waveform.
-    """
-
-    beats: Stack
-    noise_left: float
-    burst_kept: float
+    beats: Stack  # with the burst, (n_beats, n_samples, n_axes)
+    noise_left: float  # the beats' RMS scatter after the filter over that before
+    burst_kept: float  # the gain along the burst's own waveform
 
 
 def compare_filters(
@@ -39,8 +35,8 @@ def compare_filters(
 ) -> dict[str, Filtered]:
     """Each smoother is the strongest of its kind that removes no more noise than the eigenbasis."""
     p = subject.p
-    plain = level_beats(p.on_axes[:, wave_rows(p)])
-    added = on_axes(subject, burst)[:, wave_rows(p)]
+    plain = level_baselines(p.waves)
+    added = burst_on_axes(subject, burst)[:, p.wave_rows]
 
     def apply(filter_: Filter) -> Filtered:
         without, with_burst = filter_(plain), filter_(plain + added)
@@ -59,7 +55,7 @@ def compare_filters(
     return results
 
 
-def on_axes(subject: Subject, burst: AddedBurst) -> Stack:
+def burst_on_axes(subject: Subject, burst: AddedBurst) -> Stack:
     """The burst alone, laid out like the P-wave ensemble's `on_axes`."""
     p = subject.p
     lost = len(burst.direction) != len(p.axes)  # a dead lead is not in the ensemble

@@ -13,7 +13,7 @@ from eigenbeat.ecg.analysis import Analysis
 from eigenbeat.ecg.simulator import FRANK_LEADS, Noise, simulate
 from eigenbeat.ecg.simulator.leads import lead_vectors
 from eigenbeat.ecg.spectral.ensembles import Ensemble, Ensembles
-from eigenbeat.ecg.spectral.late_potentials import judge
+from eigenbeat.ecg.spectral.late_potentials import measure_late_potentials
 from eigenbeat.ecg.spectral.step import ensembles_of
 from eigenbeat.readers.opening import open_record
 from eigenbeat.readers.source import SourceRecord
@@ -30,7 +30,7 @@ BAND_HZ = (80.0, 160.0)
 
 @dataclass(frozen=True)
 class Subject:
-    """A record that can carry an atrial score, with the marks of all its beats."""
+    """A record that gets an atrial score, with the marks of all its beats."""
 
     recording: Recording
     samples: Indices
@@ -40,15 +40,12 @@ class Subject:
 
 @dataclass(frozen=True)
 class AddedBurst:
-    """`waveforms` has a row for each beat, in µV; they begin `start_ms` from the beats' marks.
+    """A burst for every beat of a subject."""
 
-    `direction` gives the gain of each lead. `hz` is NaN for a swept burst.
-    """
-
-    waveforms: Matrix
-    direction: Vector
-    start_ms: float
-    hz: float
+    waveforms: Matrix  # a row for each beat, in µV
+    direction: Vector  # the gain of each lead
+    start_ms: float  # from the beats' marks
+    hz: float  # NaN for a swept burst
 
     def added_to(self, subject: Subject) -> Recording:
         recording = subject.recording
@@ -60,7 +57,7 @@ class AddedBurst:
         return Recording.from_array(signal, recording.fs, recording.leads)
 
 
-def analyse(recording: Recording, settings: Settings) -> tuple[Indices, Ensembles]:
+def find_ensembles(recording: Recording, settings: Settings) -> tuple[Indices, Ensembles]:
     """The beats' marks and the ensembles, as the spectral step would find them."""
     analysis = Analysis(recording, settings)
     tables = analysis.tables("detection") | analysis.tables("quality")
@@ -69,8 +66,8 @@ def analyse(recording: Recording, settings: Settings) -> tuple[Indices, Ensemble
 
 def make_subject(recording: Recording, settings: Settings) -> Subject | str:
     """The subject, or why the record gives none."""
-    samples, ensembles = analyse(recording, settings)
-    found = judge(recording, ensembles, "atrial", settings.spectral)
+    samples, ensembles = find_ensembles(recording, settings)
+    found = measure_late_potentials(recording, ensembles, "atrial", settings.spectral)
     if found.score is None or isinstance(ensembles.p, str) or isinstance(ensembles.qrs, str):
         return str(found.reason)
     return Subject(recording, samples, ensembles.p, ensembles.qrs)
@@ -79,7 +76,7 @@ def make_subject(recording: Recording, settings: Settings) -> Subject | str:
 def read_subjects(
     records: Sequence[SourceRecord], settings: Settings
 ) -> Iterator[tuple[str, Subject | str]]:
-    """One at a time, with its name."""
+    """Yield each record's name, and its subject or why it gives none."""
     for record in records:
         try:
             whole = open_record(record, with_fallbacks(settings, record.settings).read)
@@ -102,7 +99,7 @@ def simulate_subjects(
 
 
 def draw_burst(
-    subject: Subject, rms_uv: float, rng: np.random.Generator, *, locked: bool, swept: bool
+    subject: Subject, rms_uv: float, rng: np.random.Generator, *, locked: bool, swept: bool = False
 ) -> AddedBurst:
     """Of random time, length, envelope, frequency and direction, in the PR segment.
 
@@ -121,12 +118,9 @@ def draw_burst(
     envelope = dsp.windows.tukey(len(time_s), rng.uniform(0.2, 1))
     waveforms = envelope * np.sin(2 * np.pi * (cycles + phases))
     waveforms *= rms_uv / np.sqrt(np.mean(waveforms**2))
-    return AddedBurst(
-        np.broadcast_to(waveforms, (len(subject.samples), len(time_s))),
-        _direction(subject.recording.leads, rng),
-        start_ms,
-        np.nan if swept else first_hz,
-    )
+    waveforms = np.broadcast_to(waveforms, (len(subject.samples), len(time_s)))
+    direction = _direction(subject.recording.leads, rng)
+    return AddedBurst(waveforms, direction, start_ms, np.nan if swept else first_hz)
 
 
 def _direction(leads: tuple[str, ...], rng: np.random.Generator) -> Vector:

@@ -1,4 +1,4 @@
-"""Every measure, on records with and without an added burst."""
+"""Take every measure on records with and without an added burst, and compare them."""
 
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -8,19 +8,13 @@ import numpy as np
 
 from eigenbeat.core.arrays import Vector
 from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.spectral.conventional import filtered_magnitude
+from eigenbeat.ecg.spectral.eigenbasis import METHODS, PseudoSpectrum, wave_spectra
 from eigenbeat.ecg.spectral.ensembles import Ensemble, Ensembles
-from eigenbeat.ecg.spectral.ensembles.eigenbasis import (
-    METHODS,
-    PseudoSpectrum,
-    filter_adaptively,
-    pseudo_spectra,
-    wave_rows,
-)
-from eigenbeat.ecg.spectral.late_potentials import judge
-from eigenbeat.ecg.spectral.late_potentials.conventional import filtered_magnitude
+from eigenbeat.ecg.spectral.late_potentials import measure_late_potentials, spectral_score
 from eigenbeat.ecg.spectral.settings import SpectralSettings
 from eigenbeat.settings import Settings
-from eigenbeat.studies.late_potentials.subjects import Subject, analyse, draw_burst
+from eigenbeat.studies.late_potentials.subjects import Subject, draw_burst, find_ensembles
 from eigenbeat.studies.roc import auc
 
 Row: TypeAlias = dict[str, Any]
@@ -31,8 +25,14 @@ MATRICES = ("lag", "ensemble")
 SEARCH_HZ = (70.0, 200.0)
 # Kept between the PR segment and its waves, whose edges would outweigh a burst.
 MARGIN_MS = 4.0
+# The score from the pseudo-spectra: with the lag matrix, and with the paper's matrix and criterion.
+SPECTRAL_SCORES = {
+    "pseudo_spectra_lag": {"matrix": "lag"},
+    "pseudo_spectra_published": {"matrix": "ensemble", "criterion": "aic"},
+}
+SCORES = ("score", *SPECTRAL_SCORES)
 MEASURES = (
-    "score",
+    *SCORES,
     "filtered_duration_ms",
     "terminal_rms_uv",
     "positive",
@@ -51,14 +51,13 @@ def run_trials(
 ) -> Iterator[Row]:
     """The record as it is, then with each burst. Beats and boundaries are found anew each time."""
     # So that the conventional measures are compared on every record that has a score.
-    lenient = {"max_noise_uv": settings.spectral.max_score_noise_uv}
-    spectral = settings.spectral.model_copy(update=lenient)
+    spectral = _changed(settings.spectral, max_noise_uv=settings.spectral.max_score_noise_uv)
     untouched = _measure(subject.recording, Ensembles(subject.p, subject.qrs), spectral)
     yield {"phase": "none", "rms_uv": 0, "true_hz": np.nan, **untouched}
     for (phase, rms_uv), repeat in product(conditions, range(n_repeats)):
         burst = draw_burst(subject, rms_uv, rng, locked=phase == "locked", swept=repeat % 2 == 1)
         recording = burst.added_to(subject)
-        measured = _measure(recording, analyse(recording, settings)[1], spectral)
+        measured = _measure(recording, find_ensembles(recording, settings)[1], spectral)
         yield {"phase": phase, "rms_uv": rms_uv, "true_hz": burst.hz, **measured}
 
 
@@ -66,19 +65,16 @@ def spectra_by_matrix(
     ensemble: Ensemble, settings: SpectralSettings
 ) -> dict[tuple[str, str], PseudoSpectrum]:
     """By matrix and method, as the spectral step would store them."""
-    waves = filter_adaptively(ensemble.on_axes[:, wave_rows(ensemble)], settings)
     return {
         (matrix, method): spectrum
         for matrix in MATRICES
-        for method, spectrum in pseudo_spectra(
-            ensemble, waves, settings.model_copy(update={"matrix": matrix})
-        ).items()
+        for method, spectrum in wave_spectra(ensemble, _changed(settings, matrix=matrix)).items()
         if not isinstance(spectrum, str)
     }
 
 
 def separation(trials: Sequence[Row]) -> list[Row]:
-    """AUC across patients. The score must rise; any other measure may go the way that suits it.
+    """AUC across patients. A score must rise; any other measure is given its better direction.
 
     A value that could not be measured counts as the lowest.
     """
@@ -88,7 +84,7 @@ def separation(trials: Sequence[Row]) -> list[Row]:
         without = np.nan_to_num(column(trials, measure, "none", 0), nan=-np.inf)
         for phase, rms_uv in _conditions(trials):
             area = auc(without, np.nan_to_num(column(trials, measure, phase, rms_uv), nan=-np.inf))
-            row[f"{phase}_{rms_uv}_uv"] = area if measure == "score" else max(area, 1 - area)
+            row[f"{phase}_{rms_uv}_uv"] = area if measure in SCORES else max(area, 1 - area)
         rows.append(row)
     return rows
 
@@ -113,12 +109,16 @@ def column(trials: Sequence[Row], name: str, phase: str, rms_uv: int) -> Vector:
     return np.array(chosen, dtype=float)
 
 
+def _changed(settings: SpectralSettings, **changes: Any) -> SpectralSettings:
+    return settings.model_copy(update=changes)
+
+
 def _conditions(trials: Sequence[Row]) -> list[tuple[str, int]]:
     return sorted({(row["phase"], row["rms_uv"]) for row in trials} - {("none", 0)})
 
 
 def _measure(recording: Recording, ensembles: Ensembles, settings: SpectralSettings) -> Row:
-    found = judge(recording, ensembles, "atrial", settings)
+    found = measure_late_potentials(recording, ensembles, "atrial", settings)
     row = {name: getattr(found, name, None) for name in MEASURES + ESTIMATES}
     if isinstance(p := ensembles.p, str):
         return row
@@ -126,8 +126,10 @@ def _measure(recording: Recording, ensembles: Ensembles, settings: SpectralSetti
     magnitude = filtered_magnitude(before_qrs, p.fs, SEARCH_HZ, p.wave.start // 2)
     segment = magnitude[min(p.wave.stop + p.rows(MARGIN_MS), len(magnitude) - 1) :]
     row["pr_segment_rms_uv"] = float(np.sqrt(np.mean(segment**2)))
+    for name, changes in SPECTRAL_SCORES.items():
+        row[name] = spectral_score(p, _changed(settings, **changes)).get("score")
     for (matrix, method), spectrum in spectra_by_matrix(p, settings).items():
-        in_band = (hz for hz in spectrum.peaks_hz.tolist() if SEARCH_HZ[0] <= hz <= SEARCH_HZ[1])
+        in_band = (hz for hz in spectrum.peaks_hz(SEARCH_HZ[0]) if hz <= SEARCH_HZ[1])
         row[f"{method}_{matrix}_hz"] = next(in_band, None)
         if method == "modified_ev":
             row[f"high_frequency_share_{matrix}"] = spectrum.share_above(settings.high_frequency_hz)

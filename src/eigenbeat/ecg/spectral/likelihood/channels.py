@@ -1,4 +1,4 @@
-"""An ensemble as independent channels, in which bursts are sought.
+"""Mix an ensemble's leads into uncorrelated channels, in which bursts are sought.
 
 The leads are mixed so that the covariances of the noise and of the heart's own fine structure are
 both diagonal. A direction in which both are weak then shows a burst that no single lead does.
@@ -12,6 +12,7 @@ from scipy import signal as dsp
 
 from eigenbeat.core.arrays import ComplexArray, Mask, Matrix, Stack, Vector
 from eigenbeat.ecg.spectral.ensembles import Ensemble
+from eigenbeat.subspace.whitening import loaded
 
 # Enough for bursts of up to 200 Hz. The search costs the cube of the rate.
 MIN_RATE_HZ = 500.0
@@ -21,33 +22,28 @@ N_DIFFERENCES = 3
 NOISE_BAND_HZ = (70.0, 200.0)
 # Where the wave's fine structure stands above the noise.
 WAVE_BAND_HZ = (50.0, 120.0)
-# A sound heart has activity of this size between its waves, however long it is averaged.
+# A healthy heart has activity of this size between its waves, however long it is averaged.
 FLOOR_UV = 0.15
-# Share of the wave's power that is allowed for in every direction, seen so far or not.
-UNSEEN_SHARE = 0.03
+# Share of the wave's power added in every direction, since a late part may point anywhere.
+WAVE_LOADING = 0.03
 # A stretch fades in and out over this time, so that slow waves do not leak into the band.
 TAPER_S = 0.02
 
 
 @dataclass(frozen=True)
 class Channels:
-    """`mixing` (n_leads, n_channels) makes channels with noise of unit power in the average.
-
-    `scatter` (n_beats, n_samples, n_channels) is each beat less the average, scaled so that its
-    squares add up to that power. `noise_spectrum` runs from 0 Hz to half of `fs`, and `wave_power`
-    is that of the wave's differences in each channel. One row is `step` rows of the ensemble.
-    """
+    """Channels in each of which the average has noise of unit power."""
 
     fs: float
-    step: int
-    mixing: Matrix
-    scatter: Stack
+    step: int  # rows of the ensemble for each row here
+    mixing: Matrix  # (n_leads, n_channels)
+    scatter: Stack  # that of the ensemble, (n_beats, n_samples, n_channels)
     quiet: Mask
-    noise_spectrum: Vector
-    wave_power: Vector
+    noise_spectrum: Vector  # from 0 Hz to half of `fs`
+    wave_power: Vector  # of the wave's differences, in each channel
 
-    def of(self, average: Matrix) -> Matrix:
-        """An average of the ensemble's leads and rate, as channels."""
+    def mix(self, average: Matrix) -> Matrix:
+        """Bring an average from the ensemble's leads and rate to those of the channels."""
         return _decimate(average, self.step) @ self.mixing
 
     @property
@@ -56,7 +52,7 @@ class Channels:
         return np.asarray(np.sum(self.mixing**2, axis=0) / 3)
 
     def gain(self, hz: Vector | float) -> Vector:
-        """What decimation leaves of a tone."""
+        """The gain of the decimation filter."""
         return np.asarray((np.sinc(hz / self.fs) / np.sinc(hz / self.fs / self.step)) ** 3)
 
     def rms_uv(self, amplitudes: ComplexArray, axes: Matrix) -> float:
@@ -76,21 +72,20 @@ def make_channels(ensemble: Ensemble, wave: slice) -> Channels:
     scatter = _decimate(ensemble.scatter, step)
     size = 2 * fft.next_fast_len(len(quiet))
     hz = fft.rfftfreq(size, 1 / fs)
-    identity = np.eye(scatter.shape[2])
 
     slopes = np.diff(scatter, axis=1, prepend=scatter[:, :1])  # or wander would leak into the band
     noise = _tapered_spectra(slopes, quiet, fs, size) / np.sqrt(_slope_gain(len(hz)))[:, np.newaxis]
     in_band = (hz >= NOISE_BAND_HZ[0]) & (hz <= NOISE_BAND_HZ[1])
     floor = FLOOR_UV**2 / in_band.mean()
-    noise_covariance = _covariance(noise[:, in_band]) + floor * identity
+    noise_covariance = loaded(_covariance(noise[:, in_band]), 0, floor)
 
     average = _decimate(ensemble.average, step)
-    bends = np.diff(average, N_DIFFERENCES, axis=0)
-    in_wave = np.zeros(len(bends), dtype=bool)
+    differences = np.diff(average, N_DIFFERENCES, axis=0)
+    in_wave = np.zeros(len(differences), dtype=bool)
     in_wave[wave.start // step : wave.stop // step] = True
-    structure = _tapered_spectra(bends[np.newaxis], in_wave, fs, size)
+    structure = _tapered_spectra(differences[np.newaxis], in_wave, fs, size)
     wave_covariance = _covariance(structure[:, (hz >= WAVE_BAND_HZ[0]) & (hz <= WAVE_BAND_HZ[1])])
-    wave_covariance += UNSEEN_SHARE * wave_covariance.diagonal().mean() * identity
+    wave_covariance = loaded(wave_covariance, 0, WAVE_LOADING * wave_covariance.diagonal().mean())
 
     wave_power, mixing = linalg.eigh(wave_covariance, noise_covariance)
     spectrum = np.sum(np.abs(noise @ mixing) ** 2, axis=(0, 2)) + floor * np.sum(mixing**2)
@@ -115,9 +110,8 @@ def _tapered_spectra(beats: Stack, rows: Mask, fs: float, size: int) -> ComplexA
     """Of `rows` alone, scaled so that white noise of unit variance has unit power."""
     inside = ndimage.distance_transform_edt(np.pad(rows, 1))[1:-1]
     taper = np.sin(np.pi / 2 * np.minimum(inside / (TAPER_S * fs), 1)) ** 2
-    return np.asarray(
-        fft.rfft(beats * (taper / np.linalg.norm(taper))[:, np.newaxis], size, axis=1)
-    )
+    taper /= np.linalg.norm(taper)
+    return np.asarray(fft.rfft(beats * taper[:, np.newaxis], size, axis=1))
 
 
 def _covariance(spectra: ComplexArray) -> Matrix:

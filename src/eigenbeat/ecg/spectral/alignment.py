@@ -5,6 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from eigenbeat.core.arrays import Stack, Vector
+from eigenbeat.dsp.peaks import parabolic_peak
 
 # The PR interval of sinus beats, and a detector's marks, stay well within this.
 MAX_SHIFT_S = 0.02
@@ -15,7 +16,7 @@ N_ROUNDS = 2
 def slow_slopes(segments: Stack, fs: float) -> Stack:
     """The change over 1/50 s, smoothed over 1/60 s.
 
-    This is blind to baseline, to either mains and to the band of late potentials. Aligning on
+    This suppresses the baseline, 50 and 60 Hz, and the band of late potentials. Aligning on
     that band would line up its noise, and so make a burst where there is none.
     """
     half = max(round(fs / 100), 1)
@@ -26,9 +27,9 @@ def slow_slopes(segments: Stack, fs: float) -> Stack:
 
 
 def find_shifts(slopes: Stack, wave: slice, fs: float) -> tuple[Vector, Vector]:
-    """How many samples late `wave` lies in each beat, and its misfit to the template there.
+    """Each beat's delay in samples, and its squared error against the template over `wave`.
 
-    Woody's method: least squares against the median of the beats, which is then renewed.
+    Woody's method: the template is the median of the beats, and is updated after each round.
     """
     reach = max(round(MAX_SHIFT_S * fs), 1)
     rows = np.arange(wave.start - reach, wave.stop + reach)
@@ -42,13 +43,9 @@ def find_shifts(slopes: Stack, wave: slice, fs: float) -> tuple[Vector, Vector]:
         template = np.median(candidates[beats, best], axis=0)
         misfits = energies - 2 * np.einsum("bsk,k->bs", candidates, template) + template @ template
         best = misfits[:, 1:-1].argmin(axis=1) + 1
-    left, middle, right = (misfits[beats, best + step] for step in (-1, 0, 1))
-    bend = left - 2 * middle + right
-    fraction = np.divide(left - right, 2 * bend, out=np.zeros(n_beats), where=bend > 0)
-    fraction = fraction.clip(-0.5, 0.5)
+    fraction, height = parabolic_peak(*(-misfits[beats, best + step] for step in (-1, 0, 1)))
     shifts = best + fraction
-    misfit = middle + fraction * (right - left) / 2 + fraction**2 * bend / 2
-    return shifts - np.median(shifts), np.maximum(misfit, 0)
+    return shifts - np.median(shifts), np.maximum(-height, 0)
 
 
 def advance(segments: Stack, shifts: Vector) -> Stack:

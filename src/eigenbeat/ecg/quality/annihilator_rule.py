@@ -1,4 +1,4 @@
-"""The rule of Nair and Marziliano: a noisy lead has little part in the strongest common pulse.
+"""The rule of Nair and Marziliano: flag leads with little part in the first singular vector.
 
 The paper leaves the segment and the coefficients open. Of the readings tried, this one comes
 closest to its table: one beat, and the first 4K + 1 coefficients after the constant term.
@@ -7,6 +7,7 @@ closest to its table: one beat, and the first 4K + 1 coefficients after the cons
 import numpy as np
 
 from eigenbeat.core.arrays import ComplexArray, Indices, Matrix, Vector
+from eigenbeat.dsp.averaging import cut_segments
 from eigenbeat.ecg.quality.powers import N_PULSES, TINY
 from eigenbeat.subspace.annihilator import first_column_scores, trimmed_threshold
 
@@ -16,9 +17,9 @@ N_TAPS = 2 * N_PULSES + 1  # each lead's Toeplitz matrix is square, of this size
 
 def middle_beat(leads: Matrix, fs: float, beats: Indices) -> Matrix:
     """One beat of `leads` (n_leads, n_samples). With no beat, the middle of the window."""
-    mark = beats[len(beats) // 2] if len(beats) else leads.shape[1] // 2
-    rows = mark + np.arange(-round(BEFORE_S * fs), round(AFTER_S * fs) + 1)
-    return np.asarray(np.take(leads, rows, axis=1, mode="clip"))
+    mark = np.array([beats[len(beats) // 2] if len(beats) else leads.shape[1] // 2])
+    (beat,) = cut_segments(leads.T, mark, round(BEFORE_S * fs), round(AFTER_S * fs) + 1)
+    return np.asarray(beat.T)
 
 
 def beat_coefficients(beat: Matrix) -> ComplexArray:

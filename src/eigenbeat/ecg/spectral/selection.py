@@ -1,4 +1,4 @@
-"""Which beats and leads go into an ensemble, and their samples."""
+"""Select the beats and leads of an ensemble, and read their samples."""
 
 import re
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from eigenbeat.core.arrays import Indices, Stack, Vector
 from eigenbeat.core.recording import Recording
 from eigenbeat.dsp.averaging import cut_segments
 from eigenbeat.dsp.resampling import resample
+from eigenbeat.dsp.spans import overlaps
 
 # Around a beat's mark: room for the P wave of a first-degree block, and for a wide QRS complex.
 BEFORE_S, AFTER_S = 0.45, 0.27
@@ -29,18 +30,14 @@ _FRANK_NAME = re.compile(r"(?:frank|lead|ecg)?[ _-]*v?([xyz])", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class BeatStack:
-    """Beats in µV, shape (n_beats, n_samples, n_leads), with their marks at row `mark`.
+    """Beats before alignment."""
 
-    `beats` numbers them within the record. `lateness` is the part of a sample by which a mark
-    follows row `mark` after resampling.
-    """
-
-    segments: Stack
+    segments: Stack  # (n_beats, n_samples, n_leads), in µV
     fs: float
-    mark: int
+    mark: int  # the row of the beats' marks
     leads: tuple[str, ...]
-    beats: Indices
-    lateness: Vector
+    beats: Indices  # their indices within the record
+    mark_offsets: Vector  # the fraction of a row by which each mark follows `mark`, if resampled
 
 
 def frank_leads(leads: tuple[str, ...]) -> list[int]:
@@ -53,7 +50,7 @@ def frank_leads(leads: tuple[str, ...]) -> list[int]:
 def choose_beats(
     recording: Recording, samples: Indices, cluster: Indices, unusable: Indices, max_beats: int
 ) -> Indices:
-    """Numbers of the timely beats of the dominant shape that lie wholly in usable time.
+    """Indices of the beats of the dominant shape that are not premature, and in usable time.
 
     Waves change over hours, so of more than `max_beats` the densest run is taken.
     """
@@ -62,10 +59,9 @@ def choose_beats(
     starts, stops = samples - BEFORE_S * recording.fs, samples + AFTER_S * recording.fs
     intervals = np.diff(samples)
     usual = np.minimum(np.median(intervals), np.append(intervals[0], intervals[:-1]))
-    timely = np.append(True, intervals >= PREMATURE_SHARE * usual)
-    spoiled = np.searchsorted(unusable[:, 0], stops) > np.searchsorted(unusable[:, 1], starts)
+    on_time = np.append(True, intervals >= PREMATURE_SHARE * usual)
     inside = (starts >= 0) & (stops <= recording.n_samples)
-    beats = np.flatnonzero((cluster == 0) & timely & inside & ~spoiled)
+    beats = np.flatnonzero((cluster == 0) & on_time & inside & ~overlaps(starts, stops, unusable))
     if len(beats) <= max_beats:
         return beats
     first = int(np.argmin(beats[max_beats - 1 :] - beats[: len(beats) - max_beats + 1]))
@@ -77,15 +73,15 @@ def stack_beats(recording: Recording, samples: Indices, beats: Indices) -> BeatS
     leads = _spread_leads(recording.leads)
     marks = samples[beats]
     chunk = marks // max(CHUNK_VALUES // recording.n_leads, 1)
-    parts = [_read(recording, marks[chunk == number], leads) for number in np.unique(chunk)]
-    segments = np.concatenate([part[0] for part in parts])
-    lateness, fs = np.concatenate([part[1] for part in parts]), parts[0][2]
-    sound = (np.abs(segments) < MAX_MV).all(axis=1) & (segments != segments[:, :1]).any(axis=1)
-    live = sound.mean(axis=0) >= min(1 - MAX_LOST_SHARE, sound.mean(axis=0).max())
-    whole = sound[:, live].all(axis=1)
+    parts = (_read(recording, marks[chunk == number], leads) for number in np.unique(chunk))
+    pieces, fractions, (fs, *_) = zip(*parts, strict=True)
+    segments, offsets = np.concatenate(pieces), np.concatenate(fractions)
+    valid = (np.abs(segments) < MAX_MV).all(axis=1) & (segments != segments[:, :1]).any(axis=1)
+    live = valid.mean(axis=0) >= min(1 - MAX_LOST_SHARE, valid.mean(axis=0).max())
+    whole = valid[:, live].all(axis=1)
     names = tuple(recording.leads[lead] for lead in leads[live])
     in_uv = 1000 * segments[whole].compress(live, axis=2)
-    return BeatStack(in_uv, fs, round(BEFORE_S * fs), names, beats[whole], lateness[whole])
+    return BeatStack(in_uv, fs, round(BEFORE_S * fs), names, beats[whole], offsets[whole])
 
 
 def _spread_leads(names: tuple[str, ...]) -> Indices:
@@ -96,7 +92,7 @@ def _spread_leads(names: tuple[str, ...]) -> Indices:
 
 
 def _read(recording: Recording, marks: Indices, leads: Indices) -> tuple[Stack, Vector, float]:
-    """Segments in mV, the marks' lateness and the working rate."""
+    """Segments in mV, the marks' offsets and the working rate."""
     margin = round((BEFORE_S + 0.05) * recording.fs)  # with room for the resampling filter
     start, fs = max(int(marks[0]) - margin, 0), recording.fs
     signal = recording.window(start, int(marks[-1]) + margin)

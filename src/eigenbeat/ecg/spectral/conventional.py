@@ -1,6 +1,6 @@
 """The time-domain measures of the signal-averaged ECG, after Simson."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -15,30 +15,19 @@ FILTER_ORDER = 4
 # A wave ends where the mean over this time falls to the noise's mean plus three deviations, which
 # for the vector magnitude of three leads is this many times its RMS.
 SMOOTHING_MS, THRESHOLD_TO_NOISE = 5.0, 2.1
-# Or durations would grow without end as more beats are averaged.
+# Without this floor, durations would grow without end as more beats are averaged.
 MIN_THRESHOLD_UV = 1.0
-LOW_AMPLITUDE_UV = 40.0
+LOW_AMPLITUDE_UV = 40.0  # the 40 of LAS40
 # How far the filtered wave may reach before and after the delineated one.
 BEFORE_MS, AFTER_MS = 25.0, 80.0
 # The P wave's filter starts this long before the QRS complex, which would otherwise ring into it.
 QRS_CLEARANCE_MS = 6.0
 
 
-@dataclass(frozen=True)
-class Conventional:
-    """`onset_ms` counts from the beats' marks. The P wave has no `las40_ms`."""
-
-    onset_ms: float
-    duration_ms: float
-    terminal_rms_uv: float
-    las40_ms: float | None
-    positive: bool
-
-
-def measure_conventionally(
+def conventional_measures(
     ensemble: Ensemble, criteria: AtrialCriteria | VentricularCriteria, noise_uv: float
-) -> Conventional | None:
-    """None if the filtered wave does not stand above the noise."""
+) -> dict[str, Any]:
+    """The conventional fields of `LatePotentials`, or the reason why there are none."""
     wave, average = ensemble.wave, ensemble.average @ ensemble.axes
     if isinstance(criteria, AtrialCriteria):
         average = average[: ensemble.qrs.start - ensemble.rows(QRS_CLEARANCE_MS)]
@@ -52,7 +41,7 @@ def measure_conventionally(
     threshold = max(THRESHOLD_TO_NOISE * noise_uv, MIN_THRESHOLD_UV)
     active = first + np.flatnonzero(smooth[first : wave.stop + ensemble.rows(AFTER_MS)] > threshold)
     if len(active) < ensemble.rows(criteria.terminal_ms):
-        return None
+        return {"reason": "the filtered wave does not stand above the noise"}
     filtered = magnitude[active[0] : active[-1] + 1]
 
     duration_ms = 1000 * len(filtered) / ensemble.fs
@@ -63,8 +52,13 @@ def measure_conventionally(
         n_low = np.cumprod(filtered[::-1] < LOW_AMPLITUDE_UV).sum()
         las40_ms = 1000 * int(n_low) / ensemble.fs
         n_met += las40_ms > criteria.las40_ms
-    onset_ms = ensemble.ms(int(active[0]))
-    return Conventional(onset_ms, duration_ms, rms_uv, las40_ms, n_met >= criteria.n_required)
+    return {
+        "positive": n_met >= criteria.n_required,
+        "filtered_duration_ms": duration_ms,
+        "terminal_rms_uv": rms_uv,
+        "las40_ms": las40_ms,
+        "filtered_onset_ms": ensemble.ms(int(active[0])),
+    }
 
 
 def filtered_magnitude(

@@ -1,4 +1,4 @@
-"""The shapes that a burst may have, and what is reported of the one that fits."""
+"""Burst templates, and the result of a search for a burst."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,16 +13,13 @@ RAMP_SHARE = 0.5
 
 
 @dataclass(frozen=True)
-class Finding:
-    """`score` is the log likelihood ratio of a burst against none; the rest is the likeliest burst.
+class Burst:
+    """The likeliest burst."""
 
-    `middle_ms` counts from the ensemble's first row. `rms_uv` is the vector magnitude on its axes.
-    """
-
-    score: float
+    score: float  # the log likelihood ratio of any burst against none
     hz: float
-    middle_ms: float
-    rms_uv: float
+    middle_ms: float  # from the ensemble's first row
+    rms_uv: float  # vector magnitude on the ensemble's axes
 
 
 @lru_cache(maxsize=256)

@@ -2,23 +2,20 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal as dsp
 
 from eigenbeat.core.arrays import Indices, Mask, Matrix, Stack, Vector
 from eigenbeat.core.recording import Recording
+from eigenbeat.dsp.averaging import weighted_mean
 from eigenbeat.dsp.filters import butterworth
 from eigenbeat.dsp.mains.removal import remove_mains_from_beats
 from eigenbeat.ecg.detection.waves.delineation import Waves
-from eigenbeat.ecg.spectral.ensembles.alignment import advance, find_shifts, slow_slopes
-from eigenbeat.ecg.spectral.ensembles.selection import (
-    BeatStack,
-    choose_beats,
-    frank_leads,
-    stack_beats,
-)
-from eigenbeat.subspace.eigensplit import decompose
+from eigenbeat.ecg.spectral.alignment import MAX_SHIFT_S, advance, find_shifts, slow_slopes
+from eigenbeat.ecg.spectral.selection import BeatStack, choose_beats, frank_leads, stack_beats
+from eigenbeat.subspace.eigensplit import ensemble_eigensystem
 
 # Below this rate a QRS complex has too few samples to be aligned.
 MIN_RATE_HZ = 100.0
@@ -27,7 +24,7 @@ MIN_BEATS = 3
 # A beat whose misfit is this many times the median has twice the usual RMS error: another shape.
 OUTLIER_MISFIT = 4.0
 # Unless the misfit is below this share of the wave's energy, which is a correlation of 0.99.
-HARMLESS_MISFIT = 0.02
+NEGLIGIBLE_MISFIT = 0.02
 # A wave counts as present when this share of the beats has its marks.
 MIN_MARKED_SHARE = 0.25
 # An average of waves that are not locked to the beat rarely has this many times its usual energy.
@@ -36,30 +33,26 @@ MIN_WAVE_TO_CHANCE = 5.0
 SHORT_INTERVAL_QUANTILE = 0.02
 # Ventricular late potentials follow the visible QRS complex by up to this time.
 QRS_TAIL_MS = 50.0
+# Each beat's zero level is its mean over this time before the QRS complex.
+BASELINE_S = 0.02
 # The band in which the noise of a signal-averaged ECG is usually stated.
 NOISE_BAND_HZ = (40.0, 250.0)
 
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Beats aligned on one wave, in µV, shape (n_beats, n_samples, n_leads).
+    """Beats aligned on their P wave or on their QRS complex."""
 
-    `mark` is the row of the beats' marks; `wave` and `qrs` are the rows of the aligned wave and of
-    the QRS complex, and `quiet` are those that hold only noise and slow waves. `samples` are the
-    marks in the record, and `shifts` say how many rows late the wave lay.
-    `axes` (n_leads, up to 3) turns the leads into X, Y, Z or the main components.
-    """
-
-    segments: Stack
+    segments: Stack  # (n_beats, n_samples, n_leads), in µV
     fs: float
-    mark: int
-    wave: slice
+    mark: int  # the row of the beats' marks
+    wave: slice  # the rows of the aligned wave
     qrs: slice
-    quiet: Mask
-    samples: Indices
-    shifts: Vector
-    weights: Vector
-    axes: Matrix
+    quiet: Mask  # the rows that hold only noise and slow waves
+    samples: Indices  # the marks in the record
+    shifts: Vector  # each wave's delay before alignment, in rows
+    weights: Vector  # the inverse of each beat's noise power, with a sum of 1
+    axes: Matrix  # (n_leads, up to 3): from the leads to X, Y, Z or the main components
     axis_names: tuple[str, ...]
 
     @property
@@ -68,8 +61,7 @@ class Ensemble:
 
     @cached_property
     def average(self) -> Matrix:
-        """Shape (n_samples, n_leads). Each beat weighs the inverse of its noise power."""
-        return np.tensordot(self.weights, self.segments, axes=1)
+        return weighted_mean(self.segments, self.weights)
 
     @cached_property
     def scatter(self) -> Stack:
@@ -81,6 +73,16 @@ class Ensemble:
     def on_axes(self) -> Stack:
         return self.segments @ self.axes
 
+    @property
+    def wave_rows(self) -> slice:
+        """The aligned wave, with the stretch after it in which its late potentials would lie."""
+        tail = self.qrs.stop + self.rows(QRS_TAIL_MS)
+        return slice(self.wave.start, tail if self.wave == self.qrs else self.qrs.start)
+
+    @property
+    def waves(self) -> Stack:
+        return self.on_axes[:, self.wave_rows]
+
     def ms(self, row: float) -> float:
         """Time from the beats' marks."""
         return 1000 * (row - self.mark) / self.fs
@@ -91,15 +93,14 @@ class Ensemble:
     def noise_uv(self, band_hz: tuple[float, float] = NOISE_BAND_HZ) -> float:
         """RMS vector magnitude of the noise left in the average, from the beats' scatter.
 
-        The median over time passes over the waves, whose own changes are not noise.
+        The median over time ignores the waves, whose own changes are not noise.
         """
         scatter = self.scatter @ self.axes
         filtered = dsp.sosfilt(butterworth(self.fs, *band_hz, 4), scatter - scatter[:, :1], axis=1)
         return float(np.sqrt(np.median(np.einsum("btk,btk->t", filtered, filtered))))
 
 
-@dataclass(frozen=True)
-class Ensembles:
+class Ensembles(NamedTuple):
     """A string in place of an ensemble says why there is none."""
 
     p: Ensemble | str
@@ -116,36 +117,36 @@ def build_ensembles(
 ) -> Ensembles:
     """Align the clean beats of the dominant shape on their QRS complex, and on their P wave."""
     if recording.fs < MIN_RATE_HZ:
-        return _neither(f"sampling rate of {recording.fs:g} Hz, below {MIN_RATE_HZ:g} Hz")
+        return _no_ensembles(f"sampling rate of {recording.fs:g} Hz, below {MIN_RATE_HZ:g} Hz")
     beats = choose_beats(recording, samples, cluster, unusable, max_beats)
     if not len(beats):
-        return _neither("too few clean beats: 0")
+        return _no_ensembles("too few clean beats: 0")
     stack = stack_beats(recording, samples, beats)
     if len(stack.beats) < MIN_BEATS:
-        return _neither(f"too few clean beats: {len(stack.beats)}")
+        return _no_ensembles(f"too few clean beats: {len(stack.beats)}")
 
     def rows_between(onsets: Vector, offsets: Vector) -> slice | None:
         bounds = np.take(np.stack([onsets, offsets]) - samples, stack.beats, axis=1)
-        return _usual_rows(stack, bounds * stack.fs / recording.fs)
+        return _median_rows(stack, bounds * stack.fs / recording.fs)
 
     qrs_rows = rows_between(waves.qrs_onset, waves.qrs_offset)
     if qrs_rows is None:
-        return _neither("no QRS boundaries")
+        return _no_ensembles("no QRS boundaries")
     p_rows = rows_between(waves.p_onset, waves.p_offset)
     intervals = np.diff(samples)[stack.beats.clip(1) - 1] * stack.fs / recording.fs
     quiet = _quiet_rows(stack, (p_rows or qrs_rows).start, qrs_rows.stop, intervals)
     stack = replace(stack, segments=remove_mains_from_beats(stack.segments, stack.fs, quiet))
     qrs = _align_on_qrs(stack, samples[stack.beats], qrs_rows, quiet)
-    if p_rows is None or p_rows.start >= qrs_rows.start - 1 or not _recurs(qrs, p_rows):
+    if p_rows is None or p_rows.start >= qrs_rows.start - 1 or not _survives_averaging(qrs, p_rows):
         return Ensembles("no P wave", qrs)
     return Ensembles(_align_on_p(qrs, slice(p_rows.start, min(p_rows.stop, qrs_rows.start))), qrs)
 
 
-def _neither(reason: str) -> Ensembles:
+def _no_ensembles(reason: str) -> Ensembles:
     return Ensembles(reason, reason)
 
 
-def _usual_rows(stack: BeatStack, bounds: Matrix) -> slice | None:
+def _median_rows(stack: BeatStack, bounds: Matrix) -> slice | None:
     """The median onset and offset of a wave, given in rows from each beat's mark."""
     marked = np.isfinite(bounds).all(axis=0)
     if marked.mean() < MIN_MARKED_SHARE:
@@ -163,7 +164,7 @@ def _quiet_rows(stack: BeatStack, start: int, stop: int, intervals: Vector) -> M
     return ((rows < start) | (rows >= stop)) & (rows >= stop - shortest) & (rows < start + shortest)
 
 
-def _recurs(ensemble: Ensemble, wave: slice) -> bool:
+def _survives_averaging(ensemble: Ensemble, wave: slice) -> bool:
     """Whether a wave survives averaging on the QRS complex, as fibrillatory waves do not."""
     slopes = slow_slopes(ensemble.on_axes[:, : ensemble.qrs.start], ensemble.fs)[:, wave]
     chance = slopes.var(axis=0, ddof=1).sum() / ensemble.n_beats
@@ -172,11 +173,10 @@ def _recurs(ensemble: Ensemble, wave: slice) -> bool:
 
 def _align_on_qrs(stack: BeatStack, samples: Indices, qrs: slice, quiet: Mask) -> Ensemble:
     axes, names = _spatial_axes(stack, qrs)
-    shifts, kept = _match(stack.segments @ axes, qrs, stack.fs)
+    shifts, kept = _shifts_and_inliers(stack.segments @ axes, qrs, stack.fs)
     segments = advance(stack.segments[kept], shifts[kept])
-    segments -= segments[:, max(qrs.start - round(0.02 * stack.fs), 0) : qrs.start].mean(
-        axis=1, keepdims=True
-    )
+    baseline = slice(max(qrs.start - round(BASELINE_S * stack.fs), 0), qrs.start)
+    segments -= segments[:, baseline].mean(axis=1, keepdims=True)
     return Ensemble(
         segments=segments,
         fs=stack.fs,
@@ -185,7 +185,7 @@ def _align_on_qrs(stack: BeatStack, samples: Indices, qrs: slice, quiet: Mask) -
         qrs=qrs,
         quiet=quiet,
         samples=samples[kept],
-        shifts=(shifts - stack.lateness)[kept],
+        shifts=(shifts - stack.mark_offsets)[kept],
         weights=_weights(segments, qrs),
         axes=axes,
         axis_names=names,
@@ -193,9 +193,9 @@ def _align_on_qrs(stack: BeatStack, samples: Indices, qrs: slice, quiet: Mask) -
 
 
 def _align_on_p(ensemble: Ensemble, p: slice) -> Ensemble:
-    atrial = ensemble.on_axes[:, : ensemble.qrs.start]  # or the QRS complex would rule the match
-    held = np.pad(atrial, ((0, 0), (0, ensemble.rows(40)), (0, 0)), mode="edge")
-    shifts, kept = _match(held, p, ensemble.fs)
+    atrial = ensemble.on_axes[:, : ensemble.qrs.start]  # or the QRS complex would dominate the fit
+    held = np.pad(atrial, ((0, 0), (0, ensemble.rows(2000 * MAX_SHIFT_S)), (0, 0)), mode="edge")
+    shifts, kept = _shifts_and_inliers(held, p, ensemble.fs)
     return replace(
         ensemble,
         segments=advance(ensemble.segments[kept], shifts[kept]),
@@ -206,12 +206,11 @@ def _align_on_p(ensemble: Ensemble, p: slice) -> Ensemble:
     )
 
 
-def _match(segments: Stack, wave: slice, fs: float) -> tuple[Vector, Mask]:
-    """Each beat's shift, and whether it fits the others."""
+def _shifts_and_inliers(segments: Stack, wave: slice, fs: float) -> tuple[Vector, Mask]:
     slopes = slow_slopes(segments, fs)
     shifts, misfits = find_shifts(slopes, wave, fs)
-    harmless = HARMLESS_MISFIT * np.sum(slopes[:, wave].mean(axis=0) ** 2)
-    return shifts, misfits <= max(OUTLIER_MISFIT * np.median(misfits), harmless)
+    negligible = NEGLIGIBLE_MISFIT * np.sum(slopes[:, wave].mean(axis=0) ** 2)
+    return shifts, misfits <= max(OUTLIER_MISFIT * np.median(misfits), negligible)
 
 
 def _spatial_axes(stack: BeatStack, qrs: slice) -> tuple[Matrix, tuple[str, ...]]:
@@ -220,7 +219,7 @@ def _spatial_axes(stack: BeatStack, qrs: slice) -> tuple[Matrix, tuple[str, ...]
     if frank := frank_leads(stack.leads):
         return np.eye(n_leads)[:, frank], tuple(stack.leads[lead] for lead in frank)
     slopes = np.diff(stack.segments[:, : qrs.stop].mean(axis=0), axis=0)
-    directions = decompose(slopes.T @ slopes, len(slopes)).vectors[:, :3]
+    directions = ensemble_eigensystem(slopes).vectors[:, :3]
     if not directions.size:
         directions = np.eye(n_leads, 1)
     names = tuple(f"PC{k + 1}" for k in range(directions.shape[1]))
@@ -233,5 +232,5 @@ def _weights(segments: Stack, qrs: slice) -> Vector:
     steps -= steps.mean(axis=0)
     power = np.einsum("btk,btk->bk", steps, steps) + np.finfo(float).eps
     relative = (power / np.median(power, axis=0)).mean(axis=1)
-    weights = 1 / np.maximum(relative, 0.5)  # no beat may pass for the whole ensemble
+    weights = 1 / np.maximum(relative, 0.5)  # so that no one beat dominates
     return np.asarray(weights / weights.sum())
