@@ -8,6 +8,8 @@ from eigenbeat.ecg.simulator import simulate
 from eigenbeat.report import write_report
 from tests.report.folders import multiply, process, write_strips
 
+pytestmark = pytest.mark.slow
+
 NAMES = "#table tbody td:first-child"
 MARKUP = "<img src=x onerror=alert(1)>"
 

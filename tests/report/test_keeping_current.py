@@ -13,6 +13,8 @@ from eigenbeat.store.files import Files
 from eigenbeat.store.marker import claim_folder
 from tests.report.folders import pages_of, process, section, write_strips
 
+pytestmark = pytest.mark.slow
+
 DETECTION = {"run.steps": "detection"}
 
 

@@ -18,6 +18,8 @@ from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.parts import RecordId, StoredRows, update_part
 from tests.report.folders import pages_of, process, section, write_strips
 
+pytestmark = pytest.mark.slow
+
 PAPER_LEFT_MM = 30
 
 

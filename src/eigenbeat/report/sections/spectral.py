@@ -18,6 +18,7 @@ from eigenbeat.report.style import BLACK, BLUE, ORANGE
 
 _WAVES = {"p": ("P wave", "atrial"), "qrs": ("QRS complex", "ventricular")}
 _METHODS = {"music": "MUSIC", "ev": "EV", "modified_ev": "modified EV"}
+_SCORES = {"likelihood": "a log likelihood ratio", "pseudo_spectra": "from the pseudo-spectra"}
 _VERDICTS = {True: "met", False: "not met", None: NO_VALUE}
 _BEFORE_MS, _AFTER_MS = 50.0, 100.0  # shown around a wave
 _SHADE = "#cfd8e059"
@@ -36,7 +37,7 @@ def averaged_waves(record: StoredRecord) -> Iterator[Block]:
         if measured["filtered_duration_ms"] is not None:
             yield _magnitude(record, average, measured, name)
         yield _spectra(record.rows(SPECTRA, wave=ensemble["wave"]), name, width)
-    yield from _late_potentials(list(late_potentials.values()))
+    yield from _late_potentials(list(late_potentials.values()), record.settings.spectral.score)
 
 
 class _Average:
@@ -98,7 +99,7 @@ def _spectra(rows: list[Row], name: str, width: int) -> Block:
     return Figure.of(f"Pseudo-spectra at the end of the {name}", chart)
 
 
-def _late_potentials(rows: list[Row]) -> Iterator[Block]:
+def _late_potentials(rows: list[Row], score: str) -> Iterator[Block]:
     lines = [
         [
             row["kind"],
@@ -117,7 +118,7 @@ def _late_potentials(rows: list[Row]) -> Iterator[Block]:
         conventional = ["Conventional criteria", "Filtered duration", "Terminal RMS", "LAS40"]
         headings = ["Late potentials", *conventional, "Noise", "Burst score", "Likeliest burst"]
         yield Table(headings, lines, n_text=2)
-        yield "The burst score is a log likelihood ratio, and a research measure."
+        yield f"The burst score is {_SCORES[score]}, and a research measure."
     kinds_by_reason: dict[str, list[str]] = {}
     for row in filter(lambda row: row["reason"], rows):
         kinds_by_reason.setdefault(row["reason"], []).append(row["kind"])
