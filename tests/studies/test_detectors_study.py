@@ -11,13 +11,16 @@ from eigenbeat.ecg.simulator import simulate
 from eigenbeat.readers.discovery import discover
 from eigenbeat.settings import Settings
 from eigenbeat.studies.detectors import run_study
-from eigenbeat.studies.detectors.estimation import estimation_loss
-from eigenbeat.studies.detectors.mismatch import mismatch
+from eigenbeat.studies.detectors.experiments import (
+    DETECTORS,
+    FALSE_ALARM,
+    Experiment,
+    Trials,
+    run_detectors,
+)
 from eigenbeat.studies.detectors.model import Model, at_snr, draw_noise, fit_noise
-from eigenbeat.studies.detectors.paper import Experiment
-from eigenbeat.studies.detectors.ranks import rank_choice
+from eigenbeat.studies.detectors.robustness import estimation_loss, mismatch, rank_choice
 from eigenbeat.studies.detectors.subjects import read_cohort, simulate_cohort
-from eigenbeat.studies.detectors.trials import DETECTORS, FALSE_ALARM, Trials, run_detectors
 from eigenbeat.subspace import glrt_laws as laws
 from eigenbeat.subspace.glrt import Metric
 

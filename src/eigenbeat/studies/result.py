@@ -1,4 +1,4 @@
-"""What a study hands to the flow that stores and logs it."""
+"""The tables, figures and metrics that a study returns."""
 
 from dataclasses import dataclass
 

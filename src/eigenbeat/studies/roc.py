@@ -1,4 +1,4 @@
-"""How well a score tells two groups apart. A higher score speaks for the positive group."""
+"""ROC curves and their area. A higher score indicates the positive class."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -1,8 +1,13 @@
-"""How the statistics of `glrt` are distributed (section 4 of its paper).
+"""Distributions of the detection statistics of `glrt`.
 
 With the true noise model, T(X) is χ² with pq degrees of freedom in noise alone, and noncentral χ²
-with a signal. Its noncentrality λ is T(D), which is (19) when D lies in the subspace. The paper
-stops there. `QuadraticLaw` and `GaussianLaw` also hold when the noise model is wrong.
+with a signal D. Its noncentrality λ is T(D), which is (19) when D lies in the subspace.
+`QuadraticLaw` and `GaussianLaw` go beyond the paper: they also hold for a wrong noise model.
+All quantities are without unit, and array arguments broadcast against each other.
+
+References
+----------
+Olmos, Martínez and Sörnmo, "Subspace detectors for multichannel signals", section 4.
 """
 
 from dataclasses import dataclass, replace
@@ -23,6 +28,8 @@ NEGLIGIBLE = 1e-9  # of a characteristic function, which starts at 1
 
 
 class Moments(NamedTuple):
+    """Mean and variance of a statistic."""
+
     mean: float
     variance: float
 
@@ -38,65 +45,94 @@ class Tail(NamedTuple):
     probabilities: Vector
 
     def above(self, level: ArrayLike) -> Vector:
+        """The probability of exceeding `level`."""
         return np.asarray(np.interp(np.asarray(level), self.levels, self.probabilities))
 
     def threshold(self, probability: ArrayLike) -> Vector:
-        return np.asarray(
-            np.interp(np.asarray(probability), self.probabilities[::-1], self.levels[::-1])
-        )
+        """The level that is exceeded with `probability`."""
+        return np.interp(np.asarray(probability), self.probabilities[::-1], self.levels[::-1])
 
 
 def threshold(false_alarm: ArrayLike, degrees_of_freedom: int) -> Vector:
-    """The value that T(X) exceeds in noise alone with probability `false_alarm`."""
+    """The threshold on T(X) for a false-alarm probability.
+
+    Parameters
+    ----------
+    false_alarm : array_like
+        The probability that T(X) exceeds the threshold in noise alone.
+    degrees_of_freedom : int
+        pq; see `SubspaceDetector.degrees_of_freedom`.
+
+    Returns
+    -------
+    ndarray, shaped as `false_alarm`
+    """
     return np.asarray(stats.chi2.isf(false_alarm, degrees_of_freedom))
 
 
 def detection_probability(
     false_alarm: ArrayLike, degrees_of_freedom: int, noncentrality: ArrayLike
 ) -> Vector:
-    """The ROC curve of a subspace detector."""
+    """The ROC curve of a subspace detector: P(χ²(pq, λ) > threshold).
+
+    Parameters
+    ----------
+    false_alarm, degrees_of_freedom
+        As for `threshold`.
+    noncentrality : array_like
+        λ of (19).
+
+    Returns
+    -------
+    ndarray
+    """
     limit = threshold(false_alarm, degrees_of_freedom)
     return np.asarray(stats.ncx2.sf(limit, degrees_of_freedom, noncentrality))
 
 
 def matched_detection_probability(false_alarm: ArrayLike, noncentrality: ArrayLike) -> Vector:
-    """The ROC curve of the matched filter, whose statistic is Gaussian. Its distance d is √λ."""
+    """As `detection_probability`, for the matched filter, whose statistic is N(√λ, 1)."""
     return np.asarray(stats.norm.sf(stats.norm.isf(false_alarm) - np.sqrt(noncentrality)))
 
 
 def distance(absent: Moments, present: Moments) -> float:
-    """d between a statistic's distributions without and with the signal (20)."""
+    """d = |μ₁ − μ₀| / √((σ₀² + σ₁²) / 2) (20), from the moments without and with the signal."""
     spread = np.sqrt((absent.variance + present.variance) / 2)
     return float(abs(present.mean - absent.mean) / spread)
 
 
 def chi_squared_distance(degrees_of_freedom: int, noncentrality: ArrayLike) -> Vector:
-    """d = λ / √(2pq + 2λ) (21)."""
+    """d = λ / √(2pq + 2λ) (21). It holds for the χ² detectors; the matched filter has d = √λ."""
     return np.asarray(noncentrality / np.sqrt(2 * np.add(degrees_of_freedom, noncentrality)))
 
 
 @dataclass(frozen=True)
 class GaussianLaw:
-    """Of the matched filter. With several entries, each is as likely as any other."""
+    """The distribution of the matched filter's statistic: an equal mixture of Gaussians.
+
+    Attributes
+    ----------
+    means, variances : ndarray, shape (n_signals,)
+    """
 
     means: Vector
     variances: Vector
 
     @classmethod
     def of(cls, metric: Metric, signals: Stack, noise: NoiseModel) -> Self:
-        """Each signal in `noise`, which need not be the model behind `metric`."""
+        """As `QuadraticLaw.of`, for the matched filter in `metric`."""
         weights, noncentralities = metric.weigh(signals), metric.noncentrality(signals)
         spread = np.sum(weights * (noise.temporal @ weights @ noise.spatial), axis=(1, 2))
         variances = noise.variance * spread / (metric.variance**2 * noncentralities)
         return cls(np.sqrt(noncentralities), variances)
 
     def amplified(self, gain_db: float) -> Self:
-        """With the signals that much stronger. A gain of −∞ leaves the noise alone."""
+        """The distribution for signals that are `gain_db` stronger; at −∞, for noise alone."""
         return replace(self, means=self.means * 10 ** (gain_db / 20))
 
     @property
     def moments(self) -> Moments:
-        return _mixed(self.means, self.variances)
+        return _mixture_moments(self.means, self.variances)
 
     @property
     def tail(self) -> Tail:
@@ -107,9 +143,14 @@ class GaussianLaw:
 
 @dataclass(frozen=True)
 class QuadraticLaw:
-    """Of T(X) = Σ (√wᵢ zᵢ + mᵢ)², for independent standard normal zᵢ. It is χ² if all wᵢ are 1.
+    """The distribution of T(X) = Σ (√wᵢ zᵢ + mᵢ)², for independent standard normal zᵢ.
 
-    `weights` are the wᵢ. `energies` has a row of mᵢ² for each of some equally likely signals.
+    Attributes
+    ----------
+    weights : ndarray, shape (pq,)
+        The wᵢ. If all are 1, the distribution is χ².
+    energies : ndarray, shape (n_signals, pq)
+        The mᵢ², for each of some equally likely signals.
     """
 
     weights: Vector
@@ -117,9 +158,17 @@ class QuadraticLaw:
 
     @classmethod
     def of(cls, detector: SubspaceDetector, signals: Stack, noise: NoiseModel) -> Self:
-        """Exact, even when `noise` is not the model that the detector assumes.
+        """The exact distribution of a detector's statistic for signals in Gaussian noise.
 
         The filters' output is Gaussian with covariance σ² K_s ⊗ K_t, and T is its energy.
+
+        Parameters
+        ----------
+        detector : SubspaceDetector
+        signals : ndarray, shape (n_signals, n_samples, n_leads)
+            In mV.
+        noise : NoiseModel
+            The true noise, which need not be the model that the detector assumes.
         """
         temporal, spatial = detector.filters
         in_time, temporal_axes = np.linalg.eigh(temporal.T @ noise.temporal @ temporal)
@@ -130,17 +179,17 @@ class QuadraticLaw:
         return cls(weights / assumed, means.reshape(len(signals), -1) ** 2 / assumed)
 
     def amplified(self, gain_db: float) -> Self:
-        """As for `GaussianLaw`."""
+        """As `GaussianLaw.amplified`."""
         return replace(self, energies=self.energies * 10 ** (gain_db / 10))
 
     @property
     def moments(self) -> Moments:
-        return _mixed(*self._each)
+        return _mixture_moments(*self._signal_moments)
 
     @property
     def tail(self) -> Tail:
         """By inverting the characteristic function (Gil-Pelaez), with the midpoint rule."""
-        levels = _levels(*self._each, lowest=0.0)
+        levels = _levels(*self._signal_moments, lowest=0.0)
         order = np.arange(TAIL_POINTS) + 0.5
         frequencies = 2 * np.pi * order / (TAIL_POINTS * (levels[1] - levels[0]))
         terms = np.zeros(TAIL_POINTS, dtype=complex)
@@ -153,7 +202,7 @@ class QuadraticLaw:
         return Tail(levels, np.minimum.accumulate(np.clip(0.5 + sums.imag, 0, 1)))
 
     @property
-    def _each(self) -> tuple[Vector, Vector]:
+    def _signal_moments(self) -> tuple[Vector, Vector]:
         """Mean and variance for each signal."""
         variances = 2 * self.weights @ self.weights + 4 * self.energies @ self.weights
         return self.weights.sum() + self.energies.sum(axis=1), variances
@@ -164,7 +213,7 @@ class QuadraticLaw:
         return np.asarray(np.exp(exponents).mean(axis=0))
 
 
-def _mixed(means: Vector, variances: Vector) -> Moments:
+def _mixture_moments(means: Vector, variances: Vector) -> Moments:
     return Moments(float(means.mean()), float(variances.mean() + means.var()))
 
 

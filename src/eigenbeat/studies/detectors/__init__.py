@@ -9,11 +9,9 @@ import pyarrow as pa
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings import Settings
 from eigenbeat.studies.detectors import figures
-from eigenbeat.studies.detectors.estimation import estimation_loss
-from eigenbeat.studies.detectors.mismatch import mismatch
+from eigenbeat.studies.detectors.experiments import Experiment, Row, typical_shape
 from eigenbeat.studies.detectors.model import Model
-from eigenbeat.studies.detectors.paper import Experiment, Row, typical_shape
-from eigenbeat.studies.detectors.ranks import rank_choice
+from eigenbeat.studies.detectors.robustness import estimation_loss, mismatch, rank_choice
 from eigenbeat.studies.detectors.subjects import RECORDS, Cohort, read_cohort, simulate_cohort
 from eigenbeat.studies.result import StudyResult
 

@@ -1,4 +1,4 @@
-"""The study's figures, drawn from the rows of its tables."""
+"""Draw the figures of the detector study from the rows of its tables."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -9,9 +9,14 @@ from matplotlib.figure import Figure
 
 from eigenbeat.core.arrays import Vector
 from eigenbeat.report.style import BLACK, GREY, PALETTE, VERMILION, new_figure
+from eigenbeat.studies.detectors.experiments import (
+    DETECTION,
+    DETECTORS,
+    FALSE_ALARM,
+    ROC_SNRS_DB,
+    Row,
+)
 from eigenbeat.studies.detectors.model import Model, P, Q
-from eigenbeat.studies.detectors.paper import ROC_SNRS_DB, Row
-from eigenbeat.studies.detectors.trials import DETECTION, DETECTORS, FALSE_ALARM
 
 LABELS = {
     "matched_filter": "matched filter",

@@ -1,4 +1,4 @@
-"""The paper's simulation (its section 5): bases, a noise model, and what is drawn from them."""
+"""Fit the paper's signal and noise model (its section 5), and draw shapes and noise from it."""
 
 import operator
 from collections.abc import Iterator, Sequence
@@ -21,7 +21,7 @@ N_FOLDS = 20
 
 @dataclass(frozen=True)
 class Model:
-    """Learned from subjects who each have an equal say, whatever their amplitudes."""
+    """Bases and covariances, fitted with each subject scaled to the same energy."""
 
     subjects: Sequence[Subject]
 
@@ -43,7 +43,7 @@ class Model:
         return self.subjects[0].rate_hz
 
     def folds(self) -> Iterator[tuple["Model", Sequence[Subject]]]:
-        """Some subjects, with what the others know. A lone subject has to stand in for others."""
+        """Cross-validation: a model and its held-out subjects. A single subject is in both."""
         for fold in range(min(len(self.subjects), N_FOLDS)):
             others = [s for k, s in enumerate(self.subjects) if k % N_FOLDS != fold]
             yield Model(others or self.subjects), self.subjects[fold::N_FOLDS]
@@ -81,7 +81,7 @@ def fit_noise(window_sets: Sequence[Stack], rate_hz: float) -> NoiseModel:
 
 
 def refit_spatial(noise: NoiseModel, windows: Stack) -> NoiseModel:
-    """The likeliest σ² C_s given C_t: that of the windows once they are whitened in time.
+    """The ML estimate of σ² C_s given C_t: the covariance of the windows whitened in time.
 
     Unwhitened, it rests on the slowest noise, of which there are few independent samples.
     """
@@ -109,7 +109,7 @@ def unit_energy(windows: Stack) -> Stack:
 
 
 def _sum_windows(windows: Stack, rate_hz: float) -> NoiseSums:
-    """Unlike `sum_noise`, this keeps each window's mean: the detectors meet that offset too."""
+    """Unlike `sum_noise`, this keeps each window's mean: the detectors see that offset too."""
     order = round(MEMORY_S * rate_hz)
     products = np.array([lead.T @ lead for lead in np.moveaxis(windows, 2, 0).copy()])
     starts = range(windows.shape[1] - order)

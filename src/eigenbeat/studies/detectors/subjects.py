@@ -1,4 +1,4 @@
-"""What the study takes from each record: QRS complexes, and isoelectric windows of that size."""
+"""Cut QRS complexes, and isoelectric windows of the same size, from real or simulated records."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -69,13 +69,13 @@ def read_cohort(records: Sequence[SourceRecord], settings: Settings) -> Cohort:
     cohort, layout = Cohort([], []), layouts.most_common(1)[0][0]
     for record, subject in zip(records, found, strict=True):
         if isinstance(subject, str):
-            outcome = _outcome(None, subject)
+            row = _record_row(None, subject)
         elif (subject.leads, subject.rate_hz) != layout:
-            outcome = _outcome(None, "its leads or rate are not those of most records")
+            row = _record_row(None, "its leads or rate are not those of most records")
         else:
-            outcome = _outcome(subject)
+            row = _record_row(subject)
             cohort.subjects.append(subject)
-        cohort.records.append({"database": record.database, "record": record.name, **outcome})
+        cohort.records.append({"database": record.database, "record": record.name, **row})
     return cohort
 
 
@@ -97,7 +97,9 @@ def simulate_cohort(rng: np.random.Generator, n_subjects: int, fs: float = MAX_R
         )
         subject = cut_subject(truth.recording, truth.samples, waves)
         cohort.subjects.append(subject)
-        cohort.records.append({"database": "simulated", "record": str(number), **_outcome(subject)})
+        cohort.records.append(
+            {"database": "simulated", "record": str(number), **_record_row(subject)}
+        )
     return cohort
 
 
@@ -119,7 +121,7 @@ def cut_subject(recording: Recording, samples: Indices, waves: Waves) -> Subject
     spans = isoelectric_spans(waves, recording.fs)
     noise = windows(spans[np.diff(spans)[:, 0] >= width / scale].sum(axis=1) // 2)
     beats = windows(samples[:: max(len(samples) // MAX_BEATS, 1)][:MAX_BEATS])
-    if len(noise) > 1:  # what comes back after every beat, such as a U wave, is not noise
+    if len(noise) > 1:  # remove what repeats after every beat, such as a U wave
         noise = (noise - noise.mean(axis=0)) * np.sqrt(len(noise) / (len(noise) - 1))
     return Subject(rate_hz, recording.leads, beats, noise)
 
@@ -152,6 +154,6 @@ def _excerpt(recording: Recording) -> Recording:
     return Recording.from_array(signal, recording.fs, [recording.leads[k] for k in columns])
 
 
-def _outcome(subject: Subject | None, reason: str | None = None) -> dict[str, object]:
+def _record_row(subject: Subject | None, reason: str | None = None) -> dict[str, object]:
     n_beats, n_windows = (len(subject.beats), len(subject.noise)) if subject else (0, 0)
     return {"n_beats": n_beats, "n_noise_windows": n_windows, "reason": reason}

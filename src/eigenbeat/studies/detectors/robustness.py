@@ -1,0 +1,171 @@
+"""What the paper leaves open: estimated covariances, the choice of ranks, and model mismatch."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from eigenbeat.core.arrays import Stack, Vector
+from eigenbeat.studies.detectors.experiments import (
+    FALSE_ALARM,
+    LOWEST_SNR_DB,
+    Row,
+    Trials,
+    run_detectors,
+    snr_needed_db,
+)
+from eigenbeat.studies.detectors.model import (
+    Model,
+    at_snr,
+    draw_noise,
+    fit_bases,
+    fit_noise,
+    refit_spatial,
+)
+from eigenbeat.studies.detectors.subjects import Subject
+from eigenbeat.subspace.glrt import Metric, SubspaceDetector
+from eigenbeat.subspace.glrt_laws import QuadraticLaw, detection_probability, threshold
+from eigenbeat.subspace.klt import expand, temporal_scatter
+from eigenbeat.subspace.whitening import whitener
+
+WINDOW_COUNTS = (1, 2, 4, 8, 16, 32, 64, 128, 256, 512)
+N_ESTIMATION_SHAPES = 10  # the loss hardly differs between shapes, and each costs time
+MAX_GAIN_DB = 2.0  # by chance an estimate may beat the true covariances, but by less than this
+TEMPORAL_RANKS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 24)
+NONCENTRALITIES = np.geomspace(1e-2, 1e3, 200)  # the χ² law is slow, so it is tabulated on these
+
+
+def estimation_loss(
+    rng: np.random.Generator, model: Model, shapes: Stack, n_repeats: int
+) -> Iterator[Row]:
+    """The loss of the spatio-temporal detector when its covariances come from little noise.
+
+    Only the estimates are random: each is evaluated by its exact distribution in the true noise.
+    """
+    shapes = at_snr(shapes[:N_ESTIMATION_SHAPES], 0, model.noise.variance)
+    best_db, _ = _evaluate(model, Metric.of(model.noise), shapes, LOWEST_SNR_DB)
+    lowest_db, outcomes = best_db - MAX_GAIN_DB, defaultdict(list)
+    for _ in range(n_repeats):
+        noise = draw_noise(rng, model.noise, max(WINDOW_COUNTS))
+        for count in WINDOW_COUNTS:
+            for estimator, metric in _estimates(noise[:count], model.rate_hz):
+                outcomes[estimator, count].append(_evaluate(model, metric, shapes, lowest_db))
+    for (estimator, count), repeats in sorted(outcomes.items()):
+        needed_db, false_alarms = np.array(repeats).T
+        yield {
+            "estimator": estimator,
+            "noise_s": count * shapes.shape[1] / model.rate_hz,
+            "loss_db": float(np.mean(needed_db - best_db)),
+            "loss_sd_db": float(np.std(needed_db, ddof=1)),
+            "false_alarm": float(false_alarms.mean()),
+        }
+
+
+def _estimates(noise: Stack, rate_hz: float) -> Iterator[tuple[str, Metric]]:
+    """The metric of each estimator. The sample C_t is left out while it is singular."""
+    fitted = fit_noise([noise], rate_hz)
+    metric = Metric.of(fitted)
+    yield "autoregressive", metric
+    yield "refitted", Metric.of(refit_spatial(fitted, noise))
+    n_columns = len(noise) * len(metric.spatial)
+    if n_columns > noise.shape[1]:
+        temporal = temporal_scatter(noise @ metric.spatial.T) / (n_columns * metric.variance)
+        yield "sample", replace(metric, temporal=whitener(temporal))
+
+
+def _evaluate(model: Model, metric: Metric, shapes: Stack, above_db: float) -> tuple[float, float]:
+    """The SNR needed at the corrected threshold, and the false-alarm rate at the nominal one."""
+    detector = SubspaceDetector(*model.subspace, metric)
+    law = QuadraticLaw.of(detector, shapes, model.noise)
+    absent = law.amplified(-np.inf).tail
+    limit = absent.threshold(FALSE_ALARM)
+    needed_db = snr_needed_db(lambda db: law.amplified(db).tail.above(limit), above_db)
+    false_alarm = absent.above(threshold(FALSE_ALARM, detector.degrees_of_freedom))
+    return np.nan if needed_db is None else needed_db, float(false_alarm)
+
+
+def rank_choice(model: Model) -> Iterator[Row]:
+    """The SNR needed for each p and q, for real beats in the model's noise.
+
+    The bases come from other records, and the χ² distributions are exact.
+    `klt` is the paper's choice of bases, and `whitened_klt` is the KLT of the whitened beats.
+    """
+    metric = Metric.of(model.noise)
+    for bases in ("klt", "whitened_klt"):
+        energies = np.concatenate(list(_held_out_energies(model, metric, bases)))
+        captured = energies.cumsum(axis=1).cumsum(axis=2)
+        _, width, rank = captured.shape
+        for p, q in product((p for p in TEMPORAL_RANKS if p <= width), range(1, rank + 1)):
+            noncentralities = captured[:, p - 1, q - 1]
+            yield {
+                "bases": bases,
+                "p": p,
+                "q": q,
+                "energy_share": float(np.mean(noncentralities / captured[:, -1, -1])),
+                "snr_needed_db": _chi2_snr_needed_db(noncentralities, p * q),
+            }
+
+
+def _held_out_energies(model: Model, metric: Metric, bases: str) -> Iterator[Stack]:
+    """What each pair of a temporal and a spatial vector adds to a beat's λ at 0 dB."""
+    for others, held_out in model.folds():
+        if bases == "klt":
+            # QR keeps the span of the leading vectors.
+            temporal = np.linalg.qr(metric.temporal @ others.bases[0].vectors).Q
+            spatial = np.linalg.qr(metric.spatial @ others.bases[1].vectors).Q
+        else:
+            whitened = [metric.whiten(subject.beats) for subject in others.subjects]
+            temporal, spatial = (basis.vectors for basis in fit_bases(whitened))
+        for subject in held_out:
+            yield expand(metric.whiten(at_snr(subject.beats, 0, 1)), temporal, spatial) ** 2
+
+
+def _chi2_snr_needed_db(noncentralities: Vector, degrees_of_freedom: int) -> float | None:
+    table = detection_probability(FALSE_ALARM, degrees_of_freedom, NONCENTRALITIES)
+    return snr_needed_db(
+        lambda db: np.interp(10 ** (db / 10) * noncentralities, NONCENTRALITIES, table).mean()
+    )
+
+
+def mismatch(rng: np.random.Generator, model: Model) -> Iterator[Row]:
+    """Go from the paper's model to real beats in real noise, dropping one assumption at a time.
+
+    Training and test data are disjoint, and one threshold serves all records.
+    """
+    parts = defaultdict(list)
+    for others, held_out in model.folds():
+        for subject in held_out:
+            for case, metric, signals, noise in _mismatch_cases(rng, others, subject):
+                for name, trials in run_detectors(others, metric, signals, noise).items():
+                    parts[case, name].append(trials)
+    for (case, name), by_record in parts.items():
+        trials = Trials.pooled(by_record)
+        yield {
+            "case": case,
+            "detector": name,
+            "n_trials": len(trials.absent),
+            "snr_needed_db": trials.snr_needed_db,
+            "false_alarm": float(np.mean(trials.absent > trials.nominal)),
+        }
+
+
+def _mismatch_cases(
+    rng: np.random.Generator, others: Model, subject: Subject
+) -> Iterator[tuple[str, Metric, Stack, Stack]]:
+    """The noise model comes from one half of a record, and the real noise from the other."""
+    halves = np.array_split(subject.noise, 2)
+    for known, real in (halves, halves[::-1]):
+        own = fit_noise([known], subject.rate_hz)
+        metric, count = Metric.of(own), len(real)
+        gaussian = draw_noise(rng, own, count)
+        shapes = at_snr(others.draw_shapes(rng, count), 0, own.variance)
+        beats = at_snr(rng.choice(subject.beats, count), 0, own.variance)
+        borrowed = Metric.of(replace(others.noise, variance=own.variance))
+        yield "model", metric, shapes, gaussian
+        yield "real_beats", metric, beats, gaussian
+        yield "real_noise", metric, beats, real
+        yield "refitted_covariances", Metric.of(refit_spatial(own, known)), beats, real
+        yield "borrowed_covariances", borrowed, beats, real
+        yield "no_whitening", Metric.of(own, in_time=False, in_space=False), beats, real
