@@ -17,8 +17,8 @@ from eigenbeat.ecg.detection.waves.inputs import STEPS, NetworkInput, network_in
 
 FS = 250
 ABSENT = -1.0  # the target of a wave that is not there; NaN is the target of an unmarked one
-SOMEWHERE = -2.0  # the target of a wave that is known to be there, but not where
-SKIRT = 0.016 * FS  # a wave reaches this far beyond the leads' median marks
+PRESENT = -2.0  # the target of a wave that is known to be there, but not where
+WAVE_MARGIN = 0.016 * FS  # samples; a wave reaches this far beyond the leads' median marks
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def make_example(strip: Strip, noise: Matrix, rng: Generator) -> tuple[Stack, St
 def degraded_input(
     signal: Matrix, samples: Vector, cluster: Indices, noise: Matrix, rng: Generator
 ) -> NetworkInput:
-    """As a poor recording and an imperfect detector would give them."""
+    """The network's input, with added noise, jittered beat marks and clustering errors."""
     n_beats = len(samples)
     shift = rng.normal(0, 0.015 * FS) + rng.normal(0, rng.choice([0.001, 0.004]) * FS, n_beats)
     alone = rng.random(n_beats) < rng.choice([0.0, 0.15, 1.0], p=[0.6, 0.35, 0.05])
@@ -111,7 +111,7 @@ def _wave(signal: Matrix, onset: float, offset: float) -> tuple[slice, Matrix]:
 def _scale_t_waves(strip: Strip, gain: Vector) -> Strip:
     signal = strip.signal.copy()
     for qrs_offset, t_offset in strip.bounds[strip.bounds[:, 4] > strip.bounds[:, 3], 3:]:
-        rows, wave = _wave(signal, qrs_offset + 2 * SKIRT, t_offset + 3 * SKIRT)
+        rows, wave = _wave(signal, qrs_offset + 2 * WAVE_MARGIN, t_offset + 3 * WAVE_MARGIN)
         signal[rows] += (gain - 1) * wave
     return replace(strip, signal=signal)
 
@@ -119,7 +119,7 @@ def _scale_t_waves(strip: Strip, gain: Vector) -> Strip:
 def _retime(strip: Strip, qrs_stretch: Vector, irregular: bool, rng: Generator) -> Strip:
     """Stretch the PR interval, the QRS, the ST-T and the diastole, each by its own factor."""
     n_beats, n_samples = len(strip.samples), len(strip.signal)
-    knots = strip.bounds[:, [0, 2, 3, 4]] + [-SKIRT, -SKIRT, SKIRT, SKIRT]
+    knots = strip.bounds[:, [0, 2, 3, 4]] + [-WAVE_MARGIN, -WAVE_MARGIN, WAVE_MARGIN, WAVE_MARGIN]
     knots[:, 0] = np.where(np.isnan(knots[:, 0]), knots[:, 1] - 0.1 * FS, knots[:, 0])
     old = np.fmax.accumulate(np.r_[0, knots.ravel().clip(0, n_samples), n_samples])
     fast = rng.random() < 0.3
@@ -146,7 +146,7 @@ def _edit_p_waves(strip: Strip, share_lost: float, rng: Generator) -> Strip:
     wander = 0.04 * FS if rng.random() < 0.1 else 0
     for beat in np.flatnonzero(np.isfinite(bounds[:, :2]).all(axis=1)):
         onset, offset, qrs_onset = bounds[beat, :3]
-        rows, wave = _wave(signal, onset - SKIRT, min(offset + SKIRT, qrs_onset))
+        rows, wave = _wave(signal, onset - WAVE_MARGIN, min(offset + WAVE_MARGIN, qrs_onset))
         signal[rows] -= wave
         moved = max(shift - round(rng.random() * wander), -rows.start)
         if rng.random() < share_lost or rows.stop + moved > len(signal):

@@ -11,7 +11,7 @@ from benchmarks.atrial_labels import read_labelled_beats
 from eigenbeat.core.arrays import Matrix, Stack
 from eigenbeat.dsp.resampling import resample
 from eigenbeat.ecg.detection.waves.inputs import MAX_LEADS
-from scripts.train_waves.examples import ABSENT, FS, SOMEWHERE, degraded_input
+from scripts.train_waves.examples import ABSENT, FS, PRESENT, degraded_input
 
 EXCERPT_BEATS = 14
 FIBRILLATION_WEIGHT = 4  # few records have it, so each of those gives more excerpts
@@ -26,7 +26,7 @@ def holter_examples(
     samples = beats.samples * fs / record.fs
     cluster = np.unique(beats.symbols, return_inverse=True)[1]
     targets = np.full((len(samples), 5), np.nan)
-    targets[beats.sinus, :2] = SOMEWHERE
+    targets[beats.sinus, :2] = PRESENT
     targets[beats.fibrillating | beats.early_ventricular, :2] = ABSENT
     n_excerpts = round(n_excerpts * (1 + FIBRILLATION_WEIGHT * beats.fibrillating.mean()))
     for first in rng.integers(2, len(samples) - EXCERPT_BEATS - 2, size=n_excerpts):

@@ -10,7 +10,7 @@ from torch.nn import functional
 from eigenbeat.core.arrays import Matrix, Stack
 from eigenbeat.ecg.detection.waves.inputs import STEPS_PER_FRAME
 from eigenbeat.ecg.detection.waves.network import JOINT_DILATIONS, LEAD_DILATIONS, N_TAPS, Weights
-from scripts.train_waves.examples import ABSENT, SOMEWHERE
+from scripts.train_waves.examples import ABSENT, PRESENT
 
 LEAD_WIDTH, JOINT_WIDTH = 32, 32
 BATCH_BEATS = 40
@@ -76,7 +76,7 @@ def loss(scores: Tensor, targets: Tensor) -> Tensor:
     bell = torch.softmax(-0.5 * distance.clamp(-8, 8) ** 2, dim=1) * (targets >= 0)[:, None]
     wanted = torch.cat([bell, (targets == ABSENT)[:, None]], dim=1)
     log_p = functional.pad(scores, (0, 0, 0, 1)).log_softmax(dim=1)
-    anywhere = log_p[:, :-1].logsumexp(dim=1)[targets == SOMEWHERE]
+    anywhere = log_p[:, :-1].logsumexp(dim=1)[targets == PRESENT]
     return -((wanted * log_p).sum() + anywhere.sum()) / len(scores)
 
 

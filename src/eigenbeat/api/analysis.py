@@ -1,4 +1,4 @@
-"""Every step on one record, in one call."""
+"""Run the pipeline on one record, in memory."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -24,9 +24,27 @@ def analyze(
     settings: Mapping[str, Any] | None = None,
     model: str | os.PathLike[str] | None = None,
 ) -> dict[str, pa.Table]:
-    """The tables that `eigenbeat run` stores for this record, by name, apart from its scores.
+    """Run the pipeline on one recording, with no server and no result folder.
 
-    `steps` and `model` are as `--steps` and `--model`, and `settings` has the keys of `--set`.
+    Parameters
+    ----------
+    recording : Recording
+    steps : sequence of str, optional
+        As `--steps`. By default, detection, separation, spectral and quality.
+    settings : mapping, optional
+        Values by the keys of `--set`, such as ``{"rhythm.window_s": 300}``.
+    model : path, optional
+        A model file from `eigenbeat fit`, as `--model`.
+
+    Returns
+    -------
+    dict of str to pyarrow.Table
+        The tables that `eigenbeat run` stores for this record, by name, apart from `scores`.
+
+    Raises
+    ------
+    UsageError
+        If a step, a setting or the model file is wrong.
     """
     if not isinstance(recording, Recording):
         raise UsageError(

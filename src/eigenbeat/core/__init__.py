@@ -1,1 +1,1 @@
-"""What every other package builds on: errors, array types, recordings, settings and table types."""
+"""Shared basics: errors, array types, recordings, and the base types of settings and tables."""

@@ -2,19 +2,19 @@
 
 
 class EigenbeatError(Exception):
-    """Base of every error whose message is meant for the user."""
+    """Base class of the errors whose message is meant for the user."""
 
 
 class UsageError(EigenbeatError, ValueError):
-    """A wrong call, setting, source or model file. The command line exits with status 2."""
+    """A wrong argument, setting, source or model file. The command line exits with status 2."""
 
 
 class ReadError(EigenbeatError):
-    """A record that cannot be read. It fails alone."""
+    """A record cannot be read. A run marks it as failed, and goes on with the others."""
 
 
 class NoEcgError(ReadError):
-    """A sound record that holds no ECG. It is skipped, not failed."""
+    """A readable record has no ECG signal. A run marks it as skipped."""
 
 
 class StoreError(EigenbeatError):

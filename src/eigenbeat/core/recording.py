@@ -39,8 +39,19 @@ class Window:
 class Recording:
     """ECG leads at one sampling rate, in mV, with NaN for a missing sample.
 
-    `calibrated` is false when the file gives no unit that converts to mV. `database` and `name`
-    label the result rows; no analysis looks at them.
+    Make one with `eigenbeat.read` or `Recording.from_array`. Samples are read on demand, so
+    memory does not grow with the length of the record.
+
+    Attributes
+    ----------
+    fs : float
+        Sampling rate in Hz.
+    leads : tuple of str
+    n_samples : int
+    calibrated : bool
+        False when the file gives no unit that converts to mV.
+    database, name : str
+        Labels for the result rows. No analysis uses them.
     """
 
     fs: float
@@ -55,7 +66,22 @@ class Recording:
     def from_array(
         cls, signal: ArrayLike, fs: float, leads: Sequence[str] | None = None
     ) -> "Recording":
-        """Wrap samples of shape (n_samples, n_leads). A 1-D signal is one lead."""
+        """Make a recording from samples in memory.
+
+        Parameters
+        ----------
+        signal : array_like, shape (n_samples, n_leads) or (n_samples,)
+            In mV. A missing sample is NaN or masked.
+        fs : float
+            Sampling rate in Hz.
+        leads : sequence of str, optional
+            By default ECG1, ECG2 and so on.
+
+        Raises
+        ------
+        UsageError
+            If the signal's shape or type, the rate or the number of names is wrong.
+        """
         samples = _as_columns(signal)
         if not 0 < fs < math.inf:
             raise UsageError(f"fs is {fs}; pass the sampling rate in Hz, above zero")
@@ -79,7 +105,13 @@ class Recording:
         return self._load_as_float(0, self.n_samples)
 
     def window(self, start: int, stop: int) -> Matrix:
-        """Samples `start` to `stop`, cut at the record's ends. Read-only: steps share them."""
+        """Read samples `start` up to `stop`, cut at the record's ends.
+
+        Returns
+        -------
+        ndarray, shape (stop - start, n_leads)
+            In mV. It is read-only, since steps share it.
+        """
         start = min(max(start, 0), self.n_samples)
         stop = min(max(stop, start), self.n_samples)
         if self.n_samples * self.n_leads <= MAX_VALUES_IN_MEMORY:
@@ -90,7 +122,7 @@ class Recording:
         return samples
 
     def excerpt(self, start: int, stop: int) -> Matrix:
-        """As `window`, but nothing else is read: for a glance at a record."""
+        """As `window`, but a short record is not loaded whole. For a few small reads."""
         start = min(max(start, 0), self.n_samples)
         return self._load_as_float(start, min(max(stop, start), self.n_samples))
 

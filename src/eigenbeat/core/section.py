@@ -1,4 +1,4 @@
-"""What all groups of settings have in common."""
+"""Base class of the settings sections, with validation errors that name the key."""
 
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches

@@ -1,4 +1,4 @@
-"""How a result table is described and built."""
+"""Describe a result table, and build its rows as an Arrow table."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Numbers and names in sentences."""
+"""Format counts, durations and file names for messages."""
 
 import re
 
@@ -16,6 +16,6 @@ def length(seconds: float) -> str:
 
 
 def plain(text: str) -> str:
-    """A file name must not steer the terminal."""
+    """Escape control codes and invalid UTF-8, so that a file name is safe to print."""
     printable = text.encode(errors="backslashreplace").decode()
     return _CONTROL_CODES.sub(lambda code: repr(code[0])[1:-1], printable)

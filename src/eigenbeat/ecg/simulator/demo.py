@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from eigenbeat.core.recording import Recording
-from eigenbeat.ecg.simulator.late_potentials import Burst
 from eigenbeat.ecg.simulator.leads import FRANK_LEADS
 from eigenbeat.ecg.simulator.noise import Noise
 from eigenbeat.ecg.simulator.pregnancy import simulate_pregnancy
 from eigenbeat.ecg.simulator.simulation import Simulation, simulate
+from eigenbeat.ecg.simulator.waveforms import Burst
 
 BAD_LEAD = "V3"
 LOOSE_ELECTRODE = Noise(muscle_mv=0.4, motion_mv=0.8)

@@ -1,4 +1,4 @@
-"""One heart: from the events of a rhythm to wave boundaries and the dipole's path."""
+"""Turn the events of a rhythm into one heart's wave boundaries and dipole signal."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.ecg.simulator.rhythms import BREATHING_HZ, RESTING_INTERVAL_S, Event
-from eigenbeat.ecg.simulator.shapes import P_WAVE, PACING_SPIKE, SHAPES
+from eigenbeat.ecg.simulator.waveforms import P_WAVE, PACING_SPIKE, SHAPES
 
 SPIKE_S = 0.002
 # A full breath stretches the dipole by 3 % and turns it by about 3 degrees.
@@ -32,7 +32,7 @@ class Timing:
 
 @dataclass(frozen=True)
 class Heart:
-    """Durations at rest. `pose` turns and scales the dipole, as the body around a heart does."""
+    """Durations at rest. `pose` (3 × 3) rotates and scales the dipole for this subject."""
 
     p_s: float
     pr_s: float
@@ -52,7 +52,7 @@ class Heart:
             pose=rng.uniform(0.85, 1.15) * turn,
         )
 
-    def time(self, events: Sequence[Event]) -> Timing:
+    def timing(self, events: Sequence[Event]) -> Timing:
         beats = [event for event in events if event.symbol]
         shapes = [SHAPES[event.symbol] for event in events if event.symbol]
         onset = np.array([beat.time_s for beat in beats])
@@ -92,13 +92,3 @@ class Heart:
         recent = np.minimum((intervals[:-2] + intervals[1:-1]) / 2, 1.5)  # QT levels off in a pause
         qt_s = self.qtc_s * np.cbrt(recent) + widening
         return np.asarray(np.minimum(qt_s, 0.98 * intervals[2:]))
-
-
-def fibrillatory_waves(rng: np.random.Generator, n_samples: int, fs: float) -> Matrix:
-    """The atria's dipole in fibrillation: a sawtooth near 6 Hz that drifts in rate and size."""
-    time_s = np.arange(n_samples) / fs
-    drift = np.sin(2 * np.pi * np.outer(time_s, rng.uniform(0.1, 0.5, 3)))
-    phase = 2 * np.pi * rng.uniform(5, 7) * time_s + 2 * drift.sum(axis=1)
-    phases = phase[:, np.newaxis] + rng.uniform(0, np.pi, 3)
-    sawtooth = np.sin(phases) + np.sin(2 * phases) / 3
-    return np.asarray(sawtooth * (1 + 0.4 * drift) * (0.01, 0.025, 0.03))

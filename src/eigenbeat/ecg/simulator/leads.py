@@ -1,4 +1,4 @@
-"""How each lead sees the heart's dipole and the electrodes' noise.
+"""Lead vectors, and the covariance of the noise between leads.
 
 The dipole's axes are Frank's: x points to the left, y to the feet and z to the back.
 """
@@ -36,13 +36,13 @@ NEIGHBOUR_CORRELATION = 0.6
 
 def lead_vectors(leads: Sequence[str]) -> Matrix:
     """Shape (n_leads, 3). The leads show `dipole @ lead_vectors(leads).T`."""
-    return np.asarray(_wiring(leads) @ _CHANNEL_VECTORS)
+    return np.asarray(_leads_from_channels(leads) @ _CHANNEL_VECTORS)
 
 
 def noise_covariance(leads: Sequence[str]) -> Matrix:
     """Shape (n_leads, n_leads), near 1 on the diagonal; singular with three limb leads or more."""
-    wiring = _wiring(leads)
-    return np.asarray(wiring @ neighbour_covariance(len(_CHANNEL_VECTORS)) @ wiring.T)
+    mixing = _leads_from_channels(leads)
+    return np.asarray(mixing @ neighbour_covariance(len(_CHANNEL_VECTORS)) @ mixing.T)
 
 
 def neighbour_covariance(n_channels: int) -> Matrix:
@@ -51,7 +51,7 @@ def neighbour_covariance(n_channels: int) -> Matrix:
     return np.asarray(NEIGHBOUR_CORRELATION ** np.abs(channels[:, np.newaxis] - channels))
 
 
-def _wiring(leads: Sequence[str]) -> Matrix:
+def _leads_from_channels(leads: Sequence[str]) -> Matrix:
     known = STANDARD_LEADS + FRANK_LEADS
     rows = {name.lower(): row for row, name in enumerate(known)}
     if not leads or any(name.lower() not in rows for name in leads):

@@ -1,4 +1,4 @@
-"""Noise of the kinds that an ECG picks up, correlated in time and between leads."""
+"""Simulate muscle noise, baseline wander, electrode motion and mains interference."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,14 @@ MOTION_KNOT_S = 0.08  # and this close it reaches 7 Hz, into the band of wide QR
 
 @dataclass(frozen=True)
 class Noise:
-    """RMS of each kind of noise in a typical lead. The defaults make a good resting ECG."""
+    """Noise that is correlated in time and between leads. The defaults make a good resting ECG.
+
+    Parameters
+    ----------
+    muscle_mv, wander_mv, motion_mv, mains_mv : float
+        RMS of each kind of noise in a typical lead, in mV.
+    mains_hz : float
+    """
 
     muscle_mv: float = 0.015
     wander_mv: float = 0.05

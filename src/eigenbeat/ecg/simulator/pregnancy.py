@@ -1,4 +1,4 @@
-"""Two hearts, seen from the mother's abdomen and chest."""
+"""Simulate a maternal and a fetal ECG on abdominal and thoracic leads."""
 
 from dataclasses import replace
 from functools import partial
@@ -16,7 +16,7 @@ from eigenbeat.ecg.simulator.simulation import Simulation, simulate
 FETAL_WAVE_SCALE = 0.5  # a QRS complex of about 45 ms
 FETAL_T_WAVE_GAIN = 0.4  # the fetal T wave is hard to see from outside
 ABDOMINAL_GAIN = 0.12  # the mother's QRS reaches 0.1 to 0.2 mV on her abdomen
-ABDOMINAL_SPREAD = 0.4  # her heart is far away, so all abdominal leads see it from much one side
+ABDOMINAL_SPREAD = 0.4  # her heart is far away, so all abdominal leads see it from a similar angle
 ABDOMINAL_NOISE = Noise(muscle_mv=0.003, wander_mv=0.02)
 _TOWARD_ABDOMEN = np.array([0.5, 0.85, -0.15])
 
@@ -34,11 +34,24 @@ def simulate_pregnancy(
     ectopic_share: float = 0.0,
     noise: Noise = ABDOMINAL_NOISE,
 ) -> Simulation:
-    """The mother's truth, with the child's in `.fetus`. Both hold the same recording.
+    """Simulate a mother and her fetus in one recording.
 
-    The leads are AECG1, AECG2, ... and then Thorax_1, ..., which see the mother alone. `fetal_mv`
-    is the height of the fetal QRS in the lead that shows it best; with 0 there is no fetus.
-    `ectopic_share` of the mother's beats are ventricular.
+    Parameters
+    ----------
+    duration_s, fs, seed, noise
+        As for `simulate`.
+    n_abdominal, n_thoracic : int
+        The number of leads AECG1, ..., and of leads Thorax_1, ..., which see the mother alone.
+    maternal_bpm, fetal_bpm : float
+    fetal_mv : float
+        Height of the fetal QRS in the lead that shows it best. With 0 there is no fetus.
+    ectopic_share : float
+        The share of the mother's beats that are ventricular.
+
+    Returns
+    -------
+    Simulation
+        The mother's, with that of the fetus in `.fetus`. Both hold the same recording.
     """
     if n_abdominal < 1 or n_thoracic < 0:
         raise UsageError("a pregnancy needs n_abdominal of 1 or more, and n_thoracic of 0 or more")
@@ -52,21 +65,22 @@ def simulate_pregnancy(
         wave_scale=FETAL_WAVE_SCALE,
         t_wave_gain=FETAL_T_WAVE_GAIN,
     )
-    abdomen = ABDOMINAL_GAIN * (_TOWARD_ABDOMEN + ABDOMINAL_SPREAD * _views(rng, n_abdominal))
-    fetal = fetus.dipole @ _views(rng, n_abdominal).T
+    spread = ABDOMINAL_SPREAD * _random_lead_vectors(rng, n_abdominal)
+    abdomen = ABDOMINAL_GAIN * (_TOWARD_ABDOMEN + spread)
+    fetal = fetus.dipole @ _random_lead_vectors(rng, n_abdominal).T
     fetal *= fetal_mv / (np.abs(fetal).max(initial=0) or 1)
     fetal = np.pad(fetal, ((0, 0), (0, n_thoracic)))
-    maternal = mother.dipole @ np.vstack([abdomen, _views(rng, n_thoracic)]).T
+    maternal = mother.dipole @ np.vstack([abdomen, _random_lead_vectors(rng, n_thoracic)]).T
 
     leads = [f"AECG{k + 1}" for k in range(n_abdominal)]
     leads += [f"Thorax_{k + 1}" for k in range(n_thoracic)]
     signal = maternal + fetal + noise.draw(rng, len(fetal), fs, neighbour_covariance(len(leads)))
     recording = Recording.from_array(signal, fs, leads)
-    child = replace(fetus, recording=recording, clean=fetal) if fetal_mv else None
-    return replace(mother, recording=recording, clean=maternal, fetus=child)
+    fetal_truth = replace(fetus, recording=recording, clean=fetal) if fetal_mv else None
+    return replace(mother, recording=recording, clean=maternal, fetus=fetal_truth)
 
 
-def _views(rng: np.random.Generator, n_leads: int) -> Matrix:
+def _random_lead_vectors(rng: np.random.Generator, n_leads: int) -> Matrix:
     """Unit lead vectors, shape (n_leads, 3). Each three in a row are at right angles."""
     turns = Rotation.from_quat(rng.standard_normal((n_leads // 3 + 1, 4)))
     return np.asarray(turns.as_matrix().reshape(-1, 3)[:n_leads])

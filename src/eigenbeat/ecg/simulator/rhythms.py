@@ -1,10 +1,9 @@
-"""When the atria and the ventricles fire. Times are in seconds of an adult human heart."""
+"""Generate the beat times of each rhythm. Times are in seconds of an adult human heart."""
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from itertools import count
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +11,7 @@ BREATHING_HZ = 0.25
 BLOOD_PRESSURE_WAVE_HZ = 0.1
 COUPLING = 0.62  # a premature ventricular beat comes after this share of the sinus interval
 REFRACTORY_S = 0.26  # no two beats come closer, which limits the rate to 230 a minute
-ESCAPE_INTERVAL_S = 1.7  # the ventricles' own pace, 35 a minute
+ESCAPE_INTERVAL_S = 1.7  # the ventricles' own rate, 35 a minute
 RESTING_INTERVAL_S = 0.8
 
 
@@ -28,8 +27,8 @@ class Event(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Pace:
-    """What a rhythm is made from: events start at `start_s` and need not go past `stop_s`."""
+class Schedule:
+    """A rhythm's parameters. Events start at `start_s` and need not go past `stop_s`."""
 
     rng: np.random.Generator
     start_s: float
@@ -38,84 +37,81 @@ class Pace:
     ectopic_share: float
 
     def sinus_times(self) -> Iterator[float]:
-        """Intervals sway with breathing and blood pressure, and less so at a fast rate."""
+        """Intervals vary with breathing and blood pressure, and less so at a fast rate."""
         depth = 0.03 * min(self.interval_s / RESTING_INTERVAL_S, 1)
         time_s = self.start_s
         while time_s < self.stop_s:
             yield time_s
-            sway = math.sin(2 * math.pi * BREATHING_HZ * time_s)
-            sway += math.sin(2 * math.pi * BLOOD_PRESSURE_WAVE_HZ * time_s)
-            time_s += self.interval_s * (1 + depth * (sway + 0.3 * self.rng.normal()))
+            modulation = math.sin(2 * math.pi * BREATHING_HZ * time_s)
+            modulation += math.sin(2 * math.pi * BLOOD_PRESSURE_WAVE_HZ * time_s)
+            time_s += self.interval_s * (1 + depth * (modulation + 0.3 * self.rng.normal()))
 
 
-Rhythm: TypeAlias = Callable[[Pace], Iterator[Event]]
-
-
-def _sinus(pace: Pace) -> Iterator[Event]:
-    return _with_premature_beats(pace, pace.ectopic_share)
-
-
-def _bigeminy(pace: Pace) -> Iterator[Event]:
-    return _with_premature_beats(pace, share=0.5)
-
-
-def _with_premature_beats(pace: Pace, share: float) -> Iterator[Event]:
+def _sinus(schedule: Schedule) -> Iterator[Event]:
     """A premature beat takes the place of a sinus beat, which makes a compensatory pause."""
-    last = None
-    for time_s in pace.sinus_times():
-        if last and last.symbol == "N" and pace.rng.random() < share / (1 - share):
-            early_s = last.time_s + max(COUPLING * pace.interval_s, REFRACTORY_S)
+    last, share = None, schedule.ectopic_share
+    for time_s in schedule.sinus_times():
+        if last and last.symbol == "N" and schedule.rng.random() < share / (1 - share):
+            early_s = last.time_s + max(COUPLING * schedule.interval_s, REFRACTORY_S)
             last = Event(early_s, "V", has_p=False)
         else:
             last = Event(time_s, "N", has_p=True)
         yield last
 
 
-def _atrial_fibrillation(pace: Pace) -> Iterator[Event]:
-    time_s = pace.start_s
-    while time_s < pace.stop_s:
-        yield Event(time_s, "V" if pace.rng.random() < pace.ectopic_share else "N", has_p=False)
-        time_s += REFRACTORY_S + (pace.interval_s - REFRACTORY_S) * pace.rng.gamma(6, 1 / 6)
+def _bigeminy(schedule: Schedule) -> Iterator[Event]:
+    return _sinus(replace(schedule, ectopic_share=0.5))
 
 
-def _ventricular_tachycardia(pace: Pace) -> Iterator[Event]:
+def _atrial_fibrillation(schedule: Schedule) -> Iterator[Event]:
+    time_s = schedule.start_s
+    while time_s < schedule.stop_s:
+        yield Event(
+            time_s, "V" if schedule.rng.random() < schedule.ectopic_share else "N", has_p=False
+        )
+        time_s += REFRACTORY_S + (schedule.interval_s - REFRACTORY_S) * schedule.rng.gamma(6, 1 / 6)
+
+
+def _ventricular_tachycardia(schedule: Schedule) -> Iterator[Event]:
     """A run in the middle third of the record, between stretches of resting sinus rhythm."""
-    time_s, running = pace.start_s, False
-    while time_s < pace.stop_s:
+    time_s, running = schedule.start_s, False
+    while time_s < schedule.stop_s:
         yield Event(time_s, "V" if running else "N", has_p=not running)
-        running = 1 / 3 < time_s / pace.stop_s < 2 / 3
-        time_s += (pace.interval_s if running else RESTING_INTERVAL_S) * pace.rng.normal(1, 0.01)
+        running = 1 / 3 < time_s / schedule.stop_s < 2 / 3
+        time_s += (schedule.interval_s if running else RESTING_INTERVAL_S) * schedule.rng.normal(
+            1, 0.01
+        )
 
 
-def _av_block(pace: Pace) -> Iterator[Event]:
+def _av_block(schedule: Schedule) -> Iterator[Event]:
     """Second degree: every third P wave is not conducted."""
-    for number, time_s in zip(count(1), pace.sinus_times()):
+    for number, time_s in enumerate(schedule.sinus_times(), 1):
         yield Event(time_s, "N" if number % 3 else None, has_p=True)
 
 
-def _complete_block(pace: Pace) -> Iterator[Event]:
-    yield from (Event(time_s, None, has_p=True) for time_s in pace.sinus_times())
-    for time_s in np.arange(pace.start_s, pace.stop_s, ESCAPE_INTERVAL_S).tolist():
+def _complete_block(schedule: Schedule) -> Iterator[Event]:
+    yield from (Event(time_s, None, has_p=True) for time_s in schedule.sinus_times())
+    for time_s in np.arange(schedule.start_s, schedule.stop_s, ESCAPE_INTERVAL_S).tolist():
         yield Event(time_s, "V", has_p=False)
 
 
-def _pauses(pace: Pace) -> Iterator[Event]:
+def _pauses(schedule: Schedule) -> Iterator[Event]:
     """Sinus arrest: after every 12 beats, the next 3 to 6 fail to come."""
-    times = pace.sinus_times()
+    times = schedule.sinus_times()
     for number, time_s in enumerate(times, 1):
         yield Event(time_s, "N", has_p=True)
         if number % 12 == 0:
-            for _ in range(pace.rng.integers(3, 7)):
+            for _ in range(schedule.rng.integers(3, 7)):
                 next(times, None)
 
 
-def _paced(pace: Pace) -> Iterator[Event]:
-    for time_s in np.arange(pace.start_s, pace.stop_s, pace.interval_s).tolist():
+def _paced(schedule: Schedule) -> Iterator[Event]:
+    for time_s in np.arange(schedule.start_s, schedule.stop_s, schedule.interval_s).tolist():
         yield Event(time_s, "/", has_p=False)
 
 
 # Each rhythm with its usual rate in beats a minute. In a block, that is the rate of the atria.
-RHYTHMS: dict[str, tuple[Rhythm, float]] = {
+RHYTHMS: dict[str, tuple[Callable[[Schedule], Iterator[Event]], float]] = {
     "sinus": (_sinus, 70),
     "af": (_atrial_fibrillation, 95),
     "bigeminy": (_bigeminy, 70),

@@ -1,4 +1,4 @@
-"""A simulated recording and the truth about it."""
+"""Simulate an ECG with known beats and wave boundaries."""
 
 import math
 from collections.abc import Sequence
@@ -10,24 +10,36 @@ from scipy.signal import resample_poly
 from eigenbeat.core.arrays import Indices, Matrix, Vector
 from eigenbeat.core.errors import UsageError
 from eigenbeat.core.recording import Recording
-from eigenbeat.ecg.simulator.heart import Heart, fibrillatory_waves
-from eigenbeat.ecg.simulator.late_potentials import Burst
+from eigenbeat.ecg.simulator.heart import Heart
 from eigenbeat.ecg.simulator.leads import STANDARD_LEADS, lead_vectors, noise_covariance
 from eigenbeat.ecg.simulator.noise import RESTING_NOISE, Noise
-from eigenbeat.ecg.simulator.rhythms import REFRACTORY_S, RHYTHMS, Event, Pace
+from eigenbeat.ecg.simulator.rhythms import REFRACTORY_S, RHYTHMS, Event, Schedule
+from eigenbeat.ecg.simulator.waveforms import Burst, fibrillatory_waves
 
-MARGIN_S = 0.3  # no QRS starts this close to an end, so each is whole and beyond dispute
+MARGIN_S = 0.3  # no QRS starts this close to an end, so each is whole
 MIN_DRAWING_HZ = 200.0  # a QRS would alias at a lower rate, so it is drawn finer and decimated
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """`recording` is `clean` plus noise, and `clean` is `dipole` (n_samples, 3) seen by the leads.
+    """A simulated recording and its ground truth.
 
-    The other fields have an entry for each beat: the sample of its main deflection, its WFDB
-    symbol (N, V, or / for paced), and its boundaries as fractional sample numbers. A beat without
-    a P wave has NaN there. The last T wave may end after the record does. In a pregnancy,
-    `fetus` is the truth about the second heart, whose `clean` is in the recording too.
+    Attributes
+    ----------
+    recording : Recording
+        `clean` plus noise.
+    clean : ndarray, shape (n_samples, n_leads)
+        The dipole as the leads see it, in mV.
+    dipole : ndarray, shape (n_samples, 3)
+        On Frank's axes, in mV.
+    samples : ndarray of int, shape (n_beats,)
+        The sample of each beat's main deflection.
+    symbols : tuple of str
+        Each beat's WFDB symbol: N, V, or / for paced.
+    p_onset, p_offset, qrs_onset, qrs_offset, t_offset : ndarray, shape (n_beats,)
+        Fractional sample numbers; NaN for no P wave. The last T wave may end after the record.
+    fetus : Simulation or None
+        In a pregnancy, the fetal heart, whose `clean` is in `recording` too.
     """
 
     recording: Recording
@@ -60,11 +72,30 @@ def simulate(
 ) -> Simulation:
     """Simulate one subject. The same seed gives the same heart whatever the leads, rate and noise.
 
-    `rhythm` is a key of `RHYTHMS`, and runs at its usual rate unless `heart_rate_bpm` is given.
-    `ectopic_share` of the beats in "sinus" and "af" are ventricular. A `t_wave_gain` of 5 makes
-    T taller than R. `wave_scale` multiplies every duration: about 0.5 for a fetus, 0.2 for a rat
-    and 0.12 for a mouse. The bursts are late potentials after each P wave or QRS complex; the true
-    boundaries stay those of the waves without them.
+    Parameters
+    ----------
+    duration_s, fs : float
+        Length in seconds, and sampling rate in Hz.
+    seed : int
+    leads : sequence of str
+        Any of `STANDARD_LEADS` and `FRANK_LEADS`.
+    rhythm : str
+        A key of `RHYTHMS`.
+    heart_rate_bpm : float, optional
+        By default, the rhythm's usual rate.
+    ectopic_share : float
+        The share of ventricular beats in "sinus" and "af", from 0 to 0.5.
+    t_wave_gain : float
+        At 5, T is taller than R.
+    wave_scale : float
+        Multiplies every duration: about 0.5 for a fetus, 0.2 for a rat and 0.12 for a mouse.
+    atrial_burst, ventricular_burst : Burst, optional
+        Late potentials after each P wave or QRS complex. They do not move the true boundaries.
+    noise : Noise
+
+    Returns
+    -------
+    Simulation
     """
     if not all(0 < value < math.inf for value in (duration_s, fs, wave_scale)):
         raise UsageError("duration_s, fs and wave_scale must be above zero")
@@ -74,11 +105,11 @@ def simulate(
     heart_fs, heart_duration_s = fs * wave_scale, duration_s / wave_scale
     adult_bpm = None if heart_rate_bpm is None else heart_rate_bpm * wave_scale
     heart = Heart.random(heart_rng)
-    timing = heart.time(_events(rhythm_rng, rhythm, heart_duration_s, adult_bpm, ectopic_share))
+    timing = heart.timing(_events(rhythm_rng, rhythm, heart_duration_s, adult_bpm, ectopic_share))
 
-    fineness = math.ceil(MIN_DRAWING_HZ / heart_fs)
-    dipole = heart.dipole(timing, n_samples * fineness, heart_fs * fineness, t_wave_gain)
-    dipole = resample_poly(dipole, 1, fineness)
+    oversampling = math.ceil(MIN_DRAWING_HZ / heart_fs)
+    dipole = heart.dipole(timing, n_samples * oversampling, heart_fs * oversampling, t_wave_gain)
+    dipole = resample_poly(dipole, 1, oversampling)
     if rhythm == "af":
         dipole += fibrillatory_waves(atrial_rng, n_samples, heart_fs)
     p_offset, qrs_offset = (timing.p_onset + heart.p_s) * heart_fs, timing.qrs_offset * heart_fs
@@ -120,5 +151,5 @@ def _events(
             "for a small, fast heart pass a lower wave_scale"
         )
     start_s, stop_s = MARGIN_S + rng.uniform(0, 0.3), duration_s - MARGIN_S
-    pace = Pace(rng, start_s, stop_s, 60 / rate_bpm, ectopic_share)
-    return [event for event in generate(pace) if event.time_s < stop_s]
+    schedule = Schedule(rng, start_s, stop_s, 60 / rate_bpm, ectopic_share)
+    return [event for event in generate(schedule) if event.time_s < stop_s]

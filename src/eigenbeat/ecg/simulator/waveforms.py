@@ -1,16 +1,21 @@
-"""The loops that the dipole draws during each wave.
+"""Dipole waveforms: P, QRS and T loops, late potentials and fibrillatory waves.
 
 A wave is a sum of raised-cosine lobes. Unlike Gaussians they end, so its boundaries are exact.
 """
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from eigenbeat.core.arrays import Matrix, Vector
+from eigenbeat.core.errors import UsageError
+
+BURST_OVERLAP_S = 0.008  # with the end of its wave, so that no isoelectric gap lies between
+BURST_RAMP_SHARE = 0.2  # of the duration, at each end
+# A burst circles in this plane, so that every lead sees it and its vector magnitude is steady.
+_BURST_PLANE = np.array([[2.0, 2.0, 1.0], [1.0, -2.0, 2.0]]) / 3
 
 
 class Lobe(NamedTuple):
@@ -30,11 +35,8 @@ class Wave:
         ramps = [np.interp(self._phases, lobe[:3], (0, 1, 0)) for lobe in lobes]
         heights = np.sin(np.pi / 2 * np.array(ramps)) ** 2
         self._loop = np.array([lobe.dipole_mv for lobe in lobes]).T @ heights
-
-    @cached_property
-    def peak(self) -> float:
-        """When the dipole is longest, as a share of the duration."""
-        return float(self._phases[np.linalg.norm(self._loop, axis=0).argmax()])
+        # When the dipole is longest, as a share of the duration.
+        self.peak = float(self._phases[np.linalg.norm(self._loop, axis=0).argmax()])
 
     def draw(self, onsets: Vector, offsets: Vector, n_samples: int) -> Matrix:
         """The dipole, shape (n_samples, 3), with the wave between each pair of sample positions."""
@@ -47,8 +49,7 @@ class Wave:
         return np.column_stack([np.bincount(rows[inside], axis, n_samples) for axis in heights])
 
 
-@dataclass(frozen=True)
-class BeatShape:
+class BeatShape(NamedTuple):
     """`widening_s` is added to the heart's normal QRS duration and QT interval."""
 
     qrs: Wave
@@ -97,3 +98,47 @@ PACED = BeatShape(
     widening_s=0.07,
 )
 SHAPES = {"N": NORMAL, "V": VENTRICULAR, "/": PACED}  # by WFDB symbol
+
+
+@dataclass(frozen=True)
+class Burst:
+    """A late potential: a short oscillation at the end of a wave, the same in every beat.
+
+    Parameters
+    ----------
+    rms_uv : float
+        RMS of the vector magnitude of Frank's leads, in µV.
+    hz, duration_ms : float
+        Frequency, below half the sampling rate, and duration.
+    """
+
+    rms_uv: float
+    hz: float = 120.0
+    duration_ms: float = 30.0
+
+    def draw(self, wave_ends: Vector, n_samples: int, fs: float) -> Matrix:
+        """The dipole in mV, shape (n_samples, 3). `wave_ends` are sample positions, or NaN."""
+        if not (0 < self.hz < fs / 2 and self.duration_ms > 0):
+            raise UsageError(
+                f"cannot simulate {self} at {fs:g} Hz; pass a duration above zero, "
+                "and a sampling rate above twice the burst's frequency"
+            )
+        onsets = np.append(-np.inf, wave_ends[~np.isnan(wave_ends)] - BURST_OVERLAP_S * fs)
+        sample, duration_s = np.arange(n_samples), self.duration_ms / 1000
+        last_onset = onsets[np.searchsorted(onsets, sample) - 1]
+        since_s = np.minimum((sample - last_onset) / fs, duration_s)
+        corners = (0, BURST_RAMP_SHARE, 1 - BURST_RAMP_SHARE, 1)
+        ramp = np.interp(since_s / duration_s, corners, (0, 1, 1, 0))
+        peak_mv = self.rms_uv / 1000 / math.sqrt(1 - 4 / 3 * BURST_RAMP_SHARE)
+        turn = peak_mv * ramp * np.exp(2j * np.pi * self.hz * since_s)
+        return np.asarray(np.column_stack([turn.real, turn.imag]) @ _BURST_PLANE)
+
+
+def fibrillatory_waves(rng: np.random.Generator, n_samples: int, fs: float) -> Matrix:
+    """The atria's dipole in fibrillation: a sawtooth near 6 Hz that drifts in rate and size."""
+    time_s = np.arange(n_samples) / fs
+    drift = np.sin(2 * np.pi * np.outer(time_s, rng.uniform(0.1, 0.5, 3)))
+    phase = 2 * np.pi * rng.uniform(5, 7) * time_s + 2 * drift.sum(axis=1)
+    phases = phase[:, np.newaxis] + rng.uniform(0, np.pi, 3)
+    sawtooth = np.sin(phases) + np.sin(2 * phases) / 3
+    return np.asarray(sawtooth * (1 + 0.4 * drift) * (0.01, 0.025, 0.03))
