@@ -1,4 +1,4 @@
-"""Our WFDB reader against the wfdb package, and where that cannot read a record, against truth."""
+"""Windows of WFDB records against `wfdb.rdrecord`, and where that fails, against the truth."""
 
 import numpy as np
 import pytest
@@ -48,7 +48,7 @@ def test_real_records_equal_the_wfdb_package(ecg_data, rng, name):
 def test_random_bytes_in_each_storage_format_equal_the_wfdb_package(
     tmp_path, rng, monkeypatch, code, n_frames
 ):
-    monkeypatch.setattr(samples, "_SUM_BLOCK_FRAMES", 64)
+    monkeypatch.setattr(samples, "_CHECKPOINT_FRAMES", 64)
     names = ["I", "II"] if code == 8 else ["I", "II", "V1", "V2", "V3"]
     lines = [f"a.dat {code}+6 123.5(7)/mV {BITS[code]} 0 3 0 0 {name}\n" for name in names]
     write(tmp_path / "a.hea", f"a {len(names)} 360 {n_frames}\n" + "".join(lines))

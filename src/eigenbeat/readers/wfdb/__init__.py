@@ -1,5 +1,5 @@
-"""The WFDB format of PhysioNet, after header(5), signal(5) and annot(5) of its manual.
+"""PhysioNet's WFDB format. The wfdb package decodes the samples and the annotations.
 
-The wfdb package averages fast channels down, trips over odd headers and reads the header again for
-each window, so the files are read here. The tests compare samples and annotations with wfdb's.
+It is imported on first use, as it loads pandas. Where code here does wfdb's work, a comment names
+the fault that it avoids, and tests/readers/test_library_faults.py shows that fault.
 """

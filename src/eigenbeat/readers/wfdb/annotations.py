@@ -1,47 +1,40 @@
-"""Annotation files in MIT format: 16-bit words, each with a code and the time since the last."""
+"""Annotation files in MIT format.
 
-import re
-from dataclasses import dataclass
+`wfdb.rdann` hangs on a first note that begins with "## ", and parses the record's header again for
+each file. So the decoder below it is called directly.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from eigenbeat.core.arrays import Indices
 from eigenbeat.core.errors import ReadError
 
-# A code's symbol is the character at its position; a space stands for a code that has none.
-_SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
-_SKIP, _TEXT = 59, 63  # the codes between these two set fields that we do not use
-_RESOLUTION = re.compile(rb"## time resolution: (\d+\.?\d*)")
+_DAMAGED = "cut short, or not a WFDB annotation file; copy it again"
 
 
-@dataclass(frozen=True)
-class Annotations:
+class Annotations(NamedTuple):
     """`ticks` count at `tick_rate` if the file states one, otherwise in frames of the record."""
 
     ticks: Indices
-    symbols: tuple[str, ...]
+    symbols: list[str]
     tick_rate: float | None
 
 
 def parse_annotations(content: bytes) -> Annotations:
-    words = np.frombuffer(content, "<u2", len(content) // 2).tolist()
-    ticks, symbols, tick_rate = [], [], None
-    now = position = 0
-    while position < len(words) and words[position]:
-        code, value = divmod(words[position], 1024)
-        position += 1
-        if code == _SKIP:
-            jump = content[2 * position : 2 * position + 4]
-            now += int.from_bytes(jump[2:] + jump[:2], "little", signed=True)
-            position += 2
-        elif code == _TEXT:
-            if stated := _RESOLUTION.match(content, 2 * position, 2 * position + value):
-                tick_rate = float(stated[1])
-            position += (value + 1) // 2
-        elif code < _SKIP:
-            now += value
-            ticks.append(now)
-            symbols.append(_SYMBOLS[code : code + 1] or " ")
-    if position >= len(words) or any(words[position:]):
-        raise ReadError("cut short, or not a WFDB annotation file; copy it again")
-    return Annotations(np.array(ticks, dtype=np.int64), tuple(symbols), tick_rate or None)
+    from wfdb.io.annotation import ann_labels, proc_ann_bytes, rx_fs
+
+    words = np.frombuffer(content, np.uint8, len(content) // 2 * 2).reshape(-1, 2)
+    try:
+        times, codes, *_, notes = proc_ann_bytes(words, None)
+    except IndexError:
+        raise ReadError(_DAMAGED) from None
+    # wfdb takes any last word for the end mark, and reads on past an earlier end mark.
+    ticks = np.array(times, dtype=np.int64)
+    ends = np.flatnonzero(np.equal(codes, 0) & (np.diff(ticks, prepend=0) == 0) & (ticks > 0))
+    if not len(words) or words[-1].any() or (len(ends) and any(codes[ends[0] :])):
+        raise ReadError(_DAMAGED)
+    symbols = {label.label_store: label.symbol for label in ann_labels}
+    rates = (float(rate) for note in filter(None, notes) for rate in rx_fs.findall(note))
+    return Annotations(ticks, [symbols.get(code, " ") for code in codes], next(rates, None) or None)

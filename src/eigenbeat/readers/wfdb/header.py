@@ -1,8 +1,12 @@
-"""The `.hea` file. Dates and comments are passed over, and no message quotes a line."""
+"""Parse the `.hea` file, after header(5) of the WFDB manual. No message quotes a line.
+
+`wfdb.rdheader` reads the unit µV as V, hides that a gain of 0 means uncalibrated, and fails on a
+faulty date or a UTF-16 file. It also takes a tenth as long as the whole analysis of a 12-lead strip.
+"""
 
 import math
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import limits
@@ -20,12 +24,11 @@ _INTEGER = re.compile(r"[-+]?\d+(?:\.0*)?")
 _N_INTEGER_FIELDS = 5  # resolution, zero, first value, checksum, block size
 
 
-@dataclass(frozen=True, slots=True)
-class Signal:
+class Signal(NamedTuple):
     """One signal line. A sample d stands for (d - baseline) / gain."""
 
     file_name: str
-    format: int
+    format: str
     per_frame: int
     skew: int
     offset: int
@@ -37,8 +40,7 @@ class Signal:
     name: str
 
 
-@dataclass(frozen=True, slots=True)
-class Header:
+class Header(NamedTuple):
     """Either `signals`, or `segments` as (record name, frames). `n_frames` is 0 if not stated."""
 
     frame_rate: float
@@ -47,8 +49,7 @@ class Header:
     segments: tuple[tuple[str, int], ...]
 
 
-@dataclass(frozen=True, slots=True)
-class Outline:
+class Outline(NamedTuple):
     """What discovery needs of a header: the files or segments that it names, and its size."""
 
     names: tuple[str, ...] = ()
@@ -57,7 +58,7 @@ class Outline:
 
 
 def outline(content: bytes) -> Outline:
-    """A quick look that never fails; a broken header is reported when its record is opened."""
+    """Skim a header for discovery. A broken one raises only when its record is opened."""
     lines = _lines(content)
     if not lines:
         return Outline()
@@ -67,14 +68,13 @@ def outline(content: bytes) -> Outline:
         n_values = max(int(record[1]) * int(record[3]), 0)
     except (ValueError, IndexError):
         n_values = 0
-    safe = tuple(
-        place for name in names if name != GAP and stays_inside(name) for place in places_of(name)
-    )
-    return Outline(safe, _count_segments(record[0], lines[1:]) > 0, n_values)
+    safe = [name for name in names if name != GAP and stays_inside(name)]
+    paths = tuple(path for name in safe for path in candidate_paths(name))
+    return Outline(paths, _count_segments(record[0], lines[1:]) > 0, n_values)
 
 
-def places_of(name: str) -> tuple[str, ...]:
-    """Where a file may be. Some headers name the folder that they were written from."""
+def candidate_paths(name: str) -> tuple[str, ...]:
+    """The paths to try for a file. Some headers name the folder that they were written from."""
     return (name, base_name(name)) if "/" in name else (name,)
 
 
@@ -149,7 +149,7 @@ def _parse_signal(line: str) -> Signal:
         raise ValueError
     return Signal(
         file_name=file_name,
-        format=int(storage[1]),
+        format=str(int(storage[1])),
         per_frame=int(storage[2] or 1) or 1,
         skew=int(storage[3] or 0),
         offset=int(storage[4] or 0),

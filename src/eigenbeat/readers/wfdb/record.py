@@ -1,8 +1,7 @@
-"""A WFDB record: one segment, or many in a row with gaps between them."""
+"""Open a WFDB record: a single segment, or consecutive segments and gaps."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import accumulate, groupby
 from pathlib import Path
 
@@ -13,10 +12,10 @@ from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import limits
 from eigenbeat.readers.channels import ARBITRARY_UNIT, Channel, Signals
 from eigenbeat.readers.leads import distinct_names, millivolts_per
-from eigenbeat.readers.wfdb.header import GAP, Header, Signal, parse_header, places_of
-from eigenbeat.readers.wfdb.samples import SignalFile, open_signal_file
+from eigenbeat.readers.wfdb.header import GAP, Header, Signal, parse_header, candidate_paths
+from eigenbeat.readers.wfdb.samples import SignalFile
 
-NULL_FORMAT = 0  # a signal that is declared, and has no samples
+NULL_FORMAT = "0"  # a signal that is declared, and has no samples
 
 
 def open_wfdb(path: Path) -> Signals:
@@ -39,7 +38,7 @@ def _is_absent(signal: Signal) -> bool:
 
 
 def _locate(folder: Path, name: str) -> Path:
-    paths = [folder / place for place in places_of(name)]
+    paths = [folder / path for path in candidate_paths(name)]
     return next(filter(Path.is_file, paths), paths[0])
 
 
@@ -58,36 +57,37 @@ class _Segment:
 
     def __init__(self, folder: Path, header: Header, n_frames: int = 0) -> None:
         self.signals = header.signals
-        self._places: list[tuple[SignalFile, int] | None] = []
+        self._columns: list[tuple[SignalFile, int] | None] = []
         files = []
         for name, group in groupby(header.signals, lambda signal: signal.file_name):
             signals = list(group)
             if _is_absent(signals[0]):
-                self._places += [None] * len(signals)
+                self._columns += [None] * len(signals)
             else:
-                files.append(open_signal_file(_locate(folder, name), signals))
-                self._places += [(files[-1], column) for column in files[-1].columns]
+                files.append(SignalFile(_locate(folder, name), signals))
+                self._columns += [(files[-1], column) for column in range(len(signals))]
         if len({file.path for file in files}) < len(files):
             raise ReadError("the header lists the signals of one file apart; mend it")
         self.n_frames = n_frames or header.n_frames or min((f.n_frames for f in files), default=0)
         for file in files:
-            file.require(self.n_frames)
+            file.check_length(self.n_frames)
 
     def load(self, indices: list[int], start: int, stop: int) -> Matrix:
         per_frame = self.signals[indices[0]].per_frame
         first, last = start // per_frame, -(-stop // per_frame)
         samples = np.empty(((last - first) * per_frame, len(indices)))
-        frames: dict[tuple[SignalFile, int], Indices] = {}
+        decoded: dict[tuple[SignalFile, int], list[Indices]] = {}
         for out, index in zip(samples.T, indices, strict=True):
-            signal, place = self.signals[index], self._places[index]
-            if place is None or first + signal.skew >= place[0].n_frames:
+            signal, source = self.signals[index], self._columns[index]
+            if source is None or first + signal.skew >= source[0].n_frames:
                 out[:] = np.nan
                 continue
-            file, column = place
-            if (file, signal.skew) not in frames:
+            file, column = source
+            # With skew, wfdb invents zeros at the end of a signal of several samples a frame.
+            if (file, signal.skew) not in decoded:
                 end = min(last + signal.skew, file.n_frames)
-                frames[file, signal.skew] = file.frames(first + signal.skew, end)
-            digital = frames[file, signal.skew][:, column : column + per_frame].ravel()
+                decoded[file, signal.skew] = file.read(first + signal.skew, end)
+            digital = np.ascontiguousarray(decoded[file, signal.skew][column])
             out[: len(digital)] = (digital - signal.baseline) / signal.gain
             out[len(digital) :] = np.nan
             out[np.flatnonzero(digital == file.missing_value)] = np.nan
@@ -95,7 +95,10 @@ class _Segment:
 
 
 class _SegmentedRecord:
-    """A first segment of length 0 is the layout: it lists the signals, and others match by name."""
+    """A first segment of length 0 is the layout: it lists the signals, and others match by name.
+
+    wfdb joins segments without converting their units, and without a layout, by position alone.
+    """
 
     def __init__(self, folder: Path, header: Header) -> None:
         self._frame_rate = header.frame_rate
@@ -114,15 +117,15 @@ class _SegmentedRecord:
         """A layout's gains apply to no sample, so the segments tell what is calibrated."""
         uncalibrated = {
             k
-            for segment, places in filter(None, self._segments)
-            for k, own in places.items()
+            for segment, columns in filter(None, self._segments)
+            for k, own in columns.items()
             if not segment.signals[own].calibrated
         }
-        layout = [replace(s, calibrated=k not in uncalibrated) for k, s in enumerate(self._layout)]
+        layout = [s._replace(calibrated=k not in uncalibrated) for k, s in enumerate(self._layout)]
         return Signals(_channels(layout, self._frame_rate, self._edges[-1]), self._load)
 
     def _open(self, folder: Path, name: str, length: int) -> tuple[_Segment, dict[int, int]] | None:
-        """The segment, and where it keeps each signal of the layout."""
+        """The segment, and its index for each signal of the layout. None for a gap."""
         if name == GAP:
             return None
         try:
@@ -138,14 +141,16 @@ class _SegmentedRecord:
         own = distinct_names([signal.name for signal in header.signals])
         names = distinct_names([signal.name for signal in self._layout])
         if self._has_layout or set(own) == set(names):
-            places = {k: own.index(name) for k, name in enumerate(names) if name in own}
+            columns = {k: own.index(name) for k, name in enumerate(names) if name in own}
         elif len(header.signals) == len(self._layout):
-            places = {k: k for k in range(len(self._layout))}
+            columns = {k: k for k in range(len(self._layout))}
         else:
             raise ReadError("its signals differ from the first segment's, and there is no layout")
-        if any(header.signals[j].per_frame != self._layout[k].per_frame for k, j in places.items()):
+        if any(
+            header.signals[j].per_frame != self._layout[k].per_frame for k, j in columns.items()
+        ):
             raise ReadError("a signal changes its rate here; name single segments as sources")
-        return places
+        return columns
 
     def _load(self, indices: list[int], start: int, stop: int) -> Matrix:
         per_frame = self._layout[indices[0]].per_frame
@@ -154,18 +159,20 @@ class _SegmentedRecord:
         for number in range(first, bisect_right(self._edges, (stop - 1) // per_frame)):
             if (opened := self._segments[number]) is None:
                 continue
-            segment, places = opened
+            segment, columns = opened
             origin = self._edges[number] * per_frame
             begin, end = max(start, origin), min(stop, self._edges[number + 1] * per_frame)
-            present = [index for index in indices if index in places]
+            present = [index for index in indices if index in columns]
             if present:
-                part = segment.load([places[k] for k in present], begin - origin, end - origin)
-                part *= [_ratio(segment.signals[places[k]], self._layout[k]) for k in present]
+                part = segment.load([columns[k] for k in present], begin - origin, end - origin)
+                part *= [
+                    _unit_factor(segment.signals[columns[k]], self._layout[k]) for k in present
+                ]
                 samples[begin - start : end - start, np.isin(indices, present)] = part
         return samples
 
 
-def _ratio(signal: Signal, declared: Signal) -> float:
-    """From a segment's unit to the layout's."""
+def _unit_factor(signal: Signal, declared: Signal) -> float:
+    """The factor from a segment's unit to the layout's."""
     own, common = millivolts_per(signal.unit), millivolts_per(declared.unit)
     return own / common if own and common else 1.0
