@@ -74,6 +74,7 @@ def write_sample(kind, folder, signal):
 
 
 @pytest.mark.parametrize("kind", ["hea", "segments", "atr", "edf", "csv", "txt", "npy", "parquet"])
+@pytest.mark.slow
 def test_mangled_bytes_give_our_own_error(tmp_path, signal, rng, kind):
     path, reach = write_sample(kind, tmp_path, signal)
     assert "Error" not in outcome_of(tmp_path)
@@ -158,6 +159,7 @@ def test_titles_never_become_lead_names(tmp_path, signal, delimiter, n_leads):
 
 
 @pytest.mark.parametrize("kind", ["hea", "edf", "csv"])
+@pytest.mark.slow
 def test_patient_stays_in_a_file_however_mangled(tmp_path, signal, rng, caplog, kind):
     path, _ = write_sample(kind, tmp_path, signal)
     if kind == "edf":

@@ -15,7 +15,8 @@ KINDS = {
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(10))
-def test_any_file_equals_edfio(tmp_path, kind, seed):
+def test_any_file_equals_edfio(tmp_path, monkeypatch, kind, seed):
+    monkeypatch.setattr("eigenbeat.readers.edf.MAX_BLOCK_BYTES", 10_000 if seed < 5 else 2**22)
     rng = np.random.default_rng(seed)
     file_type, signal_type, read_theirs = KINDS[kind]
     fs, seconds = rng.choice([128, 250, 1000]), 2 * rng.integers(1, 4)

@@ -15,12 +15,14 @@ from numpy.testing import assert_allclose
 from eigenbeat.core.errors import UsageError
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.opening import open_record
-from eigenbeat.readers.physionet import transfer
+from eigenbeat.readers.physionet import download
 from eigenbeat.readers.physionet.catalogue import catalogue
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.settings import Settings
 from eigenbeat.settings.loading import with_values
 from tests.readers.writers import write, write_wfdb
+
+pytestmark = pytest.mark.slow
 
 SUMS = "SHA256SUMS.txt"
 
@@ -74,7 +76,7 @@ def server(tmp_path, monkeypatch, signal, long_signal):
         monkeypatch.setenv("EIGENBEAT_PHYSIONET_URL", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setenv("EIGENBEAT_CACHE", str(tmp_path / "cache"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.setattr(transfer, "PAUSES_S", (0, 0))
+        monkeypatch.setattr(download, "PAUSES_S", (0, 0))
         yield server
         server.shutdown()
 

@@ -33,7 +33,7 @@ def s3(monkeypatch):
     server.stop()
 
 
-@pytest.mark.parametrize("store", ["memory", "s3"])
+@pytest.mark.parametrize("store", ["memory", pytest.param("s3", marks=pytest.mark.slow)])
 def test_remote_folder_reads_as_a_local_one(request, tmp_path, signal, store):
     url = f"{request.getfixturevalue(store)}/ward 3"
     write_wfdb(tmp_path / "bed" / "a", signal)

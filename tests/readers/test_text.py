@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from eigenbeat.core.errors import NoEcgError, ReadError
 from eigenbeat.readers.opening import read
-from eigenbeat.readers.tables import spool
 from tests.readers.writers import in_pieces, table, write, write_csv
 
 WATCH_HEADERS = {
@@ -255,7 +254,7 @@ def test_table_saved_sideways_is_refused(tmp_path, signal):
 
 
 def test_long_table_is_kept_on_disk(tmp_path, signal, rng, monkeypatch):
-    monkeypatch.setattr(spool, "MAX_BYTES_IN_MEMORY", 1000)
+    monkeypatch.setattr("eigenbeat.readers.tables.table.MAX_BYTES_IN_MEMORY", 1000)
     assert_array_equal(in_pieces(read(write_csv(tmp_path / "a.csv", signal)), rng), signal)
 
 

@@ -74,6 +74,7 @@ def save_somehow(path, rng):
 
 
 @pytest.mark.parametrize("seeds", [range(k, k + 60) for k in range(0, 300, 60)], ids=str)
+@pytest.mark.slow
 def test_any_table_reads_back_equal(tmp_path, monkeypatch, seeds):
     monkeypatch.setattr(rows, "BLOCK_CHARACTERS", 3000)  # both parsers take turns within a file
     for seed in seeds:

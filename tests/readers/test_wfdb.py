@@ -156,3 +156,14 @@ def test_header_cannot_lead_outside_its_folder(tmp_path, signal, name):
 )
 def test_a_name_is_judged_by_its_company(tmp_path, names, leads):
     assert read(write_wfdb(tmp_path / "a", np.zeros((9, len(names))), names)).leads == leads
+
+
+def test_folder_name_is_not_taken_for_a_glob(tmp_path, signal):
+    assert_allclose(read(write_wfdb(tmp_path / "ward [3]*?" / "a", signal)).signal, signal)
+
+
+def test_signal_file_that_shrinks_while_it_is_open(tmp_path, signal):
+    recording = read(write_wfdb(tmp_path / "a", signal))
+    (tmp_path / "a.dat").write_bytes(b"")
+    with pytest.raises(ReadError, match="became shorter"):
+        recording.window(0, 10)

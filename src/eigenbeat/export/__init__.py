@@ -1,1 +1,1 @@
-"""Writing signals and beats in the formats that other tools read."""
+"""Write signals and beats in the formats that other tools read."""

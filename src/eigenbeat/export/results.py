@@ -1,4 +1,4 @@
-"""Exporting one stored record: its beats, or a signal derived from it."""
+"""Export one stored record: its beats, or a signal derived from it."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -35,33 +35,32 @@ def export_record(
     target = (out / record.database / record.record).resolve()
     if not target.is_relative_to(out.resolve()):
         raise UsageError(f"{record} would be written outside {out}; export it to another folder")
-    facts = folder.rows(SCHEMAS["records"], record)
-    if not facts or facts["status"][0].as_py() not in ("ok", "partial"):
+    summary = folder.rows(SCHEMAS["records"], record)
+    if not summary or summary["status"][0].as_py() not in ("ok", "partial"):
         return False
     if what.startswith("fetal") and not folder.rows(SCHEMAS["fetal_beats"], record):
         return False
     if what in _SIGNALS:
         note = folder.note(record)
         signal = _SIGNALS[what](reopen(note), settings_of(note).separation)
-        name = (
-            re.sub(r"[^-\w]", "_", target.name, flags=re.ASCII) if format == "wfdb" else target.name
-        )
-        with _drafts(target.parent, overwrite) as drafts:
-            _WRITERS[format](signal, drafts, f"{name}_{what}")
+        safe_name = re.sub(r"[^-\w]", "_", target.name, flags=re.ASCII)
+        name = safe_name if format == "wfdb" else target.name
+        with _staged(target.parent, overwrite) as staging:
+            _WRITERS[format](signal, staging, f"{name}_{what}")
         return True
     beats = folder.rows(SCHEMAS[what.replace("-", "_")], record)
     if beats is None:
         return False
     samples, symbols = beats["sample"].to_numpy(), _ANY_BEAT * beats.num_rows
-    with _drafts(target.parent, overwrite) as drafts:
-        fs = facts["fs_hz"][0].as_py()
-        write_annotations(samples, symbols, fs, drafts, target.name, _ANNOTATORS[what])
+    with _staged(target.parent, overwrite) as staging:
+        fs = summary["fs_hz"][0].as_py()
+        write_annotations(samples, symbols, fs, staging, target.name, _ANNOTATORS[what])
     return True
 
 
 @contextmanager
-def _drafts(folder: Path, overwrite: bool) -> Iterator[Path]:
-    """A place to write files that then appear in `folder` whole."""
+def _staged(folder: Path, overwrite: bool) -> Iterator[Path]:
+    """A temporary folder whose files are moved into `folder` once all are written."""
     folder.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(prefix=".draft-", dir=folder) as scratch:
         yield Path(scratch)

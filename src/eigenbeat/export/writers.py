@@ -1,5 +1,6 @@
-"""Recordings as Parquet or WFDB, window by window, and beats as WFDB annotations."""
+"""Write recordings as Parquet or WFDB, window by window, and beats as WFDB annotations."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,7 +14,9 @@ from eigenbeat.core.recording import Recording
 
 _WINDOW_S = 300.0
 _LARGEST, _MISSING = 2**15 - 1, -(2**15)  # of WFDB's format 16
+_FORMAT_16 = {"fmt": "16", "adc_res": 16, "baseline": 0, "adc_zero": 0, "block_size": 0}
 _FINEST_GAIN = 1e5  # steps for each unit: 10 nV
+_UNPRINTABLE = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 _END_OF_ANNOTATIONS = b"\0\0"
 
 
@@ -33,7 +36,10 @@ def write_parquet(recording: Recording, folder: Path, name: str) -> None:
 
 
 def write_wfdb(recording: Recording, folder: Path, name: str) -> None:
-    """In 16 bits, with each lead's gain as high as its peak allows."""
+    """In 16 bits, with each lead's gain as high as its peak allows.
+
+    `wfdb.wrsamp` needs the whole signal in memory, so wfdb writes only the header.
+    """
     peaks = np.full(recording.n_leads, _LARGEST / _FINEST_GAIN)
     for window in recording.windows(_WINDOW_S):
         peaks = np.maximum(peaks, np.abs(np.nan_to_num(window.signal, posinf=0, neginf=0)).max(0))
@@ -46,15 +52,20 @@ def write_wfdb(recording: Recording, folder: Path, name: str) -> None:
             file.write(digital.tobytes())
             sums = sums + digital.sum(axis=0, dtype=np.int64)
             first = first if window.start else digital[0]
-    unit = "mV" if recording.calibrated else "NU"
-    checksums = sums.astype(np.int16)
-    lines = [f"{name} {recording.n_leads} {recording.fs:.12g} {recording.n_samples}"] + [
-        f"{name}.dat 16 {gain:.12g}(0)/{unit} 16 0 {start} {checksum} 0 {' '.join(lead.split())}"
-        for lead, gain, start, checksum in zip(
-            recording.leads, gains, first, checksums, strict=True
-        )
-    ]
-    (folder / f"{name}.hea").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    n_leads = recording.n_leads
+    wfdb.Record(
+        record_name=name,
+        n_sig=n_leads,
+        fs=recording.fs,
+        sig_len=recording.n_samples,
+        sig_name=[_UNPRINTABLE.sub(" ", lead).strip() for lead in recording.leads],
+        adc_gain=gains,
+        init_value=first.tolist(),
+        checksum=sums.astype(np.int16).tolist(),
+        file_name=[f"{name}.dat"] * n_leads,
+        units=["mV" if recording.calibrated else "NU"] * n_leads,
+        **{field: [value] * n_leads for field, value in _FORMAT_16.items()},
+    ).wrheader(str(folder))
 
 
 def write_annotations(
@@ -66,4 +77,4 @@ def write_annotations(
         target.write_bytes(_END_OF_ANNOTATIONS)  # wfdb refuses to write an empty list
         return
     wfdb.wrann("beats", annotator, samples, list(symbols), fs=fs, write_dir=str(folder))
-    (folder / f"beats.{annotator}").replace(target)  # wfdb is particular about names
+    (folder / f"beats.{annotator}").replace(target)  # wfdb refuses many record names

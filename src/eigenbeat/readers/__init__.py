@@ -1,1 +1,1 @@
-"""Finding records and opening them: one file a format, all giving a Recording."""
+"""Find records, and open each as a Recording. There is one module for each file format."""

@@ -1,13 +1,13 @@
-"""What every format gives, and how its ECG channels become a Recording."""
+"""The channels that every reader returns, and the conversion of the ECG leads to a Recording."""
 
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eigenbeat.core.arrays import Matrix, Vector
+from eigenbeat.core.arrays import Indices, Matrix, Vector
 from eigenbeat.core.errors import NoEcgError, ReadError
 from eigenbeat.core.recording import Recording
 from eigenbeat.readers import limits
@@ -30,7 +30,7 @@ ARBITRARY_UNIT = "adu"  # for numbers that the file itself declares uncalibrated
 class Channel:
     """`unit` is empty and `fs` is None where the file states none.
 
-    `kind` is set where the format says what was measured; otherwise the name tells.
+    `kind` is set where the format says what was measured; otherwise it follows from the name.
     """
 
     name: str
@@ -80,7 +80,7 @@ def to_recording(signals: Signals, settings: ReadSettings) -> Recording:
             samples = signals.load(chosen, start, stop)
         else:
             columns = zip(chosen, rates, strict=True)
-            samples = np.hstack([_stretch(signals, k, r / fs, start, stop) for k, r in columns])
+            samples = np.hstack([_interpolate(signals, k, r / fs, start, stop) for k, r in columns])
         return samples if (to_millivolts == 1).all() else samples * to_millivolts
 
     return Recording(fs, tuple(names[k] for k in chosen), n_samples, load, all(factors))
@@ -103,7 +103,7 @@ def _choose(channels: Sequence[Channel], names: list[str], wanted: Sequence[str]
 
 
 def _kinds_of(channels: Sequence[Channel], names: list[str]) -> list[Kind]:
-    """What each channel is, judged by its name and by the company that it keeps."""
+    """Classify each channel by its name and unit, and by the other channels in the file."""
     kinds = [channel.kind or kind_of(channel.name, channel.unit) for channel in channels]
     if {"I", "II", "C1", "C2"} <= set(names):  # the European chest electrodes, not the EEG's
         kinds = [
@@ -122,7 +122,7 @@ def _rate_of(channel: Channel, settings: ReadSettings) -> float:
     return float(fs)
 
 
-def _stretch(signals: Signals, index: int, ratio: float, start: int, stop: int) -> Matrix:
+def _interpolate(signals: Signals, index: int, ratio: float, start: int, stop: int) -> Matrix:
     """One channel, interpolated linearly onto a grid that is 1 / `ratio` times as dense."""
     n_samples = signals.channels[index].n_samples
     first = min(math.floor(start * ratio), n_samples - 1)
@@ -130,3 +130,37 @@ def _stretch(signals: Signals, index: int, ratio: float, start: int, stop: int) 
     own = signals.load([index], first, last)[:, 0]
     stretched: Vector = np.interp(np.arange(start, stop) * ratio, np.arange(first, last), own)
     return stretched.reshape(-1, 1)
+
+
+def with_gaps(signals: Signals, starts_s: Vector, lengths_s: Vector) -> Signals:
+    """Insert NaN for the gaps, so that a sample's number gives its time.
+
+    `starts_s` count only the time that the file holds. Without a rate, both arrays count samples.
+    """
+    if not len(starts_s):
+        return signals
+    delays_s = np.cumsum(np.append(0.0, lengths_s))
+
+    def runs(index: int) -> tuple[Indices, Indices]:
+        """The edges of the contiguous runs in the file, and each run's delay, in samples."""
+        channel = signals.channels[index]
+        fs = channel.fs or 1.0
+        edges = np.rint([0, *(starts_s * fs), channel.n_samples]).astype(np.int64)
+        return edges, np.rint(delays_s * fs).astype(np.int64)
+
+    def load(indices: list[int], start: int, stop: int) -> Matrix:
+        edges, delays = runs(indices[0])
+        wanted = np.arange(start, stop)
+        run = np.searchsorted(edges[:-1] + delays, wanted, side="right") - 1
+        rows = wanted - delays[run]
+        is_held = rows < edges[run + 1]
+        samples = np.full((stop - start, len(indices)), np.nan)
+        if len(held := rows[is_held]):
+            samples[is_held] = signals.load(indices, int(held[0]), int(held[-1]) + 1)
+        return samples
+
+    channels = [
+        replace(c, n_samples=c.n_samples + round(float(delays_s[-1]) * (c.fs or 1.0)))
+        for c in signals.channels
+    ]
+    return Signals(channels, load)

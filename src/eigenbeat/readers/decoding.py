@@ -1,4 +1,4 @@
-"""Bytes to text, for files that do not declare their encoding."""
+"""Detect the text encoding of files that do not declare it."""
 
 import codecs
 

@@ -1,18 +1,18 @@
-"""From the sources that a user names to a sorted list of records."""
+"""Find the records in folders, RECORDS files, globs, URLs and PhysioNet databases."""
 
 import logging
 import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from eigenbeat.core.errors import ReadError, UsageError
 from eigenbeat.readers import files
-from eigenbeat.readers.folder import INDEX, Survey, abridge
 from eigenbeat.readers.formats import BY_EXTENSION, extension_of
 from eigenbeat.readers.labels import find_label_files
 from eigenbeat.readers.physionet.catalogue import SCHEME, look_up
+from eigenbeat.readers.record_files import INDEX, RecordFiles, abridge
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceRecord
 
@@ -21,14 +21,13 @@ _WILDCARD = re.compile(r"[*?\[]")
 logger = logging.getLogger("eigenbeat")
 
 
-@dataclass(frozen=True)
-class _Found:
+class _Source(NamedTuple):
     """The records of one source. Their names are their paths below `root`."""
 
     root: str
     locations: Sequence[str]
     database: str = ""
-    settings: Mapping[str, object] = field(default_factory=dict)
+    settings: Mapping[str, object] = {}
 
 
 def discover(
@@ -41,44 +40,57 @@ def discover(
     """
     search = _Search(exclude and files.absolute(os.fspath(exclude)))
     found = [search.source(os.fspath(source)) for source in sources]
-    owners: dict[str, _Found] = {}
-    for source in sorted(found, key=lambda source: len(source.root)):  # the outermost names it
+    owners: dict[str, _Source] = {}
+    for source in sorted(found, key=lambda source: len(source.root)):  # outermost root first
         for location in source.locations:
             owners.setdefault(location, source)
     databases = _name_databases({source.root: source.database for source in owners.values()})
-    by_root = {source.root: _with_fallbacks(settings, source.settings) for source in found}
-    records = [
-        search.describe(location, source, databases[source.root], by_root[source.root])
-        for location, source in owners.items()
-    ]
+    by_root = {source.root: _with_catalogue_defaults(settings, source.settings) for source in found}
+    records = []
+    for location, source in owners.items():
+        own_files, n_values = search.contents(location)
+        labels = list(find_label_files(location, search.listing, by_root[source.root]))
+        records.append(
+            SourceRecord(
+                database=databases[source.root],
+                name=_record_name(location, source.root, search),
+                location=location,
+                files=own_files,
+                label_files=tuple(file for _, file in labels),
+                n_values=n_values,
+                settings=source.settings,
+                label_kinds=tuple(kind for kind, _ in labels),
+            )
+        )
     return sorted(records, key=lambda record: (record.database, record.name))
 
 
 def find_record(path: str) -> SourceRecord:
     """The one record that `path` names, without its labels."""
-    survey = Survey()
+    record_files = RecordFiles()
     target = files.absolute(path)
     try:
-        location = survey.record_at(target)
+        location = record_files.record_at(target)
         if location is None:
-            is_folder = survey.listing.is_folder(target)
+            is_folder = record_files.listing.is_folder(target)
             cause = "a folder; name one record in it" if is_folder else "no such record or file"
             raise ReadError(f"{path}: {cause}")
-        own_files, n_values = survey.contents(location)
+        own_files, n_values = record_files.contents(location)
     except OSError as error:
         raise ReadError(f"{path}: cannot be reached: {error}") from None
     folder = files.parent(location)
-    name = _record_name(location, folder, survey)
+    name = _record_name(location, folder, record_files)
     return SourceRecord(files.base_name(folder), name, location, own_files, (), n_values)
 
 
-class _Search:
-    def __init__(self, exclude: str | None) -> None:
-        self._exclude = exclude
-        self._survey = Survey()
-        self._listing = self._survey.listing
+class _Search(RecordFiles):
+    """Resolves each kind of source to the locations of its records."""
 
-    def source(self, source: str) -> _Found:
+    def __init__(self, exclude: str | None) -> None:
+        super().__init__()
+        self._exclude = exclude
+
+    def source(self, source: str) -> _Source:
         if not source:
             raise UsageError("a source is empty; name a folder, a record, a glob or a URL")
         try:
@@ -92,85 +104,69 @@ class _Search:
             )
         return found
 
-    def describe(
-        self, location: str, source: _Found, database: str, settings: ReadSettings
-    ) -> SourceRecord:
-        own_files, n_values = self._survey.contents(location)
-        labels = list(find_label_files(location, self._listing, settings))
-        return SourceRecord(
-            database=database,
-            name=_record_name(location, source.root, self._survey),
-            location=location,
-            files=own_files,
-            label_files=tuple(file for _, file in labels),
-            n_values=n_values,
-            settings=source.settings,
-            label_kinds=tuple(kind for kind, _ in labels),
-        )
-
-    def _resolve(self, source: str) -> _Found:
+    def _resolve(self, source: str) -> _Source:
         if source.lower().startswith(SCHEME):
             return self._in_physionet(source)
         location = files.absolute(source)
-        if self._listing.is_folder(location):
-            return _Found(location, self._in_folder(location))
-        if files.base_name(location).startswith(INDEX) and self._listing.file(location):
-            return _Found(files.parent(location), list(self._in_index(location)))
-        if record := self._survey.record_at(location):
-            return _Found(files.parent(record), [record])
+        if self.listing.is_folder(location):
+            return _Source(location, self._in_folder(location))
+        if files.base_name(location).startswith(INDEX) and self.listing.file(location):
+            return _Source(files.parent(location), list(self._in_index(location)))
+        if record := self.record_at(location):
+            return _Source(files.parent(record), [record])
         if _WILDCARD.search(source):
             return self._in_glob(location)
         raise UsageError(f"{source}: no such folder, record or file; check the path")
 
-    def _in_physionet(self, source: str) -> _Found:
+    def _in_physionet(self, source: str) -> _Source:
         from eigenbeat.readers.physionet.cache import fetch  # it loads an HTTP client
 
         database = look_up(source)
         folder = fetch(database).as_posix()
-        records = self._in_folder(folder) if self._listing.is_folder(folder) else []
-        return _Found(folder, records, database.name, database.settings)
+        records = self._in_folder(folder) if self.listing.is_folder(folder) else []
+        return _Source(folder, records, database.name, database.settings)
 
     def _in_folder(self, folder: str) -> list[str]:
-        """All records below the folder, and those that a RECORDS file promises and are absent."""
-        found = self._listing.walk(folder, self._exclude)
-        records = dict.fromkeys(self._survey.records_among(found))
+        """All records below the folder, and the absent ones that a RECORDS file lists."""
+        found = self.listing.walk(folder, self._exclude)
+        records = dict.fromkeys(self.records_among(found))
         indexes = [file for file in found if files.base_name(file.location) == INDEX]
-        entries = [entry for index in indexes for entry in self._survey.listed_in(index)]
+        entries = [entry for index in indexes for entry in self.listed_in(index)]
         listed = {self._listed(entry) for entry in entries if not entry.endswith("/")}
-        parts = {file.location for record in records for file in self._survey.contents(record)[0]}
+        parts = {file.location for record in records for file in self.contents(record)[0]}
         covered = tuple(f"{files.parent(index.location)}/" for index in indexes)
         if extra := sorted(r for r in records if r not in listed and r.startswith(covered)):
             logger.info("Not listed in %s, and read as well: %s", INDEX, abridge(extra))
-        absent = [r for r in listed - parts if not self._listing.is_folder(r.removesuffix(".hea"))]
+        absent = [r for r in listed - parts if not self.listing.is_folder(r.removesuffix(".hea"))]
         return [*records, *absent]
 
     def _in_index(self, location: str) -> Iterator[str]:
         """Only what a RECORDS file lists."""
-        index = self._listing.file(location)
-        for entry in self._survey.listed_in(index) if index else ():
+        index = self.listing.file(location)
+        for entry in self.listed_in(index) if index else ():
             folder = entry.rstrip("/")
             if not entry.endswith("/") or folder == files.parent(location):
                 yield self._listed(folder)
-            elif self._listing.file(f"{folder}/{INDEX}"):
+            elif self.listing.file(f"{folder}/{INDEX}"):
                 yield from self._in_index(f"{folder}/{INDEX}")
             else:
                 yield from self._in_folder(folder)
 
     def _listed(self, entry: str) -> str:
-        if self._listing.file(f"{entry}.hea"):
+        if self.listing.file(f"{entry}.hea"):
             return f"{entry}.hea"
         absent = entry if extension_of(entry) in BY_EXTENSION else f"{entry}.hea"
-        return self._survey.record_at(entry) or absent
+        return self.record_at(entry) or absent
 
-    def _in_glob(self, pattern: str) -> _Found:
+    def _in_glob(self, pattern: str) -> _Source:
         """The records that match, by file or by name, and those in folders that match."""
         from fsspec.utils import glob_translate
 
         root = files.parent(pattern)
-        while _WILDCARD.search(root) and not self._listing.is_folder(root):
+        while _WILDCARD.search(root) and not self.listing.is_folder(root):
             root = files.parent(root)
-        if not self._listing.is_folder(root or "/"):
-            return _Found(root, [])
+        if not self.listing.is_folder(root or "/"):
+            return _Source(root, [])
         try:
             matcher = re.compile(glob_translate(pattern.removeprefix(f"{root}/")))
         except (ValueError, re.error) as error:
@@ -181,12 +177,14 @@ class _Search:
             paths = ["/".join(parts[: k + 1]) for k in range(len(parts))]
             return any(map(matcher.match, [*paths, paths[-1].rpartition(".")[0]]))
 
-        found = self._listing.walk(root, self._exclude)
-        chosen = {self._survey.record_at(f.location) for f in found if matches(f.location)}
-        return _Found(root, self._survey.records_among([f for f in found if f.location in chosen]))
+        found = self.listing.walk(root, self._exclude)
+        chosen = {self.record_at(f.location) for f in found if matches(f.location)}
+        return _Source(root, self.records_among([f for f in found if f.location in chosen]))
 
 
-def _with_fallbacks(settings: ReadSettings, fallbacks: Mapping[str, object]) -> ReadSettings:
+def _with_catalogue_defaults(
+    settings: ReadSettings, fallbacks: Mapping[str, object]
+) -> ReadSettings:
     """The catalogue's annotators, where the user has left the default."""
     unset = (key for key, value in ReadSettings() if getattr(settings, key) == value)
     return settings.model_copy(
@@ -194,19 +192,18 @@ def _with_fallbacks(settings: ReadSettings, fallbacks: Mapping[str, object]) -> 
     )
 
 
-def _record_name(location: str, root: str, survey: Survey) -> str:
-    """The path below the root. The extension stays only if another file has the better claim."""
+def _record_name(location: str, root: str, record_files: RecordFiles) -> str:
+    """The path below the root. The extension stays if another file gets the plain name."""
     extension = extension_of(location)
     stem = location[: len(location) - len(extension)]
     is_plain = extension in BY_EXTENSION and (
-        location == f"{stem}.hea" or survey.record_at(stem) in (location, None)
+        location == f"{stem}.hea" or record_files.record_at(stem) in (location, None)
     )
-    name = (stem if is_plain else location).removeprefix(f"{root}/")
-    return _printable(name)
+    return _printable((stem if is_plain else location).removeprefix(f"{root}/"))
 
 
 def _printable(name: str) -> str:
-    """A file name may hold bytes that are not UTF-8, and a table may not."""
+    """Escape the bytes of a file name that are not UTF-8, as Parquet cannot store them."""
     return name if name.isascii() else os.fsencode(name).decode(errors="backslashreplace")
 
 

@@ -15,10 +15,9 @@ import numpy as np
 from eigenbeat.core.arrays import Indices, Matrix, Vector
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import limits
-from eigenbeat.readers.channels import ARBITRARY_UNIT, Channel, Signals
+from eigenbeat.readers.channels import ARBITRARY_UNIT, Channel, Signals, with_gaps
 from eigenbeat.readers.decoding import encoding_of
 from eigenbeat.readers.files import read_range, read_start
-from eigenbeat.readers.gaps import with_gaps
 
 if TYPE_CHECKING:
     from edfio import EdfSignal

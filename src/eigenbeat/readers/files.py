@@ -1,4 +1,4 @@
-"""Local and remote files behind one face. A location is an absolute path or an fsspec URL."""
+"""List and read local and remote files. A location is an absolute path or an fsspec URL."""
 
 import logging
 import os
@@ -22,15 +22,15 @@ _STAMP_KEYS = ("ETag", "etag", "md5Hash", "LastModified", "last_modified", "mtim
 logger = logging.getLogger("eigenbeat")
 
 
-class Peek(NamedTuple):
+class FileStart(NamedTuple):
     """A file and its first bytes."""
 
     file: SourceFile
-    start: bytes
+    content: bytes
 
     @property
     def is_whole(self) -> bool:
-        return len(self.start) >= self.file.size
+        return len(self.content) >= self.file.size
 
 
 def is_remote(location: str) -> bool:
@@ -54,7 +54,7 @@ def base_name(location: str) -> str:
 
 
 def stays_inside(name: str) -> bool:
-    """Whether a name from a header or a listing leads to something below its own folder."""
+    """Whether a relative name from a header or a listing stays within its folder."""
     return not re.search(r"^/|^\w:|://|::|\\|\x00|(?:^|/)\.\.(?:/|$)", name)
 
 
@@ -86,7 +86,7 @@ def filesystem(url: str) -> tuple[Any, str]:
 
 @contextmanager
 def remote_errors(url: str) -> Iterator[None]:
-    """Each storage client has exceptions of its own. Make them all OSErrors."""
+    """Turn each storage client's own exceptions into OSError."""
     try:
         yield
     except (OSError, UsageError):
@@ -146,7 +146,10 @@ def read_range(path: Path, offset: int, n_bytes: int) -> bytes:
 
 
 class Listing:
-    """Looks files up. A folder that was walked is answered from memory."""
+    """A cache of file sizes and stamps, which a walk fills for a whole folder at once.
+
+    Local files bypass fsspec, whose walk does not follow links and cannot skip a folder.
+    """
 
     def __init__(self) -> None:
         self._files: dict[str, SourceFile | None] = {}
@@ -190,7 +193,7 @@ def _look_up(location: str) -> SourceFile | None:
         return None
     if not stat.S_ISREG(status.st_mode):
         return None
-    # A copy can set the time of modification back, but not the time of change.
+    # A copy can keep the old mtime, but not the old ctime.
     return SourceFile(location, status.st_size, f"{status.st_mtime_ns}:{status.st_ctime_ns}")
 
 
@@ -220,7 +223,7 @@ def _walk_local(
             yield file
         elif os.path.isdir(location):  # noqa: PTH112
             yield from _walk_local(location, exclude, depth and depth - 1, (*ancestors, real))
-        elif entry.is_symlink():  # its target is gone: a record that must fail, not vanish
+        elif entry.is_symlink():  # a broken link is kept, so that its record fails
             yield SourceFile(location, 0, "")
 
 

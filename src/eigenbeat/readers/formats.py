@@ -1,36 +1,35 @@
 """The formats that are read, by file extension."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from eigenbeat.readers.channels import Signals
-from eigenbeat.readers.clinical.dicom import open_dicom
-from eigenbeat.readers.clinical.documents import open_aecg, open_scp, xml_holds_signal
+from eigenbeat.readers.dicom import open_dicom
 from eigenbeat.readers.edf import open_edf
-from eigenbeat.readers.files import Peek
+from eigenbeat.readers.files import FileStart
 from eigenbeat.readers.npy import npy_holds_signal, open_npy
 from eigenbeat.readers.parquet import open_parquet, parquet_holds_signal
-from eigenbeat.readers.text.file import open_text
+from eigenbeat.readers.scp_aecg import open_aecg, open_scp, xml_holds_signal
+from eigenbeat.readers.text.reader import open_text
 from eigenbeat.readers.text.sniffing import csv_holds_signal, text_holds_signal
 from eigenbeat.readers.wfdb.record import open_wfdb
 
 SNIFF_BYTES = 2**15  # enough for the title rows and some samples of 256 leads
 
 
-@dataclass(frozen=True)
-class Format:
-    """`holds_signal` judges a file by its start, where other files share the extension."""
+class Format(NamedTuple):
+    """`holds_signal` tells records from other files with the same extension, by their start."""
 
     extensions: tuple[str, ...]
     open: Callable[[Path], Signals]
     bytes_per_value: int
-    holds_signal: Callable[[Peek], bool] | None = None
+    holds_signal: Callable[[FileStart], bool] | None = None
 
 
 WFDB = Format((".hea",), open_wfdb, 2)
 
-# Of several files with one name, the format that stands first here gives the record that name.
+# Of several files with one name, the one whose format is listed first gets the plain name.
 FORMATS = (
     WFDB,
     Format((".edf", ".bdf", ".rec"), open_edf, 2),

@@ -1,4 +1,4 @@
-"""Reference labels: which files beside a record hold them, and what they say."""
+"""Find and read the reference labels beside a record: beats, waves and quality verdicts."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ from eigenbeat.core.arrays import Indices
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import files, limits
 from eigenbeat.readers.decoding import decode
-from eigenbeat.readers.failures import blaming
+from eigenbeat.readers.errors import as_read_error
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import LabelKind, Labels, ReferenceBeats, SourceFile, SourceRecord
 from eigenbeat.readers.wfdb.annotations import parse_annotations
@@ -35,7 +35,11 @@ def find_label_files(
         yield from (("waves", file) for file in map(annotated_by, WAVE_ANNOTATORS) if file)
     if fetal := annotated_by(settings.fetal_annotator):
         yield "fetal_beats", fetal
-    elif (qrs := listing.file(f"{location}.qrs")) and qrs != beats and _has_scalp_lead(location):
+    elif (
+        (qrs := listing.file(f"{location}.qrs"))
+        and qrs != beats
+        and _has_fetal_scalp_lead(location)
+    ):
         yield "fetal_beats", qrs
     if acceptable := listing.file(f"{folder}/RECORDS-acceptable"):
         yield "acceptable", acceptable
@@ -43,8 +47,8 @@ def find_label_files(
         yield "unacceptable", unacceptable
 
 
-def _has_scalp_lead(location: str) -> bool:
-    """A `.qrs` file may hold anyone's beats. Beside a direct fetal lead, they are the fetus's."""
+def _has_fetal_scalp_lead(location: str) -> bool:
+    """Whether an EDF file has a direct fetal lead. Its `.qrs` file then holds fetal beats."""
     try:
         return b"Direct_" in files.read_start(location, _EDF_LABELS_BYTES)
     except OSError:
@@ -55,36 +59,34 @@ def read_labels(source: SourceRecord, fs: float) -> Labels:
     """The record's reference labels, with positions in samples at `fs`, the rate of its ECG."""
     beats: dict[LabelKind, ReferenceBeats] = {}
     waves, acceptable = [], None
-    frame_rate = fs if set(source.label_kinds) <= {"acceptable", "unacceptable"} else None
-    frame_rate = frame_rate or _frame_rate(source, fs)
+    has_beats = not set(source.label_kinds) <= {"acceptable", "unacceptable"}
+    frame_rate = _frame_rate(source, fs) if has_beats else fs
     for kind, file in zip(source.label_kinds, source.label_files, strict=True):
-        with blaming(file.location):
+        with as_read_error(file.location):
             content = files.read_whole(file)
-            if kind in ("acceptable", "unacceptable"):
-                if _lists(content, source):
-                    if acceptable is not None:
-                        raise ReadError("the record is also listed as acceptable; remove one entry")
-                    acceptable = kind == "acceptable"
-            elif kind == "waves":
+            if kind == "waves":
                 waves.append(_beats(content, frame_rate, fs).samples)
-            else:
+            elif kind in ("beats", "fetal_beats"):
                 beats[kind] = _beats(content, frame_rate, fs)
+            elif _is_listed(content, source):
+                if acceptable is not None:
+                    raise ReadError("the record is also listed as acceptable; remove one entry")
+                acceptable = kind == "acceptable"
     return Labels(
         beats.get("beats") or _merge_leads(waves, fs), beats.get("fetal_beats"), acceptable
     )
 
 
-def _lists(content: bytes, source: SourceRecord) -> bool:
+def _is_listed(content: bytes, source: SourceRecord) -> bool:
     name = files.base_name(source.location)
-    return not {name, name.rpartition(".")[0]}.isdisjoint(
-        map(str.strip, decode(content).splitlines())
-    )
+    listed = map(str.strip, decode(content).splitlines())
+    return not {name, name.rpartition(".")[0]}.isdisjoint(listed)
 
 
 def _frame_rate(source: SourceRecord, fs: float) -> float:
     if not source.location.lower().endswith(".hea"):
         return fs
-    with blaming(source.location):
+    with as_read_error(source.location):
         size = min(source.files[0].size, limits.MAX_HEADER_BYTES)
         return parse_header(files.read_start(source.location, size)).frame_rate
 

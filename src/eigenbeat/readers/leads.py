@@ -1,4 +1,4 @@
-"""Telling ECG leads from other channels by name and unit, and spelling them one way."""
+"""Recognise ECG leads by name and unit, and normalise the spelling of their names."""
 
 import re
 from enum import Enum, auto
@@ -62,6 +62,8 @@ _NAMELESS = re.compile(
 
 
 class Kind(Enum):
+    """What a channel's name says that it measures."""
+
     ECG = auto()
     NAMELESS = auto()  # "ch1", "value"
     UNKNOWN = auto()

@@ -1,4 +1,4 @@
-"""How much a file may claim. Each limit is well above real use and is checked before reading."""
+"""Limits on the sizes that a file may claim: well above real use, and checked before reading."""
 
 from eigenbeat.core.errors import ReadError
 

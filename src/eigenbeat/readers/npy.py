@@ -2,9 +2,8 @@
 
 import io
 import math
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -13,14 +12,13 @@ from eigenbeat.core.arrays import Matrix
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import files, limits
 from eigenbeat.readers.channels import Signals
-from eigenbeat.readers.tables.columns import MIN_SIGNAL_ROWS, Table
 from eigenbeat.readers.tables.headings import Column
+from eigenbeat.readers.tables.table import MIN_SIGNAL_ROWS, Table
 
 _MAX_HEADER_BYTES = 2**14
 
 
-@dataclass(frozen=True)
-class _Header:
+class _Header(NamedTuple):
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     n_bytes: int
@@ -59,11 +57,10 @@ def open_npy(path: Path) -> Signals:
     limits.check_channel_count(n_columns)
 
     def rows(start: int, stop: int) -> Matrix:
-        array = np.load(path, mmap_mode="r").squeeze()  # mapped anew, so that it leaves memory
+        array = np.load(path, mmap_mode="r").squeeze()  # mapped anew, so that its pages are freed
         if header.fields:
-            return np.column_stack([array[name][start:stop] for name in header.fields]).astype(
-                float
-            )
+            array = np.column_stack([array[name][start:stop] for name in header.fields])
+            return np.asarray(array, dtype=float)
         by_time = array.T if len(array) < n_rows else array
         return np.array(by_time[start:stop], dtype=float).reshape(stop - start, n_columns)
 
@@ -71,16 +68,16 @@ def open_npy(path: Path) -> Signals:
     return Table(columns, n_rows if n_columns else 0, rows).signals()
 
 
-def npy_holds_signal(peek: files.Peek) -> bool:
-    """Labels, and the positions of beats, are saved beside the signals."""
+def npy_holds_signal(start: files.FileStart) -> bool:
+    """Tell a signal from the arrays of labels or beat positions that are saved beside it."""
     try:
-        header = _Header.parse(peek.start)
+        header = _Header.parse(start.content)
     except Exception:  # NumPy evaluates the header, and passes on whatever that raises
         return True
     if not header.is_numeric or max(header.shape, default=0) < MIN_SIGNAL_ROWS:
         return False
     if header.dtype.kind not in "iu" or len(header.shape) > 1:
         return True
-    n_values = (len(peek.start) - header.n_bytes) // header.dtype.itemsize
-    values = np.frombuffer(peek.start, header.dtype, n_values, header.n_bytes).astype(float)
+    n_values = (len(start.content) - header.n_bytes) // header.dtype.itemsize
+    values = np.frombuffer(start.content, header.dtype, n_values, header.n_bytes).astype(float)
     return not (n_values > 1 and (np.diff(values) > 0).all())

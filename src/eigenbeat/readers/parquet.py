@@ -13,10 +13,9 @@ from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import files, limits
 from eigenbeat.readers.channels import Signals
 from eigenbeat.readers.leads import is_standard, millivolts_per
-from eigenbeat.readers.tables.columns import HEAD_ROWS, Table
 from eigenbeat.readers.tables.headings import RATE_NAME, Column, seconds_per
-from eigenbeat.readers.tables.spool import Spool
-from eigenbeat.readers.tables.stacking import refuse_stacked_leads
+from eigenbeat.readers.tables.long_form import refuse_long_form
+from eigenbeat.readers.tables.table import HEAD_ROWS, Spool, Table
 from eigenbeat.readers.text.cells import parse_clock
 
 _BATCH_VALUES = 2**20
@@ -30,18 +29,18 @@ def open_parquet(path: Path) -> Signals:
         parquet = _ParquetFile(file)
         if not parquet.columns:
             raise ReadError("no columns of numbers in it; save one column for each lead")
-        parquet.check_words()
+        parquet.check_text_columns()
         return parquet.table().signals()
 
 
-def parquet_holds_signal(peek: files.Peek) -> bool:
+def parquet_holds_signal(start: files.FileStart) -> bool:
     try:
-        with files.open_binary(peek.file.location) as file:
+        with files.open_binary(start.file.location) as file:
             parquet = _ParquetFile(file)
             columns = parquet.columns.values()
-            if any(c.is_lead for c in columns) and not any(c.describes_a_person for c in columns):
+            if any(c.is_lead for c in columns) and not any(c.is_demographic for c in columns):
                 return True
-            return bool(parquet.columns) and parquet.table(head_only=True).looks_sampled()
+            return bool(parquet.columns) and parquet.table(head_only=True).is_signal()
     except Exception:  # it fails with its cause when it is opened
         return True
 
@@ -56,7 +55,7 @@ class _ParquetFile:
         for field in self._schema:
             kind, unit = str(field.type), (field.metadata or {}).get(b"unit", b"")
             column = Column.from_heading(field.name, unit.decode(errors="replace"))
-            if kind.startswith(_CLOCK_TYPES) or ("string" in kind and column.says_time):
+            if kind.startswith(_CLOCK_TYPES) or ("string" in kind and column.is_time):
                 self.columns[field.name] = Column(field.name, is_clock=True)
             elif kind.startswith(_NUMERIC_TYPES):
                 self.columns[field.name] = column
@@ -74,16 +73,16 @@ class _ParquetFile:
             raise ReadError("the rate in its metadata is not a number; correct it") from None
         return Table(list(self.columns.values()), spool.n_rows, spool.rows, fs, "".join(units[:1]))
 
-    def check_words(self) -> None:
+    def check_text_columns(self) -> None:
         names = [f.name for f in self._schema if "string" in str(f.type)]
         if not (names := [name for name in names if name not in self.columns]):
             return
         if leads := list(filter(is_standard, names)):
             raise ReadError(f"its column {leads[0]} holds text; save it as numbers")
-        has_times = any(column.says_time for column in self.columns.values())
+        has_times = any(column.is_time for column in self.columns.values())
         for batch in islice(self._file.iter_batches(HEAD_ROWS, columns=names), 1):
             for cells in batch.columns:
-                refuse_stacked_leads({str(cell or "") for cell in cells.to_pylist()}, has_times)
+                refuse_long_form({str(cell or "") for cell in cells.to_pylist()}, has_times)
 
     def _blocks(self, head_only: bool) -> Iterator[Matrix]:
         n_rows = HEAD_ROWS if head_only else _BATCH_VALUES // len(self.columns)

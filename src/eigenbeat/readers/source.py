@@ -1,4 +1,4 @@
-"""What is known of a record before it is opened, and its reference labels."""
+"""Descriptions of a discovered record: its files and its reference labels."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -52,7 +52,7 @@ class ReferenceBeats:
 
 @dataclass(frozen=True)
 class Labels:
-    """What a database's authors say of a record. Only scoring sees these."""
+    """A record's reference labels, which are used only for scoring."""
 
     beats: ReferenceBeats | None = None
     fetal_beats: ReferenceBeats | None = None

@@ -1,26 +1,27 @@
-"""Keeping a verified copy of a database in the user's cache."""
+"""Keep a verified copy of a database in the user's cache."""
 
+import hashlib
 import logging
 import os
 import re
 import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import closing
+from functools import partial
 from pathlib import Path
 
+import requests
 from filelock import FileLock
 from fsspec.utils import glob_translate
 
 from eigenbeat.core.errors import UsageError
 from eigenbeat.readers.files import stays_inside
 from eigenbeat.readers.physionet.catalogue import SCHEME, Database, catalogue
-from eigenbeat.readers.physionet.transfer import (
-    AbsentError,
-    PassingError,
+from eigenbeat.readers.physionet.download import (
+    NotFoundError,
     Server,
     TransferError,
-    sha256_of,
+    TransientError,
 )
 from eigenbeat.system.user_folders import user_cache
 
@@ -45,9 +46,8 @@ def fetch(database: Database) -> Path:
     url = (os.environ.get("EIGENBEAT_PHYSIONET_URL") or DEFAULT_URL).rstrip("/")
     try:
         copy.mkdir(parents=True, exist_ok=True)
-        server = Server(f"{url}/{database.name}/{database.version}")
-        with FileLock(copy / ".lock"), closing(server):
-            _complete(database, copy, server)
+        with FileLock(copy / ".lock"), requests.Session() as session:
+            _update(database, copy, Server(f"{url}/{database.name}/{database.version}", session))
     except TransferError as error:
         raise UsageError(f"{source}: {error}; run again to resume the download") from None
     except OSError as error:
@@ -55,26 +55,25 @@ def fetch(database: Database) -> Path:
             f"{source}: cannot write to {copy} ({error.strerror}); "
             "make room there, or set EIGENBEAT_CACHE to another folder"
         ) from None
-    _give_credit(database, copy)
+    _log_citation(database, copy)
     return copy / database.folder
 
 
-def _complete(database: Database, copy: Path, server: Server) -> None:
-    """Only files that changed since the copy was last found whole are hashed again."""
+def _update(database: Database, copy: Path, server: Server) -> None:
+    """Download what is missing or damaged. Only files changed since the last check are hashed."""
     sums, verified = copy / f".{_SUMS}", copy / ".verified"
     if not sums.exists():
         verified.unlink(missing_ok=True)
-        (copy / ".sums.part").write_bytes(_fetch_sums(database, server))
-        (copy / ".sums.part").replace(sums)
-    wanted = _choose(database, _parse_sums(sums.read_bytes()))
+        _download_sums(database, sums, server)
+    wanted = _choose(database, _parse_sums(sums))
     verified_ns = verified.stat().st_mtime_ns if verified.exists() else 0
 
-    def is_sound(name: str) -> bool:
+    def is_intact(name: str) -> bool:
         if not (path := copy / name).is_file():
             return False
-        return path.stat().st_ctime_ns < verified_ns or sha256_of(path) == wanted[name]
+        return path.stat().st_ctime_ns < verified_ns or _sha256(path) == wanted[name]
 
-    if needed := {name: wanted[name] for name in wanted if not is_sound(name)}:
+    if needed := {name: wanted[name] for name in wanted if not is_intact(name)}:
         logger.info("Downloading %d files of %s into %s", len(needed), database.name, copy)
         try:
             _download_all(needed, copy, server)
@@ -84,14 +83,10 @@ def _complete(database: Database, copy: Path, server: Server) -> None:
     verified.touch()
 
 
-def _fetch_sums(database: Database, server: Server) -> bytes:
-    def checked(content: bytes) -> bytes:
-        _parse_sums(content)
-        return content
-
+def _download_sums(database: Database, target: Path, server: Server) -> None:
     try:
-        return server.read(_SUMS, checked, _MAX_SUMS_BYTES)
-    except AbsentError:
+        server.download(_SUMS, target, _parse_sums, _MAX_SUMS_BYTES)
+    except NotFoundError:
         raise UsageError(
             f"{SCHEME}{database.name}: no open database of this name has a version "
             f"{database.version}; write {SCHEME}NAME/VERSION, or one of: "
@@ -99,11 +94,11 @@ def _fetch_sums(database: Database, server: Server) -> bytes:
         ) from None
 
 
-def _parse_sums(content: bytes) -> dict[str, str]:
-    lines = filter(None, content.decode(errors="replace").splitlines())
+def _parse_sums(path: Path) -> dict[str, str]:
+    lines = filter(None, path.read_bytes().decode(errors="replace").splitlines())
     entries = [_SUM_LINE.fullmatch(line) for line in lines]
     if not entries or not all(entries):
-        raise PassingError("it is not a list of checksums")
+        raise TransientError("it is not a list of checksums")
     sums = {entry[2]: entry[1] for entry in entries if entry}
     if not all(map(stays_inside, sums)):
         raise TransferError(f"{_SUMS} names a file outside the database, so none is trusted")
@@ -118,22 +113,31 @@ def _choose(database: Database, sums: Mapping[str, str]) -> dict[str, str]:
     return {n: digest for n, digest in sums.items() if pattern.match(n) and "/." not in f"/{n}"}
 
 
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def _download_all(sums: Mapping[str, str], copy: Path, server: Server) -> None:
+    def verify(name: str, path: Path) -> None:
+        if _sha256(path) != sums[name]:
+            raise TransientError("its SHA-256 sum is not the published one")
+
     pool = ThreadPoolExecutor(PARALLEL_DOWNLOADS)
     try:
-        jobs = [pool.submit(server.download, name, copy / name, sums[name]) for name in sums]
-        told_at = time.monotonic()
+        jobs = [pool.submit(server.download, n, copy / n, partial(verify, n)) for n in sums]
+        logged_at = time.monotonic()
         for n_done, job in enumerate(as_completed(jobs), start=1):
             job.result()
-            if time.monotonic() - told_at > PROGRESS_EVERY_S or n_done == len(jobs):
+            if time.monotonic() - logged_at > PROGRESS_EVERY_S or n_done == len(jobs):
                 logger.info("Downloaded and verified %d of %d files", n_done, len(jobs))
-                told_at = time.monotonic()
+                logged_at = time.monotonic()
     finally:
-        server.stop()
+        server.stopped.set()
         pool.shutdown(cancel_futures=True)
 
 
-def _give_credit(database: Database, copy: Path) -> None:
+def _log_citation(database: Database, copy: Path) -> None:
     page = f"https://physionet.org/content/{database.name}/{database.version}/"
     own = copy / _LICENCE
     logger.info(

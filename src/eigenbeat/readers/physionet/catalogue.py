@@ -1,4 +1,4 @@
-"""What is known of the usual databases."""
+"""The catalogue of PhysioNet databases: versions, folders, licences and default settings."""
 
 import re
 import tomllib

@@ -1,1 +1,1 @@
-"""What text, Parquet and NumPy files share: columns of numbers, of which some may tell the time."""
+"""Tables of numbers, as text, Parquet and NumPy files hold them."""

@@ -1,4 +1,4 @@
-"""What a column's heading says: its name, its unit, and whether it counts time or rows."""
+"""Parse a column's heading: its name, its unit, and whether it counts time or rows."""
 
 import re
 from dataclasses import dataclass
@@ -38,33 +38,37 @@ class Column:
 
     @classmethod
     def from_heading(cls, heading: str, unit: str = "") -> "Column":
-        """Part "ECG (mV)", "ecg_uV" or "time/s" into a name and a unit."""
+        """Split "ECG (mV)", "ecg_uV" or "time/s" into a name and a unit."""
         heading = heading.strip()
         if spell(heading) == "V" or _TIME.fullmatch(heading.casefold()):  # "Lead V" is no voltage
             return cls(heading, unit)
-        if names_unit(heading):
+        if is_any_unit(heading):
             return cls("", unit or heading)
         for pattern in (_BRACKETED, _SUFFIXED):
-            if (parts := pattern.fullmatch(heading)) and names_unit(parts[2]):
+            if (parts := pattern.fullmatch(heading)) and is_any_unit(parts[2]):
                 return cls(parts[1], parts[2])
         if (parts := _BRACKETED.fullmatch(heading)) and COUNTS.fullmatch(parts[2]):
             return cls(parts[1], unit)
         return cls(heading, unit)
 
     @property
-    def is_lead(self) -> bool:
-        return (self.kind or kind_of(self.name, self.unit)) is Kind.ECG
+    def measures(self) -> Kind:
+        return self.kind or kind_of(self.name, self.unit)
 
     @property
-    def says_time(self) -> bool:
+    def is_lead(self) -> bool:
+        return self.measures is Kind.ECG
+
+    @property
+    def is_time(self) -> bool:
         return self.is_clock or bool(_TIME.search(self.name.casefold()))
 
     @property
-    def describes_a_person(self) -> bool:
+    def is_demographic(self) -> bool:
         return self.name.casefold() in ("age", "sex", "gender")
 
     @property
-    def says_counter(self) -> bool:
+    def is_counter(self) -> bool:
         return bool(_COUNTER.fullmatch(self.name.casefold()))
 
     @property
@@ -80,5 +84,5 @@ def seconds_per(unit: str) -> float | None:
     return float(parts[1] or 1) * _SECONDS_PER[parts[2]] or None
 
 
-def names_unit(text: str) -> bool:
+def is_any_unit(text: str) -> bool:
     return is_unit(text) or seconds_per(text) is not None

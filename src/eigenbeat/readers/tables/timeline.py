@@ -1,4 +1,4 @@
-"""The sampling period and the gaps that a column of times shows.
+"""Fit the sampling period to a column of times, and find the gaps.
 
 Times in files are rounded, or jitter when a computer stamped them on arrival. Neither is a gap.
 """
@@ -14,9 +14,9 @@ from eigenbeat.core.errors import ReadError
 BLOCK_ROWS = 2**16
 MAX_DRIFT = 1e-3  # of the duration; a quartz clock drifts a tenth of this
 MAX_GAP_ROWS_PER_ROW = 100  # beyond this, a time is wrong rather than the signal interrupted
-_CHECKS_PER_BLOCK = 64
+_TIMES_PER_BLOCK = 64
 _HOUR_S, _DAY_S = 3600, 86_400
-_WAY_OUT = "mend the times, or delete that column and pass --fs"
+_REMEDY = "mend the times, or delete that column and pass --fs"
 
 
 @dataclass(frozen=True)
@@ -42,27 +42,27 @@ def fit_timeline(read: Callable[[int, int], Vector], n_rows: int, is_clock: bool
     """`read(start, stop)` gives the times of those rows. A clock may pass midnight."""
     _, first_steps = next(_steps(read, n_rows, is_clock), (0, np.empty(0)))
     if not (first_steps > 0).any():
-        raise ReadError(f"its time column does not advance; {_WAY_OUT}")
+        raise ReadError(f"its time column does not advance; {_REMEDY}")
     longest = _longest_ordinary_step(first_steps)
     gap_rows, gap_steps, rows, times = [], [], [], []
     elapsed = 0.0
     for row, steps in _steps(read, n_rows, is_clock):
         if len(back := np.flatnonzero(steps < -longest)):
-            raise ReadError(f"the time runs backwards at sample {row + back[0] + 1}; {_WAY_OUT}")
+            raise ReadError(f"the time runs backwards at sample {row + back[0] + 1}; {_REMEDY}")
         gaps = np.flatnonzero(steps > longest)
         gap_rows.append(row + gaps)
         gap_steps.append(steps[gaps])
         # A coarse clock is exact only at the rows where it ticks.
         ticks = np.flatnonzero(steps > 0)
-        ticks = np.append(ticks[:: len(ticks) // _CHECKS_PER_BLOCK + 1], ticks[-1:])
+        ticks = np.append(ticks[:: len(ticks) // _TIMES_PER_BLOCK + 1], ticks[-1:])
         rows.append(row + ticks)
         times.append(elapsed + np.cumsum(steps)[ticks])
         elapsed += steps.sum()
     if (first_steps > 0).all():
         rows.insert(0, np.zeros(1, np.int64))
         times.insert(0, np.zeros(1))
-    checks = _Checks(np.concatenate(rows), np.concatenate(times))
-    return checks.fit(np.concatenate(gap_rows), np.concatenate(gap_steps), longest)
+    sampled = _SampledTimes(np.concatenate(rows), np.concatenate(times))
+    return sampled.fit(np.concatenate(gap_rows), np.concatenate(gap_steps), longest)
 
 
 def _steps(
@@ -72,7 +72,7 @@ def _steps(
     for row in range(1, n_rows, BLOCK_ROWS):
         times = read(row - 1, min(row + BLOCK_ROWS, n_rows))
         if len(absent := np.flatnonzero(~np.isfinite(times))):
-            raise ReadError(f"sample {row + absent[0]} has no time; {_WAY_OUT}")
+            raise ReadError(f"sample {row + absent[0]} has no time; {_REMEDY}")
         steps = np.diff(times)
         if is_clock:
             steps[(steps > -_DAY_S) & (steps < -_DAY_S / 2)] += _DAY_S
@@ -85,7 +85,7 @@ def _longest_ordinary_step(steps: Vector) -> float:
     usual = float(np.median(forward))
     if np.mean(steps < 0.49 * usual) > 0.002:  # jitter, packets or a coarse clock
         return 2.5 * float(np.quantile(forward, 0.99, method="lower"))
-    # Rounded to 1 ms, 800 Hz steps 1, 1, 1, 2: double steps that come like clockwork.
+    # Rounded to 1 ms, 800 Hz steps 1, 1, 1, 2: double steps at regular intervals.
     spacings = np.diff(np.flatnonzero((steps > 1.51 * usual) & (steps < 2.5 * usual)))
     is_rounding = len(spacings) > 1 and np.mean(abs(spacings - np.median(spacings)) <= 1) > 0.9
     is_last_digit = abs(np.log10(usual) - np.round(np.log10(usual))) < 1e-3
@@ -93,8 +93,8 @@ def _longest_ordinary_step(steps: Vector) -> float:
 
 
 @dataclass(frozen=True)
-class _Checks:
-    """Some rows, and their times."""
+class _SampledTimes:
+    """A subset of the rows and their times, to which the period is fitted."""
 
     rows: Indices
     times: Vector
@@ -106,7 +106,7 @@ class _Checks:
         rows, times = (v - (np.bincount(run, v) / n_in_run)[run] for v in (self.rows, self.times))
         if rows.any():
             period = float(rows @ times / (rows @ rows))
-        else:  # gaps so close that no run has two checks
+        else:  # gaps so close that no run has two of the rows
             period = float(self.times[-1] - gap_steps.sum()) / (self.rows[-1] - len(gap_rows))
         lengths = np.maximum(np.rint(gap_steps / period) - 1, 0)
         numbers = self.rows + np.cumsum(np.append(0, lengths))[run]
@@ -115,7 +115,7 @@ class _Checks:
             raise ReadError(f"the time leaps at sample {worst}; split the file there, or mend it")
         span = float(self.times[-1] - self.times[0])
         if not (period > 0 and span > 0):
-            raise ReadError(f"its times are too coarse to give a rate; {_WAY_OUT}")
+            raise ReadError(f"its times are too coarse to give a rate; {_REMEDY}")
         period = float(np.polyfit(numbers, self.times, 1)[0])
         scatter = float(np.ptp(self.times - numbers * period))
         if scatter > max(2 * longest, MAX_DRIFT * span):

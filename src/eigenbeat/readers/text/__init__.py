@@ -1,1 +1,1 @@
-"""Tables in text files, as people, spreadsheets and devices save them."""
+"""Delimited text files, with or without titles, names and units."""

@@ -1,4 +1,4 @@
-"""Tables that would be misread, or that can be read in two ways."""
+"""Refuse tables that would be misread, and warn of those that can be read in two ways."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from eigenbeat.core.errors import ReadError
-from eigenbeat.readers.tables.columns import Table
-from eigenbeat.readers.tables.stacking import refuse_stacked_leads
+from eigenbeat.readers.tables.long_form import refuse_long_form
+from eigenbeat.readers.tables.table import Table
 from eigenbeat.readers.text.cells import PADDING
 from eigenbeat.readers.text.dialect import THOUSANDS
 from eigenbeat.readers.text.layout import Layout, is_blank
@@ -26,25 +26,25 @@ def refuse_misreadings(layout: Layout, lines: Sequence[str]) -> None:
             "its commas stand both between the columns and within the numbers; "
             "save it with semicolons, or with decimal points"
         )
-    has_times = any(column.says_time for column in layout.columns.values())
+    has_times = any(column.is_time for column in layout.columns.values())
     rows = [row for row in map(layout.dialect.split, body) if len(row) == layout.width]
     for k, cells in enumerate(zip(*rows, strict=True)):
         if k in layout.columns or len(lines) < layout.width:  # a table on its side fails later
             continue
         words = {cell.strip(PADDING) for cell in cells}
-        refuse_stacked_leads(words, has_times)
+        refuse_long_form(words, has_times)
         if len(words) > 1 and all(map(_ENCLOSED.fullmatch, words)):
             raise ReadError(f"the numbers in column {k + 1} have brackets or marks; remove those")
 
 
-def doubts_about(layout: Layout, lines: Sequence[str], table: Table) -> Iterator[str]:
-    """What the user should check: how something was read, and the way out if that is wrong."""
+def ambiguity_warnings(layout: Layout, lines: Sequence[str], table: Table) -> Iterator[str]:
+    """Each warning says how something was read, and what to change if that is wrong."""
     if _may_have_thousands(layout, lines):
         yield (
             f"numbers such as 32{layout.dialect.decimal}452 are read as decimals; "
             "if they are thousands, save them without a separator"
         )
-    if _first_row_stands_apart(layout, lines, table):
+    if _first_row_is_outlier(layout, lines, table):
         yield (
             f"line {layout.n_title_lines + 1} is read as the first sample; "
             "if it is a heading, a count or a rate, put # before it"
@@ -59,7 +59,7 @@ def _probe(layout: Layout, lines: Sequence[str]) -> list[str]:
 
 
 def _may_have_thousands(layout: Layout, lines: Sequence[str]) -> bool:
-    """A point is taken on trust, but for files with semicolons, where commas are the custom."""
+    """Whether "1,024" may mean 1024. "1.024" is suspect only between semicolons."""
     dialect = layout.dialect
     if dialect.decimal == "." and (dialect.delimiter != ";" or layout.width == 1):
         return False
@@ -69,7 +69,7 @@ def _may_have_thousands(layout: Layout, lines: Sequence[str]) -> bool:
     return bool(marked) and all(map(THOUSANDS.fullmatch, marked))
 
 
-def _first_row_stands_apart(layout: Layout, lines: Sequence[str], table: Table) -> bool:
+def _first_row_is_outlier(layout: Layout, lines: Sequence[str], table: Table) -> bool:
     """Whether whole numbers head columns of decimals, and count them or lie far from them."""
     if table.n_rows < _MIN_ROWS or (table.rows(0, 1) % 1).any():
         return False

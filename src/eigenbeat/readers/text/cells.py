@@ -1,4 +1,4 @@
-"""The value of one cell: a number, a clock time, or nothing."""
+"""Parse one cell as a number, a clock time or a missing value."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""How a text file parts its cells, and which mark it uses for decimals."""
+"""Detect the delimiter and the decimal mark of a text file."""
 
 import csv
 import re
@@ -9,7 +9,7 @@ from itertools import pairwise, zip_longest
 import numpy as np
 
 from eigenbeat.core.errors import ReadError
-from eigenbeat.readers.tables.columns import is_smooth
+from eigenbeat.readers.tables.table import is_smooth
 from eigenbeat.readers.text.cells import PADDING, Cell, classify
 
 SPACES = " "
@@ -18,7 +18,7 @@ _PROBE_LINES = 24
 _PROBE_CELLS = 16
 _WORD = re.compile(r"""\d{4}-\d\d-\d\d \d\d:\S+|"[^"]*"|'[^']*'|\[[^\]]*\]|\S+""")
 _TWO_INTEGERS = re.compile(r"\s*([-+]?\d{1,20})(?:,(\d{1,20}(?:[eE][-+]?\d+)?))?\s*")
-_MIN_SWING = 10
+_MIN_SWING = 10  # a signal with a larger range has no smooth decimals
 _MARK_CELLS = 2**14
 _MARKED = re.compile(r"[-+−]?(?:\d*|[\d.]+(?=,)|[\d,]+(?=\.))[.,]\d+(?:[eE][-+]?\d+)?")
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -105,12 +105,12 @@ def _has_decimal_commas(lines: Sequence[str], body: Sequence[str]) -> bool:
 
 def _decimal_mark(rows: Sequence[Sequence[str]]) -> str:
     """The mark that comes last in the numbers. "1,234" alone does not tell."""
-    doubtful = ""
+    ambiguous = ""
     for column in zip_longest(*rows[: _MARK_CELLS // len(rows[0]) + 2], fillvalue=""):
         cells = [cell.strip(PADDING) for cell in column]
         marked = [cell for cell in cells if _MARKED.fullmatch(cell)]
-        if telling := next((cell for cell in marked if not THOUSANDS.fullmatch(cell)), None):
-            return max(".,", key=telling.rfind)
+        if decisive := next((cell for cell in marked if not THOUSANDS.fullmatch(cell)), None):
+            return max(".,", key=decisive.rfind)
         # With three decimals, 1,230 would not stand beside 12, and a signal does not go 999, 1,001.
         whole = [cell for cell in cells if re.fullmatch(r"[-+]?\d{1,3}", cell)]
         is_padded = any(cell.endswith("0") for cell in marked)
@@ -119,5 +119,5 @@ def _decimal_mark(rows: Sequence[Sequence[str]]) -> str:
                 f"a number such as {marked[0]} may have decimals or thousands; "
                 "save the numbers without a thousands separator"
             )
-        doubtful = doubtful or "".join(marked[:1])
-    return "," if "," in doubtful else "."
+        ambiguous = ambiguous or "".join(marked[:1])
+    return "," if "," in ambiguous else "."

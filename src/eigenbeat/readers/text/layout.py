@@ -1,4 +1,4 @@
-"""Where the samples of a text file begin, and what its columns are."""
+"""Find the first row of samples in a text file, and describe its columns."""
 
 import re
 from collections import Counter
@@ -43,7 +43,7 @@ class Layout:
 
 
 def is_blank(line: str) -> bool:
-    """Whether a line is no row at all. A row of empty cells is one."""
+    """Whether a line is empty or a comment. A row of empty cells is neither."""
     bare = line.strip(" \n\xa0\x1a\0\ufeff")
     return not bare or (
         bare.startswith(COMMENT_MARKS) and not bare.lower().startswith(SPREADSHEET_ERRORS)
@@ -73,7 +73,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
     numeric = [kind in (Cell.NUMBER, Cell.CLOCK) for kind in kinds]
     preamble = parse_preamble(lines[:first], dialect, numeric)
     if not preamble.is_watch and any(column.name for column in preamble.columns):
-        first = _settle_first_row(lines, first, dialect, preamble.columns)
+        first = _adjust_first_row(lines, first, dialect, preamble.columns)
     last_numeric = max(k for k in range(width) if numeric[k])
     columns = {
         k: replace(column, is_clock=kinds[k] is Cell.CLOCK)
@@ -104,7 +104,7 @@ def _is_list(rows: Sequence[list[str]], kinds: list[Cell], columns: Sequence[Col
     if 2 * kinds.count(Cell.TEXT) > len(kinds) and not any(column.is_lead for column in columns):
         return True
     are_distinct = len({row[0] for row in rows}) == len(rows)
-    is_time = columns[0].says_time or ":" in rows[0][0]
+    is_time = columns[0].is_time or ":" in rows[0][0]
     return kinds[0] is Cell.TEXT and are_distinct and not is_time
 
 
@@ -131,7 +131,12 @@ def _first_row(filled: dict[int, str], dialect: Dialect, kinds: Sequence[Cell]) 
         values = [k in (Cell.NUMBER, Cell.CLOCK) for k in dialect.kinds(texts[position])]
         if len(kinds) == 1 and _is_bad_cell(texts[position], texts[:position][-1:]):
             return True
-        if n_numeric == 1 or not any(values) or rates_in(texts[position]) or _count_up(cells[1:]):
+        if (
+            n_numeric == 1
+            or not any(values)
+            or rates_in(texts[position])
+            or _are_channel_numbers(cells[1:])
+        ):
             return n_fitting(position) == n_numeric
         if len(cells) != len(kinds):
             return values[0] and sum(values) > 1
@@ -155,7 +160,7 @@ def _first_row(filled: dict[int, str], dialect: Dialect, kinds: Sequence[Cell]) 
 
 
 def _is_bad_cell(line: str, above: Sequence[str]) -> bool:
-    """Whether a line of a single column is a spoilt number, or a stray word below the name."""
+    """Whether a line of a single column is a mistyped number, or a stray word below the name."""
     cell = line.strip(PADDING)
     if _MISTYPED.fullmatch(cell):
         return True
@@ -165,7 +170,7 @@ def _is_bad_cell(line: str, above: Sequence[str]) -> bool:
     return is_stray and is_below_name and not COUNTS.fullmatch(cell)
 
 
-def _settle_first_row(
+def _adjust_first_row(
     lines: Sequence[str], first: int, dialect: Dialect, columns: Sequence[Column]
 ) -> int:
     """Below the names, empty cells are missing samples, and dashes may be a row of units."""
@@ -182,13 +187,13 @@ def _settle_first_row(
 
 
 def _is_pandas_heading(cells: Sequence[str], *below: Sequence[str]) -> bool:
-    """What pandas writes above columns that have no names: "0,1,2" or ",0,1,2"."""
+    """Whether this is what pandas writes above unnamed columns: "0,1,2" or ",0,1,2"."""
     names = [cell.strip(PADDING) for cell in cells]
     counted = [str(k) for k in range(len(names))]
     is_first_row = [row[0] for row in below] == ["1", "2"]
     return len(names) > 1 and not is_first_row and names in (counted, ["", *counted[:-1]])
 
 
-def _count_up(cells: Sequence[str]) -> bool:
+def _are_channel_numbers(cells: Sequence[str]) -> bool:
     """Whether these are the numbers of channels, as in "time,1,2,3"."""
     return [cell.strip(PADDING) for cell in cells] == [str(k + 1) for k in range(len(cells))]

@@ -10,8 +10,8 @@ import numpy as np
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.channels import ARBITRARY_UNIT
 from eigenbeat.readers.leads import Kind
-from eigenbeat.readers.tables.columns import Table
 from eigenbeat.readers.tables.headings import Column
+from eigenbeat.readers.tables.table import Table
 
 SIGNATURE = "# OpenSignals"
 # The converter's range in mV at the electrodes: the supply voltage over the ECG sensor's gain.

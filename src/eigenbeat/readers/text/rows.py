@@ -1,4 +1,4 @@
-"""The samples of a text file, block by block."""
+"""Parse the rows of a text file, block by block."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -28,14 +28,14 @@ class RowReader:
         self.layout = layout
         self._n_lines = layout.n_title_lines
         self._is_timed = len(layout.columns) > 1 and any(
-            column.says_time or column.says_counter for column in layout.columns.values()
+            column.is_time or column.is_counter for column in layout.columns.values()
         )
         self._n_cells_needed = max(layout.columns) + 1
         self._n_empty_rows = 0
         self._faults: list[str] = []
         self._n_blank_lines = self._n_closing_blank_lines = 0
 
-    def doubts(self, n_rows: int) -> Iterator[str]:
+    def warnings(self, n_rows: int) -> Iterator[str]:
         """In a single column, a spreadsheet saves an empty cell as a blank line."""
         n_within = self._n_blank_lines - self._n_closing_blank_lines
         if 0 < n_within < n_rows - 1:  # more are double spacing
@@ -68,7 +68,7 @@ class RowReader:
         self._n_closing_blank_lines += len(_BLANK_LINE.findall(text, len(text.rstrip())))
 
     def _parse_plain(self, text: str) -> Matrix | None:
-        """None for a block that needs a closer look."""
+        """None for a block that must be parsed cell by cell."""
         if self._faults or self._n_empty_rows or text[0] == "#" or "\n#" in text:
             return None
         try:

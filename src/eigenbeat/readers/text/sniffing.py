@@ -1,4 +1,4 @@
-"""Telling a text file with a signal from notes, indexes and lists, by its start."""
+"""Tell a text file with a signal from notes, indexes and lists, by its first bytes."""
 
 import io
 import re
@@ -8,40 +8,40 @@ from itertools import pairwise
 
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.decoding import decode
-from eigenbeat.readers.files import Peek
+from eigenbeat.readers.files import FileStart
 from eigenbeat.readers.leads import Kind, kind_of, millivolts_per
-from eigenbeat.readers.tables.columns import MIN_SIGNAL_ROWS
 from eigenbeat.readers.tables.headings import Column
+from eigenbeat.readers.tables.table import MIN_SIGNAL_ROWS
 from eigenbeat.readers.text.cells import PADDING
-from eigenbeat.readers.text.file import CONTROL_CHARACTERS, lines_of, read_table
 from eigenbeat.readers.text.layout import NoTableError, find_layout
 from eigenbeat.readers.text.opensignals import SIGNATURE
+from eigenbeat.readers.text.reader import CONTROL_CHARACTERS, lines_of, read_table
 from eigenbeat.readers.text.rows import RowReader
 
-_GLANCE_BYTES = 2048
-_GLANCE_ROWS = 12
+_QUICK_BYTES = 2048
+_QUICK_ROWS = 12
 _NOT_NUMERIC = re.compile(r"[^-+\d.eE,;:/|\s\"'\[\]TZnaN]")  # numbers, clock times and NaN
 _SEPARATOR = re.compile(r"[,;\t|]")
 
 
-def text_holds_signal(peek: Peek) -> bool:
-    """A faulty table of numbers counts, so that it fails in the open."""
-    return _is_plainly_a_signal(peek) or _proves_a_signal(peek)
+def text_holds_signal(start: FileStart) -> bool:
+    """A faulty table of numbers counts, so that its error is reported."""
+    return _passes_quick_check(start) or _parses_as_signal(start)
 
 
-def csv_holds_signal(peek: Peek) -> bool:
+def csv_holds_signal(start: FileStart) -> bool:
     """An empty or binary `.csv` file, or one with lead names alone, is a broken record."""
-    if _is_plainly_a_signal(peek):
+    if _passes_quick_check(start):
         return True
-    text = decode(peek.start).strip()
-    if not text or CONTROL_CHARACTERS.search(text) or ("\n" not in text and _tells_of_leads(text)):
+    text = decode(start.content).strip()
+    if not text or CONTROL_CHARACTERS.search(text) or ("\n" not in text and _names_a_lead(text)):
         return True
-    return _proves_a_signal(peek)
+    return _parses_as_signal(start)
 
 
-def _proves_a_signal(peek: Peek) -> bool:
+def _parses_as_signal(start: FileStart) -> bool:
     try:
-        lines = lines_of(peek.start, peek.is_whole)
+        lines = lines_of(start.content, start.is_whole)
         layout = find_layout(lines)
     except NoTableError:
         return False
@@ -50,26 +50,26 @@ def _proves_a_signal(peek: Peek) -> bool:
     if layout.is_list:
         return False
     try:
-        return read_table(RowReader(layout), io.StringIO("\n".join(lines))).looks_sampled()
+        return read_table(RowReader(layout), io.StringIO("\n".join(lines))).is_signal()
     except ReadError:  # prose has faulty rows, too
         text = "".join(lines)
         is_numeric = sum(map(str.isdigit, text)) > 10 * sum(map(str.isalpha, text))
         return is_numeric or any(column.is_lead for column in layout.columns.values())
 
 
-def _is_plainly_a_signal(peek: Peek) -> bool:
-    """A glance that settles the common cases, as a folder may hold 100,000 such files."""
-    text = decode(peek.start[:_GLANCE_BYTES])
+def _passes_quick_check(start: FileStart) -> bool:
+    """Accept the common cases without parsing, as a folder may hold 100,000 such files."""
+    text = decode(start.content[:_QUICK_BYTES])
     if text.startswith(SIGNATURE):
         return True
     lines = text.splitlines()[:-1]
-    rows = lines[len(lines) // 2 :][-_GLANCE_ROWS:]
+    rows = lines[len(lines) // 2 :][-_QUICK_ROWS:]
     if len(rows) < 3 or _NOT_NUMERIC.search("".join(rows)):
         return False
     titles = [line for line in lines[: len(lines) // 2][:20] if _NOT_NUMERIC.search(line)]
-    if any(map(_tells_of_leads, titles)):
+    if any(map(_names_a_lead, titles)):
         return True
-    is_long = peek.file.size * len(lines) >= MIN_SIGNAL_ROWS * min(peek.file.size, _GLANCE_BYTES)
+    is_long = start.file.size * len(lines) >= MIN_SIGNAL_ROWS * min(start.file.size, _QUICK_BYTES)
     return is_long and all(map(_is_nameless, titles)) and _are_sampled(rows)
 
 
@@ -79,18 +79,18 @@ def _columns_in(line: str) -> list[Column]:
 
 
 @lru_cache(maxsize=256)
-def _tells_of_leads(line: str) -> bool:
+def _names_a_lead(line: str) -> bool:
     """Whether a line names a lead, or is an Apple Watch's "Unit,µV"."""
     is_unit = millivolts_per(line.partition(",")[2]) == millivolts_per("µV")
     columns = _columns_in(line)
-    is_about_people = any(column.describes_a_person for column in columns)
+    is_about_people = any(column.is_demographic for column in columns)
     return is_unit or (any(column.is_lead for column in columns) and not is_about_people)
 
 
 @lru_cache(maxsize=256)
 def _is_nameless(line: str) -> bool:
     columns = _columns_in(line)
-    return all(c.says_time or c.says_counter or kind_of(c.name) is Kind.NAMELESS for c in columns)
+    return all(c.is_time or c.is_counter or kind_of(c.name) is Kind.NAMELESS for c in columns)
 
 
 def _are_sampled(rows: Sequence[str]) -> bool:

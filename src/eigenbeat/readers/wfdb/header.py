@@ -1,7 +1,7 @@
 """Parse the `.hea` file, after header(5) of the WFDB manual. No message quotes a line.
 
 `wfdb.rdheader` reads the unit µV as V, hides that a gain of 0 means uncalibrated, and fails on a
-faulty date or a UTF-16 file. It also takes a tenth as long as the whole analysis of a 12-lead strip.
+faulty date or a UTF-16 file. It would also add a tenth to the analysis of a 12-lead strip.
 """
 
 import math

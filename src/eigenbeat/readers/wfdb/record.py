@@ -12,7 +12,7 @@ from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import limits
 from eigenbeat.readers.channels import ARBITRARY_UNIT, Channel, Signals
 from eigenbeat.readers.leads import distinct_names, millivolts_per
-from eigenbeat.readers.wfdb.header import GAP, Header, Signal, parse_header, candidate_paths
+from eigenbeat.readers.wfdb.header import GAP, Header, Signal, candidate_paths, parse_header
 from eigenbeat.readers.wfdb.samples import SignalFile
 
 NULL_FORMAT = "0"  # a signal that is declared, and has no samples

@@ -1,4 +1,4 @@
-"""Opening a text file."""
+"""Open a text file: find its layout, parse its rows, and apply the header of a known device."""
 
 import logging
 import re
@@ -8,10 +8,9 @@ from typing import TextIO
 from eigenbeat.readers.channels import Signals
 from eigenbeat.readers.decoding import decode, encoding_of
 from eigenbeat.readers.files import read_start
-from eigenbeat.readers.tables.columns import Table
-from eigenbeat.readers.tables.spool import Spool
-from eigenbeat.readers.text import opensignals, watch
-from eigenbeat.readers.text.ambiguity import doubts_about, refuse_misreadings
+from eigenbeat.readers.tables.table import Spool, Table
+from eigenbeat.readers.text import apple_watch, opensignals
+from eigenbeat.readers.text.ambiguity import ambiguity_warnings, refuse_misreadings
 from eigenbeat.readers.text.layout import NoTableError, find_layout
 from eigenbeat.readers.text.rows import RowReader
 
@@ -29,11 +28,11 @@ def open_text(path: Path) -> Signals:
     reader = RowReader(layout)
     with path.open(encoding=encoding_of(start), errors="replace") as file:
         table = read_table(reader, file)
-    for doubt in (*doubts_about(layout, lines, table), *reader.doubts(table.n_rows)):
-        logger.warning("%s: %s", path, doubt)
+    for warning in (*ambiguity_warnings(layout, lines, table), *reader.warnings(table.n_rows)):
+        logger.warning("%s: %s", path, warning)
     if any(line.startswith(opensignals.SIGNATURE) for line in lines[: layout.n_title_lines]):
         table = opensignals.describe(table, lines)
-    return (watch.describe(table) if layout.is_watch else table).signals()
+    return (apple_watch.describe(table) if layout.is_watch else table).signals()
 
 
 def lines_of(start: bytes, is_whole: bool) -> list[str]:

@@ -1,20 +1,23 @@
-"""From a table to channels: which columns count time or rows, and what rate they give."""
+"""Split a table into time columns and channels, and find its sampling rate."""
 
-from collections.abc import Callable, Sequence
+import weakref
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from tempfile import SpooledTemporaryFile
+from threading import Lock
 
 import numpy as np
 
 from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import limits
-from eigenbeat.readers.channels import Channel, Signals
-from eigenbeat.readers.gaps import with_gaps
-from eigenbeat.readers.leads import Kind, kind_of, millivolts_per
+from eigenbeat.readers.channels import Channel, Signals, with_gaps
+from eigenbeat.readers.leads import Kind, millivolts_per
 from eigenbeat.readers.tables.headings import RATE_NAME, Column
-from eigenbeat.readers.tables.stacking import numbers_a_lead
+from eigenbeat.readers.tables.long_form import is_lead_number
 from eigenbeat.readers.tables.timeline import Timeline, fit_timeline
 
+MAX_BYTES_IN_MEMORY = 2**26
 HEAD_ROWS = 4096  # these rows decide what each column is
 MIN_SIGNAL_ROWS = 100  # a table without names or times that is shorter is taken for a list
 # At most one of s, ms, µs and ns gives such a rate. Minutes at 100 Hz would seem to be 6 kHz.
@@ -26,6 +29,27 @@ _MIN_RAMP_ROWS = 50  # no ECG rises for this long without falling once
 _MIN_BEAT_COLUMNS = 64  # in a table with one beat or record in each row
 _MAX_CHANGES_OF_PERSON = 0.1  # per row; beyond this, the rows are patients
 _MIN_SMOOTHNESS = 0.5  # correlation of neighbouring rows; it is about 0 in a list of patients
+
+
+class Spool:
+    """Random access to rows that are parsed in order. Long tables go to a temporary file."""
+
+    def __init__(self, blocks: Iterable[Matrix], n_columns: int) -> None:
+        self._file = SpooledTemporaryFile(MAX_BYTES_IN_MEMORY)  # noqa: SIM115 (closed below)
+        weakref.finalize(self, self._file.close)
+        self._lock = Lock()
+        self._n_columns = n_columns
+        self.n_rows = 0
+        for block in blocks:
+            self._file.write(block.astype(np.float64, copy=False).tobytes())
+            self.n_rows += len(block)
+
+    def rows(self, start: int, stop: int) -> Matrix:
+        rows = np.empty((stop - start, self._n_columns))
+        with self._lock:
+            self._file.seek(start * self._n_columns * rows.itemsize)
+            self._file.readinto(rows.data)
+        return rows
 
 
 @dataclass(frozen=True)
@@ -52,14 +76,14 @@ class Table:
         fs, timeline = self._timing(axes, head)
         kept = [k for k in range(len(self.columns)) if k not in axes]
         if len(kept) > 1:
-            kept = [k for k in kept if not _is_bookkeeping(self.columns[k], head[:, k])]
+            kept = [k for k in kept if not _is_index_column(self.columns[k], head[:, k])]
         chosen = [self.columns[k] for k in kept]
-        if not any(column.is_lead for column in chosen) and _runs_along_rows(head[:, kept]):
+        if not any(column.is_lead for column in chosen) and _is_transposed(head[:, kept]):
             raise ReadError(
                 "each of its rows seems to be a beat or a record of its own; "
                 "save one record a file, with one row for each sample and one column for each lead"
             )
-        if self._has_names_of_r(axes):
+        if self._has_r_default_names(axes):
             chosen = [replace(column, name="") for column in chosen]
         signals = Signals(
             [Channel(c.name, c.unit or self.unit, fs, self.n_rows, c.kind) for c in chosen],
@@ -69,31 +93,28 @@ class Table:
             return signals
         return with_gaps(signals, timeline.gap_rows / (fs or 1), timeline.gap_lengths / (fs or 1))
 
-    def looks_sampled(self) -> bool:
+    def is_signal(self) -> bool:
         """Whether this is a signal, as opposed to a list of records, patients or beats."""
-        personal = [k for k, column in enumerate(self.columns) if column.describes_a_person]
+        personal = [k for k, column in enumerate(self.columns) if column.is_demographic]
         if personal and self.n_rows > 1:
             changes = abs(np.diff(self.head()[:, personal], axis=0)) > 0
             if changes.mean(axis=0).max() > _MAX_CHANGES_OF_PERSON:
                 return False
-        if (self.fs and self.n_rows >= _MIN_RAMP_ROWS) or any(
-            column.is_lead for column in self.columns
-        ):
+        has_lead = any(column.is_lead for column in self.columns)
+        if has_lead or (self.fs and self.n_rows >= _MIN_RAMP_ROWS):
             return True
         if self.n_rows < min(MIN_SIGNAL_ROWS, 1000 // len(self.columns)):
             return False
         head = self.head()
         axes = self.axes(head)
-        others = [k for k in range(len(self.columns)) if k not in axes and not _rises(head[:, k])]
+        others = [k for k in range(len(self.columns)) if k not in axes and not _is_ramp(head[:, k])]
         try:
             fs, _ = self._timing(axes, head)
         except ReadError:
             fs = None
         if fs:
             return bool(others) and fs >= limits.MIN_FS_HZ
-        kinds = {
-            k: c.kind or kind_of(c.name, c.unit) for k, c in enumerate(self.columns) if k in others
-        }
+        kinds = {k: self.columns[k].measures for k in others}
         if Kind.OTHER in kinds.values() or any(_is_uneven(head[:, k]) for k in axes):
             return any(is_smooth(head[:, k]) for k in others if kinds[k] is Kind.NAMELESS)
         return any(kinds[k] is Kind.NAMELESS or is_smooth(head[:, k]) for k in others)
@@ -102,32 +123,32 @@ class Table:
         return self.rows(0, min(self.n_rows, HEAD_ROWS))
 
     def axes(self, head: Matrix) -> list[int]:
-        """The columns that count time or rows, the most telling first."""
+        """The columns that count time or rows, the best source of the rate first."""
 
         def is_axis(column: Column, values: Vector) -> bool:
             if millivolts_per(column.unit) or len(self.columns) == 1:
-                return column.says_time and not column.is_lead
+                return column.is_time and not column.is_lead
             if column.is_lead:  # "i", "ECG time"
                 is_steady = len(values) > _MIN_RAMP_ROWS and (np.diff(values) >= 0).all()
-                return bool(is_steady and (column.says_time or np.mean(np.diff(values) > 0) > 0.9))
-            if column.says_time or (column.seconds_per_unit and not column.name):
+                return bool(is_steady and (column.is_time or np.mean(np.diff(values) > 0) > 0.9))
+            if column.is_time or (column.seconds_per_unit and not column.name):
                 return True
-            if column.says_counter:  # "sample" may also head the samples themselves
+            if column.is_counter:  # "sample" may also head the samples themselves
                 return bool(np.mean(np.diff(values) >= 0) > 0.9) or len(values) < 2
-            return _rises(values) or _counts_round(values)
+            return _is_ramp(values) or _is_wrapping_counter(values)
 
         def rank(k: int) -> tuple[bool, ...]:
             column, steps = self.columns[k], np.diff(head[:, k])
-            is_timed = bool(column.seconds_per_unit) or (column.says_time and (steps != 1).any())
-            is_still, is_counting = not steps.any(), bool(np.mean(steps == 1) > 0.5)
+            is_timed = bool(column.seconds_per_unit) or (column.is_time and (steps != 1).any())
+            is_constant, is_counting = not steps.any(), bool(np.mean(steps == 1) > 0.5)
             is_coarse = bool((steps <= 0).any())
-            return is_still, not is_timed, is_coarse, not column.seconds_per_unit, is_counting
+            return is_constant, not is_timed, is_coarse, not column.seconds_per_unit, is_counting
 
         found = [k for k, column in enumerate(self.columns) if is_axis(column, head[:, k])]
         return sorted(found, key=rank) if len(head) > 1 else found
 
-    def _has_names_of_r(self, axes: list[int]) -> bool:
-        """R heads nameless columns V1, V2 and so on. No chest lead is V10, or tells the time."""
+    def _has_r_default_names(self, axes: list[int]) -> bool:
+        """R names columns V1, V2 and so on. A V10, or a time column among them, is no lead."""
         named = {k: c.name for k, c in enumerate(self.columns) if c.name not in ("", "index")}
         if list(named.values()) != [f"V{k + 1}" for k in range(len(named))]:
             return False
@@ -138,15 +159,15 @@ class Table:
         if not axes or self.n_rows < 2:
             return stated, None
         column, values = self.columns[axes[0]], head[:, axes[0]]
-        tells_time = column.says_time or column.seconds_per_unit
-        if (stated and not np.ptp(values)) or (_counts_round(values) and not tells_time):
+        has_times = column.is_time or column.seconds_per_unit
+        if (stated and not np.ptp(values)) or (_is_wrapping_counter(values) and not has_times):
             return stated, None
         try:
             timeline = fit_timeline(
                 lambda start, stop: self.rows(start, stop)[:, axes[0]], self.n_rows, column.is_clock
             )
         except ReadError:
-            if tells_time or np.median(np.diff(values)) != 1:
+            if has_times or np.median(np.diff(values)) != 1:
                 raise
             return stated, None  # a counter that starts again
         unit_s = column.seconds_per_unit or self._implied_unit(column, values[0], timeline.period)
@@ -169,19 +190,19 @@ class Table:
 
         Steps of 1 may count rows, and without names, any whole steps may.
         """
-        if column.says_counter:
+        if column.is_counter:
             return None
         for unit_s in _TIME_UNITS_S:
             if ECG_RATES_HZ[0] <= 1 / (period * unit_s) <= ECG_RATES_HZ[1]:
                 is_unix_time = _UNIX_TIMES_S[0] < first * unit_s < _UNIX_TIMES_S[1]
-                is_named = column.says_time and any(c.is_lead for c in self.columns)
+                is_named = column.is_time and any(c.is_lead for c in self.columns)
                 if unit_s == 1 or is_unix_time or (is_named and not np.isclose(period, 1)):
                     return unit_s
         return None
 
 
-def _rises(values: Vector) -> bool:
-    """Whether the values climb as times do: all the way, and evenly if they are few."""
+def _is_ramp(values: Vector) -> bool:
+    """Whether the values rise as times do: throughout, and evenly if they are few."""
     steps = np.diff(values[np.isfinite(values)])
     if len(steps) < _MIN_RAMP_ROWS:
         return len(steps) > 1 and steps.min() > 0 and steps.max() < 2.01 * steps.min()
@@ -189,15 +210,15 @@ def _rises(values: Vector) -> bool:
     return bool(n_rises >= _MIN_RAMP_ROWS * max(float(n_falls), 0.2))
 
 
-def _counts_round(values: Vector) -> bool:
+def _is_wrapping_counter(values: Vector) -> bool:
     """Whether the values count up by one and start again, as a device's packet numbers do."""
     steps = np.diff(values)
     return bool((steps < 0).any() and np.mean(steps == 1) > 0.9)
 
 
-def _is_bookkeeping(column: Column, values: Vector) -> bool:
-    """Whether a column numbers the lead, or counts in a way that tells no rate."""
-    if numbers_a_lead(column.name, values):
+def _is_index_column(column: Column, values: Vector) -> bool:
+    """Whether a column holds a lead's number, or a counter that gives no rate."""
+    if is_lead_number(column.name, values):
         return True
     if column.is_lead or millivolts_per(column.unit) or len(values) < _MIN_RAMP_ROWS:
         return False
@@ -208,7 +229,7 @@ def _is_bookkeeping(column: Column, values: Vector) -> bool:
     return bool(is_staircase or is_sawtooth)
 
 
-def _runs_along_rows(head: Matrix) -> bool:
+def _is_transposed(head: Matrix) -> bool:
     """Whether a wide table is smooth from left to right, and not from top to bottom."""
     if head.shape[1] < _MIN_BEAT_COLUMNS:
         return False

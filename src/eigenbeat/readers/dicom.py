@@ -11,14 +11,14 @@ from eigenbeat.core.arrays import Matrix
 from eigenbeat.core.errors import NoEcgError, ReadError
 from eigenbeat.readers import limits
 from eigenbeat.readers.channels import ARBITRARY_UNIT, Channel, Signals
-from eigenbeat.readers.clinical.libraries import hushed, load_library
+from eigenbeat.readers.errors import load_library, silenced
 from eigenbeat.readers.leads import Kind, kind_of
 
 _LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d+)")  # in the schemes SCPECG and MDC
 _LEAD_NAMES = {1: "I", 2: "II", 61: "III", 62: "aVR", 63: "aVL", 64: "aVF"} | {
     code: f"V{code - 2}" for code in range(3, 10)
 }
-_LINEAR_SAMPLES = ("SB", "UB", "SS", "US", "SL", "UL", "SV", "UV")  # the others are for audio
+_LINEAR_SAMPLES = ("SB", "UB", "SS", "US", "SL", "UL", "SV", "UV")  # the others are companded audio
 _DEFLATED_SYNTAX = b"1.2.840.10008.1.2.1.99"
 _MAX_DEFLATED_BYTES = 2**20  # it is inflated in one piece, to up to 1,000 times its size
 _META_BYTES = 1024
@@ -31,10 +31,10 @@ def open_dicom(path: Path) -> Signals:
     content = path.read_bytes()
     if _DEFLATED_SYNTAX in content[:_META_BYTES]:
         limits.check_size(len(content), _MAX_DEFLATED_BYTES)
-    with hushed("pydicom"):
+    with silenced("pydicom"):
         dataset = pydicom.dcmread(io.BytesIO(content), force=True)
         if not dataset.get("WaveformSequence"):
-            raise _why_no_waveform(dataset)
+            raise _no_waveform_error(dataset)
         byte_order = ">" if dataset.original_encoding[1] is False else "<"
         groups = [_Group(item, byte_order) for item in dataset.WaveformSequence]
     first, *others = sorted(groups, key=lambda g: (not g.has_ecg, g.is_derived, -g.span[1]))
@@ -50,7 +50,7 @@ def open_dicom(path: Path) -> Signals:
     return Signals([group.channels[k] for group, k in places], load).in_standard_order()
 
 
-def _why_no_waveform(dataset: Any) -> ReadError:
+def _no_waveform_error(dataset: Any) -> ReadError:
     kind = str(dataset.get("SOPClassUID", ""))
     if kind.startswith("1.2.") and not kind.startswith("1.2.840.10008.5.1.4.1.1.9."):
         return NoEcgError("a DICOM image or document; export the ECG as a waveform")

@@ -1,11 +1,11 @@
-"""Finding the lines that name the columns and their units, among titles that may name a person."""
+"""Find the lines of column names and units, among titles that may name a person."""
 
 import re
 from collections.abc import Sequence
 
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.leads import Kind, is_standard, kind_of, millivolts_per
-from eigenbeat.readers.tables.headings import Column, names_unit
+from eigenbeat.readers.tables.headings import Column, is_any_unit
 from eigenbeat.readers.text.cells import PADDING, Cell, classify
 from eigenbeat.readers.text.dialect import SPACES, Dialect
 
@@ -62,7 +62,7 @@ def _cells_of(line: str, dialect: Dialect, numeric: Sequence[bool]) -> list[str]
     """The line's cells, if it has one for each column of samples."""
     width = len(numeric)
     needed = max(k + 1 for k in range(width) if numeric[k])
-    rows = _ways_to_split(line, dialect, width)
+    rows = _candidate_splits(line, dialect, width)
     for row in rows:
         if len(row) >= needed and not any(row[width:]):
             return (row + [""] * width)[:width]
@@ -80,7 +80,7 @@ def _cells_of(line: str, dialect: Dialect, numeric: Sequence[bool]) -> list[str]
     return []
 
 
-def _ways_to_split(line: str, dialect: Dialect, width: int) -> list[list[str]]:
+def _candidate_splits(line: str, dialect: Dialect, width: int) -> list[list[str]]:
     """Names may have spaces in them, and a heading in a comment may have its own separator."""
     line = re.sub(r"^\s*(?:[#%]+|//) ?(?=[^,;\t])", "", line)
     line = re.sub(r"(?i)^\s*(?:leads|channels|columns|signals) ?: *(?=\w)", "", line)
@@ -91,20 +91,20 @@ def _ways_to_split(line: str, dialect: Dialect, width: int) -> list[list[str]]:
 
 
 def _are_units(cells: Sequence[str], above: Sequence[str]) -> bool:
-    """Mind that V is both a unit and a lead."""
-    units = [cell for cell in cells if names_unit(cell)]
+    """Whether a row gives units. V is ambiguous, as it also names a lead."""
+    units = [cell for cell in cells if is_any_unit(cell)]
     if not units or any(cell != "V" and kind_of(cell) is Kind.ECG for cell in cells):
         return False
     if len(units) >= sum(cell not in ("", "-") and ":" not in cell for cell in cells):
         return bool(above) or units != ["V"]
     voltages = {unit for unit in units if millivolts_per(unit)}
-    if not above or not voltages or any(Column(cell).says_time for cell in cells):
+    if not above or not voltages or any(Column(cell).is_time for cell in cells):
         return False
     return voltages != {"V"} or _has_lead(above)
 
 
 def _are_names(cells: Sequence[str], is_delimited: bool, numeric: Sequence[bool]) -> bool:
-    """Titles such as "Name,Jane Doe" have as many parts as some tables have columns."""
+    """Whether a row names the columns, as opposed to a title such as "Name,Jane Doe"."""
     columns = [Column.from_heading(cell) for cell in cells]
     known = [_is_known(column) for column in columns]
     if any(len(cell) > 3 and classify(cell, ".") is Cell.NUMBER for cell in cells):
@@ -122,11 +122,11 @@ def _are_names(cells: Sequence[str], is_delimited: bool, numeric: Sequence[bool]
     if _PERSONAL.match(cells[0]):
         return all(known[1:]) and (columns[1].is_lead or not _SHORT_ID.fullmatch(cells[1]))
     is_prose = any(cell.istitle() and not ok for cell, ok in zip(cells, known, strict=True))
-    is_plain = columns[0].says_time or (is_delimited and columns[0].is_lead and not numeric[-1])
+    is_plain = columns[0].is_time or (is_delimited and columns[0].is_lead and not numeric[-1])
     is_mostly_known = 2 * sum(known) > len(known) + (not is_delimited)
     return not has_year and (not is_prose or is_plain or is_mostly_known)
 
 
 def _is_known(column: Column) -> bool:
-    is_axis = column.says_time or column.says_counter or column.name.casefold() in ("date", "datum")
+    is_axis = column.is_time or column.is_counter or column.name.casefold() in ("date", "datum")
     return is_axis or bool(millivolts_per(column.unit)) or kind_of(column.name) is not Kind.UNKNOWN

@@ -1,4 +1,4 @@
-"""Telling records from the other files of a folder."""
+"""Group the files of a folder into records, and leave out those that hold no signal."""
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,7 +21,7 @@ def abridge(locations: Sequence[str]) -> str:
     return f"{names} and {rest} more" if rest > 0 else names
 
 
-class Survey:
+class RecordFiles:
     """Finds the records among files, and the files of each record. Reads no header twice."""
 
     def __init__(self) -> None:
@@ -41,7 +41,7 @@ class Survey:
         return [file.location for file in candidates if file.location not in others]
 
     def record_at(self, location: str) -> str | None:
-        """The file that stands for a record named with or without an extension."""
+        """The main file of a record that is named with or without an extension."""
         extension = extension_of(location)
         if self.listing.file(location):
             header = f"{location.removesuffix(extension)}.hea"
@@ -106,13 +106,11 @@ class Survey:
     @staticmethod
     def _without_signal(candidates: Sequence[SourceFile]) -> set[str]:
         """A file that cannot be read is kept, so that it fails with its cause."""
-        tests = {
-            file: BY_EXTENSION[extension_of(file.location)].holds_signal for file in candidates
-        }
-        doubtful = {file: test for file, test in tests.items() if test}
+        checks = {f: BY_EXTENSION[extension_of(f.location)].holds_signal for f in candidates}
+        doubtful = {file: check for file, check in checks.items() if check}
         starts = files.read_starts(list(doubtful), SNIFF_BYTES)
         return {
             file.location
             for (file, holds_signal), start in zip(doubtful.items(), starts, strict=True)
-            if start is not None and not holds_signal(files.Peek(file, start))
+            if start is not None and not holds_signal(files.FileStart(file, start))
         }

@@ -1,4 +1,4 @@
-"""Apple Watch exports. Their keys come in some forty languages, so the header's shape tells."""
+"""Apple Watch exports. Their keys come in forty languages, so values are found by order."""
 
 import re
 from collections.abc import Sequence
@@ -8,8 +8,8 @@ import numpy as np
 
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.leads import Kind, is_standard, millivolts_per
-from eigenbeat.readers.tables.columns import Table
 from eigenbeat.readers.tables.headings import Column
+from eigenbeat.readers.tables.table import Table
 from eigenbeat.readers.text.cells import PADDING
 
 LEAD = "I"

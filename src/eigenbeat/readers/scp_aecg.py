@@ -11,9 +11,9 @@ import numpy as np
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import limits
 from eigenbeat.readers.channels import ARBITRARY_UNIT, Channel, Signals
-from eigenbeat.readers.clinical.libraries import hushed, load_library
 from eigenbeat.readers.decoding import decode
-from eigenbeat.readers.files import Peek, read_start
+from eigenbeat.readers.errors import load_library, silenced
+from eigenbeat.readers.files import FileStart, read_start
 from eigenbeat.readers.leads import Kind
 
 _ROOT_BYTES = 2**15  # comments may stand before the root element
@@ -32,7 +32,7 @@ def open_scp(path: Path) -> Signals:
         raise ReadError("it does not begin as an SCP-ECG file does; copy or export it again")
     limits.check_size(size, _MAX_SCP_BYTES)
     limits.check_complete("the file", size, int.from_bytes(start[2:6], "little"))
-    with hushed("ecgdatakit"):
+    with silenced("ecgdatakit"):
         try:
             record = parser.parse(path)
         except library.UnsupportedFormatError:
@@ -52,7 +52,7 @@ def open_aecg(path: Path) -> Signals:
         raise ReadError("this XML is not HL7 aECG; export the ECG as aECG, DICOM or SCP-ECG")
     parser = load_library("ecgdatakit.parsing.parsers.hl7_aecg").HL7aECGParser()
     limits.check_size(path.stat().st_size)
-    with hushed("ecgdatakit") as remarks:
+    with silenced("ecgdatakit") as remarks:
         record = parser.parse(path)
     if any(re.search("rhythm series.*only the first", str(r.message)) for r in remarks):
         logger.warning("%s: it holds several rhythm strips, and only the first is read", path)
@@ -60,10 +60,10 @@ def open_aecg(path: Path) -> Signals:
     return _signals(record.leads, round(rate) if abs(rate - round(rate)) < 1e-4 * rate else rate)
 
 
-def xml_holds_signal(peek: Peek) -> bool:
+def xml_holds_signal(start: FileStart) -> bool:
     """A vendor's own ECG format counts too, so that the user is told how to convert it."""
-    start = decode(peek.start)
-    return bool(_AECG_ROOT.search(start) or _VENDOR_ROOT.search(start))
+    text = decode(start.content)
+    return bool(_AECG_ROOT.search(text) or _VENDOR_ROOT.search(text))
 
 
 def _signals(leads: Sequence[Any], fs: float) -> Signals:

@@ -1,1 +1,0 @@
-"""The formats of hospital carts and archives, through the libraries of the `clinical` extra."""
