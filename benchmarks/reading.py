@@ -51,6 +51,7 @@ def reading_ms(record: Path) -> dict[str, float]:
         paths = save_in_each_format(record, Path(folder))
         ours = {kind: least_ms(lambda p=path: read(p).signal) for kind, path in paths.items()}
         return ours | {
+            "`wfdb.rdheader`": least_ms(partial(wfdb.rdheader, record)),
             "`wfdb.rdrecord`": least_ms(partial(wfdb.rdrecord, record)),
             "`pandas.read_csv`": least_ms(partial(pd.read_csv, paths["CSV"])),
         }

@@ -112,7 +112,7 @@ class _EdfFile:
         position = self._header_bytes + first * self._record_bytes
         records = read_range(self._path, position, n_records * self._record_bytes)
         signals = self._parse(records, n_records)
-        return [signals[k].digital[n_skipped:][: stop - start] for k in chosen]  # type: ignore[misc]
+        return [signals[k].digital[n_skipped:][: stop - start] for k in chosen]
 
     def _read_mapped(self, chosen: list[int], start: int, stop: int) -> list[Indices]:
         """For BDF and huge data records: edfio would unpack every signal, or the whole record."""

@@ -83,7 +83,6 @@ def find_layout(lines: Sequence[str]) -> Layout:
         or (kinds[k] is Cell.MISSING and column.is_lead)
         or (kinds[k] is Cell.MISSING and not column.name and 0 < k < last_numeric)
     }
-    is_list = _is_list(rows, kinds, preamble.columns)
     return Layout(
         dialect,
         first,
@@ -92,7 +91,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
         columns,
         preamble.fs,
         preamble.unit,
-        is_list,
+        _is_list(rows, kinds, preamble.columns),
         preamble.is_watch,
     )
 

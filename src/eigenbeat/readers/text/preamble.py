@@ -11,7 +11,7 @@ from unicodedata import normalize
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.leads import is_standard, millivolts_per, spell
 from eigenbeat.readers.tables.headings import Column, seconds_per
-from eigenbeat.readers.text import apple_watch
+from eigenbeat.readers.text import devices
 from eigenbeat.readers.text.cells import PADDING
 from eigenbeat.readers.text.column_names import find_headings
 from eigenbeat.readers.text.dialect import Dialect
@@ -53,7 +53,7 @@ class Preamble:
 def parse_preamble(lines: Sequence[str], dialect: Dialect, numeric: Sequence[bool]) -> Preamble:
     """`numeric` tells for each cell of a row whether samples stand in it."""
     lines = [normalize("NFKC", line) for line in lines if re.search(r"\w", line)]
-    if header := apple_watch.find_header(lines):
+    if header := devices.find_watch_header(lines):
         columns = find_headings(lines[header.n_lines :], dialect, numeric)
         fs = header.fs or _stated_rate(lines, may_be_watch=True)
         return Preamble(tuple(columns[: len(numeric)]), len(columns), fs, header.unit, True)
@@ -74,7 +74,9 @@ def _stated_rate(lines: Sequence[str], may_be_watch: bool) -> float | None:
     if not rates and may_be_watch:  # its keys come in some forty languages
         found = filter(None, (_ANY_RATE.match(line.casefold()) for line in lines))
         rates = {_to_float(match[1]) for match in found}
-        rates = {rate for rate in rates if apple_watch.RATES_HZ[0] < rate < apple_watch.RATES_HZ[1]}
+        rates = {
+            rate for rate in rates if devices.WATCH_RATES_HZ[0] < rate < devices.WATCH_RATES_HZ[1]
+        }
     if rates and max(rates) > 1.01 * min(rates):
         raise ReadError(f"it states two rates, {min(rates):g} and {max(rates):g} Hz; delete one")
     return min(rates, key=lambda rate: len(str(rate)), default=None)

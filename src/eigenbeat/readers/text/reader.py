@@ -9,7 +9,7 @@ from eigenbeat.readers.channels import Signals
 from eigenbeat.readers.decoding import decode, encoding_of
 from eigenbeat.readers.files import read_start
 from eigenbeat.readers.tables.table import Spool, Table
-from eigenbeat.readers.text import apple_watch, opensignals
+from eigenbeat.readers.text import devices
 from eigenbeat.readers.text.ambiguity import ambiguity_warnings, refuse_misreadings
 from eigenbeat.readers.text.layout import NoTableError, find_layout
 from eigenbeat.readers.text.rows import RowReader
@@ -30,9 +30,10 @@ def open_text(path: Path) -> Signals:
         table = read_table(reader, file)
     for warning in (*ambiguity_warnings(layout, lines, table), *reader.warnings(table.n_rows)):
         logger.warning("%s: %s", path, warning)
-    if any(line.startswith(opensignals.SIGNATURE) for line in lines[: layout.n_title_lines]):
-        table = opensignals.describe(table, lines)
-    return (apple_watch.describe(table) if layout.is_watch else table).signals()
+    titles = lines[: layout.n_title_lines]
+    if any(line.startswith(devices.OPENSIGNALS_MARK) for line in titles):
+        table = devices.describe_opensignals(table, lines)
+    return (devices.describe_watch(table) if layout.is_watch else table).signals()
 
 
 def lines_of(start: bytes, is_whole: bool) -> list[str]:

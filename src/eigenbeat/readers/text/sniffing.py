@@ -13,8 +13,8 @@ from eigenbeat.readers.leads import Kind, kind_of, millivolts_per
 from eigenbeat.readers.tables.headings import Column
 from eigenbeat.readers.tables.table import MIN_SIGNAL_ROWS
 from eigenbeat.readers.text.cells import PADDING
+from eigenbeat.readers.text.devices import OPENSIGNALS_MARK
 from eigenbeat.readers.text.layout import NoTableError, find_layout
-from eigenbeat.readers.text.opensignals import SIGNATURE
 from eigenbeat.readers.text.reader import CONTROL_CHARACTERS, lines_of, read_table
 from eigenbeat.readers.text.rows import RowReader
 
@@ -60,7 +60,7 @@ def _parses_as_signal(start: FileStart) -> bool:
 def _passes_quick_check(start: FileStart) -> bool:
     """Accept the common cases without parsing, as a folder may hold 100,000 such files."""
     text = decode(start.content[:_QUICK_BYTES])
-    if text.startswith(SIGNATURE):
+    if text.startswith(OPENSIGNALS_MARK):
         return True
     lines = text.splitlines()[:-1]
     rows = lines[len(lines) // 2 :][-_QUICK_ROWS:]
