@@ -134,6 +134,7 @@ def test_the_noise_that_is_drawn_gives_back_its_model(model, rng):
     np.testing.assert_allclose(fitted.spatial, model.noise.spatial, atol=0.08)
 
 
+@pytest.mark.slow
 def test_the_loss_from_estimated_covariances_vanishes_with_more_noise(model, rng):
     rows = pd.DataFrame(estimation_loss(rng, model, model.draw_shapes(rng, 3), n_repeats=4))
     for _, curve in rows.groupby("estimator"):
@@ -145,6 +146,7 @@ def test_the_loss_from_estimated_covariances_vanishes_with_more_noise(model, rng
     assert loss["refitted"] < loss["autoregressive"] < loss["sample"]
 
 
+@pytest.mark.slow
 def test_the_choice_of_ranks_agrees_with_simulation(model, rng):
     rows = pd.DataFrame(rank_choice(model))
     grid = rows[rows.bases == "klt"].set_index(["p", "q"])
@@ -205,6 +207,7 @@ def test_a_source_with_no_suitable_record_is_refused(tmp_path):
         run_study(found_in(tmp_path), SETTINGS)
 
 
+@pytest.mark.slow
 def test_one_record_of_one_lead_is_enough_and_the_seed_decides_the_result(tmp_path):
     write_record(tmp_path, "lone", resting(["II"]), ["II"])
     first, again, other = (
@@ -215,6 +218,7 @@ def test_one_record_of_one_lead_is_enough_and_the_seed_decides_the_result(tmp_pa
     assert first.metrics != other.metrics
 
 
+@pytest.mark.slow
 def test_the_whole_study_on_simulated_data():
     result = run_study([], SETTINGS, scale=0.05)
     assert "simulated" in result.data

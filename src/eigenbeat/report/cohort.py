@@ -81,7 +81,7 @@ MIN_USABLE_SHARE = 0.9
 MIN_FETAL_COVERAGE = 0.8
 MAX_NOISY_SHARE = 0.5  # of the leads; nearly every hurried 12-lead ECG has one or two
 PLAUSIBLE_RATE_BPM = (35.0, 180.0)  # as the mean of an adult's whole record
-# Beyond these, an adult's interval is as likely a wrong boundary as a rare heart.
+# Beyond these, an adult's interval is as likely a wrong boundary as a true abnormality.
 PLAUSIBLE_MS = {PR: (80, 300), QRS: (50, 200), QTC: (300, 550)}
 
 # Severities. A record ranks by its worst concern, and within a grade by the share that is wrong.
@@ -121,12 +121,9 @@ class Cohort:
         return self.values[measure.heading]
 
     def rows(self, schema: TableSchema) -> Iterator[tuple[int, dict[str, Any]]]:
-        """Each row, after the position of its record."""
-        positions, rows = (
-            self._row_positions[schema.name].tolist(),
-            self.tables[schema.name].to_pylist(),
-        )
-        return ((k, row) for k, row in zip(positions, rows, strict=True) if k >= 0)
+        """Each row of a table, with the position of its record."""
+        positions, rows = self._row_positions[schema.name], self.tables[schema.name].to_pylist()
+        return ((k, row) for k, row in zip(positions.tolist(), rows, strict=True) if k >= 0)
 
     def _measured(self, measure: Measure) -> Vector:
         table, positions = (

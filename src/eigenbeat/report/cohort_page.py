@@ -36,6 +36,7 @@ def cohort_page(cohort: Cohort, links: Mapping[RecordId, str]) -> bytes:
         for k in cohort.order
         if (facts := cohort.facts[k])["status"] != "ok"
     ]
+    settings = [[key, _setting(value)] for key, value in by_key(cohort.settings).items()]
     is_short = 0 < len(databases) <= _MAX_DATABASES_IN_TITLE
     return render(
         "cohort.html",
@@ -53,7 +54,7 @@ def cohort_page(cohort: Cohort, links: Mapping[RecordId, str]) -> bytes:
         contents=_databases_table(cohort, databases),
         steps=cohort.settings.run.steps,
         changed_settings=_changed_settings(cohort),
-        settings=_all_settings(cohort.settings),
+        settings=Table(["Setting", "Value"], settings, n_text=2),
     )
 
 
@@ -108,11 +109,6 @@ def _changed_settings(cohort: Cohort) -> Table:
         for (key, value), n_records in sorted(counts.items())
     ]
     return Table(["Changed setting", "Value", "Default", "Records"], rows, n_text=3)
-
-
-def _all_settings(settings: Settings) -> Table:
-    rows = [[key, _setting(value)] for key, value in by_key(settings).items()]
-    return Table(["Setting", "Value"], rows, n_text=2)
 
 
 def _setting(value: object) -> str:

@@ -50,7 +50,8 @@ class Tail(NamedTuple):
 
     def threshold(self, probability: ArrayLike) -> Vector:
         """The level that is exceeded with `probability`."""
-        return np.interp(np.asarray(probability), self.probabilities[::-1], self.levels[::-1])
+        rising = self.probabilities[::-1]
+        return np.asarray(np.interp(np.asarray(probability), rising, self.levels[::-1]))
 
 
 def threshold(false_alarm: ArrayLike, degrees_of_freedom: int) -> Vector:

@@ -57,7 +57,7 @@ def measure_rhythm(
 
 def find_gaps(recording: Recording) -> Indices:
     """The spans in which every lead is missing or flat, so that a beat could go undetected."""
-    gaps = [NO_SPANS]
+    gaps: list[Indices] = [NO_SPANS]
     for window in recording.windows(WINDOW_S, MIN_FLAT_S):
         lost = reduce(np.logical_and, lost_samples(window.signal, MIN_FLAT_S * recording.fs).T)
         gaps.append(true_spans(lost, MIN_GAP_S * recording.fs) + window.offset)
