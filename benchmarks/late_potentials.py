@@ -32,9 +32,9 @@ from eigenbeat.studies.late_potentials.subjects import (
 )
 from eigenbeat.studies.late_potentials.trials import (
     CONDITIONS,
+    auc_by_measure,
     frequency_errors,
     run_trials,
-    separation,
 )
 from eigenbeat.studies.roc import auc
 
@@ -114,7 +114,7 @@ def leads():
             subject = make_subject(recording, SETTINGS)
             trials += run_trials(subject, SETTINGS, 2, rng, LOCKED)
         error_hz = frequency_errors(trials)[0]["locked_5_uv"]
-        rows.append({"burst": label} | separation(trials)[0] | {"error at 5 µV (Hz)": error_hz})
+        rows.append({"burst": label} | auc_by_measure(trials)[0] | {"error at 5 µV (Hz)": error_hz})
     show(rows)
 
 
@@ -126,7 +126,7 @@ def abdominal():
         if not isinstance(subject, str):
             trials += run_trials(subject, SETTINGS, 2, rng, LOCKED)
     print(sum(trial["phase"] == "none" for trial in trials), "of", len(sources), "records")
-    show([separation(trials)[0] | {"error (Hz)": frequency_errors(trials)[0]["locked_5_uv"]}])
+    show([auc_by_measure(trials)[0] | {"error (Hz)": frequency_errors(trials)[0]["locked_5_uv"]}])
 
 
 def ventricular():

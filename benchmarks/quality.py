@@ -18,8 +18,12 @@ from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.opening import open_record, read
 from eigenbeat.settings import Settings
 from eigenbeat.studies.annihilator import MAX_PIECES, N_RUNS, run_study
-from eigenbeat.studies.annihilator.experiment import Experiment, flag_by_residuals
-from eigenbeat.studies.annihilator.pieces import PIECE_HZ, real_pieces
+from eigenbeat.studies.annihilator.experiment import (
+    PIECE_HZ,
+    Experiment,
+    flag_by_residuals,
+    real_pieces,
+)
 from eigenbeat.studies.roc import auc
 
 SETTINGS = Settings()

@@ -14,8 +14,9 @@ from eigenbeat.studies.annihilator.experiment import (
     flag_as_published,
     flag_by_residuals,
     peak_amplitude,
+    real_pieces,
+    simulated_pieces,
 )
-from eigenbeat.studies.annihilator.pieces import real_pieces, simulated_pieces
 
 SETTINGS = Settings()
 

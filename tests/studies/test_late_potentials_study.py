@@ -6,7 +6,7 @@ from eigenbeat.readers.discovery import discover
 from eigenbeat.settings import Settings
 from eigenbeat.studies.late_potentials import run_study
 from eigenbeat.studies.late_potentials.subjects import draw_burst, read_subjects, simulate_subjects
-from eigenbeat.studies.late_potentials.trials import frequency_errors, run_trials, separation
+from eigenbeat.studies.late_potentials.trials import auc_by_measure, frequency_errors, run_trials
 
 
 def test_a_burst_has_its_stated_size_and_place(rng):
@@ -47,7 +47,7 @@ def test_added_bursts_are_found_across_ptb_patients(ecg_data, rng):
         for trial in run_trials(subject, settings, 1, rng, (("locked", 2), ("locked", 5)))
     ]
     assert len(trials) >= 3 * 12
-    score, *others = separation(trials)
+    score, *others = auc_by_measure(trials)
     assert score["locked_2_uv"] >= 0.98
     assert score["locked_5_uv"] >= 0.99
     assert all(other["locked_2_uv"] < score["locked_2_uv"] for other in others)

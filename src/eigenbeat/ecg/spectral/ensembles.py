@@ -13,7 +13,7 @@ from eigenbeat.dsp.averaging import weighted_mean
 from eigenbeat.dsp.filters import butterworth
 from eigenbeat.dsp.mains.removal import remove_mains_from_beats
 from eigenbeat.ecg.detection.waves.delineation import Waves
-from eigenbeat.ecg.spectral.alignment import MAX_SHIFT_S, advance, find_shifts, slow_slopes
+from eigenbeat.ecg.spectral.alignment import advance, find_shifts, slow_slopes
 from eigenbeat.ecg.spectral.selection import BeatStack, choose_beats, frank_leads, stack_beats
 from eigenbeat.subspace.eigensplit import ensemble_eigensystem
 
@@ -35,6 +35,8 @@ SHORT_INTERVAL_QUANTILE = 0.02
 QRS_TAIL_MS = 50.0
 # Each beat's zero level is its mean over this time before the QRS complex.
 BASELINE_S = 0.02
+# The PR segment's last value is held this long, so that a shifted P wave stays inside the rows.
+P_PADDING_MS = 40.0
 # The band in which the noise of a signal-averaged ECG is usually stated.
 NOISE_BAND_HZ = (40.0, 250.0)
 
@@ -157,7 +159,7 @@ def _median_rows(stack: BeatStack, bounds: Matrix) -> slice | None:
 
 
 def _quiet_rows(stack: BeatStack, start: int, stop: int, intervals: Vector) -> Mask:
-    """Outside the P wave and the QRS complex, those of the neighbouring beats included."""
+    """The rows outside every P wave and QRS complex, those of neighbouring beats included."""
     rows = np.arange(stack.segments.shape[1])
     stop += round(QRS_TAIL_MS * stack.fs / 1000)
     shortest = np.quantile(intervals, SHORT_INTERVAL_QUANTILE)
@@ -194,7 +196,7 @@ def _align_on_qrs(stack: BeatStack, samples: Indices, qrs: slice, quiet: Mask) -
 
 def _align_on_p(ensemble: Ensemble, p: slice) -> Ensemble:
     atrial = ensemble.on_axes[:, : ensemble.qrs.start]  # or the QRS complex would dominate the fit
-    held = np.pad(atrial, ((0, 0), (0, ensemble.rows(2000 * MAX_SHIFT_S)), (0, 0)), mode="edge")
+    held = np.pad(atrial, ((0, 0), (0, ensemble.rows(P_PADDING_MS)), (0, 0)), mode="edge")
     shifts, kept = _shifts_and_inliers(held, p, ensemble.fs)
     return replace(
         ensemble,

@@ -1,4 +1,4 @@
-"""Table 1 of Nair and Marziliano, for the published and the default method."""
+"""Reproduce table 1 of Nair and Marziliano, for the published and the default method."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,14 +12,16 @@ from eigenbeat.ecg.quality.powers import N_PULSES
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings import Settings
 from eigenbeat.studies.annihilator.experiment import (
+    N_LEADS,
     Experiment,
     Outcome,
     flag_as_published,
     flag_by_residuals,
     peak_amplitude,
+    real_pieces,
+    simulated_pieces,
 )
 from eigenbeat.studies.annihilator.figures import draw_outcomes, draw_pulses
-from eigenbeat.studies.annihilator.pieces import N_LEADS, real_pieces, simulated_pieces
 from eigenbeat.studies.result import StudyResult
 from eigenbeat.subspace.pulses import explained_share, recover_pulses
 
@@ -31,7 +33,7 @@ PAPER = {-5: Outcome(100, 0), 0: Outcome(100, 0), 5: Outcome(90.4, 108), 10: Out
 def run_study(
     records: Sequence[SourceRecord], settings: Settings, *, seed: int = 0, scale: float = 1.0
 ) -> StudyResult:
-    """With no records, the pieces are simulated. `scale` multiplies the pieces and the runs."""
+    """Run on `records`, or on simulated pieces. `scale` multiplies the pieces and the runs."""
     n_runs, n_pieces = max(round(N_RUNS * scale), 1), max(round(MAX_PIECES * scale), 1)
     pieces = (
         real_pieces(records, settings, n_pieces) if records else simulated_pieces(n_pieces, seed)

@@ -22,7 +22,12 @@ from eigenbeat.studies.late_potentials.subjects import (
     read_subjects,
     simulate_subjects,
 )
-from eigenbeat.studies.late_potentials.trials import Row, frequency_errors, run_trials, separation
+from eigenbeat.studies.late_potentials.trials import (
+    Row,
+    auc_by_measure,
+    frequency_errors,
+    run_trials,
+)
 from eigenbeat.studies.result import StudyResult
 
 N_SIMULATED, MAX_RECORDS = 10, 60
@@ -34,7 +39,7 @@ FILTER_COLUMNS = ("noise_left", "locked_burst_kept", "varying_burst_kept")
 def run_study(
     records: Sequence[SourceRecord], settings: Settings, *, seed: int = 0, scale: float = 1.0
 ) -> StudyResult:
-    """Without records, on simulated subjects. `scale` multiplies the subjects and the repeats."""
+    """Run on `records`, or on simulated subjects. `scale` multiplies subjects and repeats."""
     rng, spectral = np.random.default_rng(seed), settings.spectral
     n_subjects = max(round(scale * (MAX_RECORDS if records else N_SIMULATED)), 2)
     if records:
@@ -65,7 +70,7 @@ def run_study(
             "with a minute of sinus rhythm, or no source for simulated data"
         )
     summaries = {
-        "auc": separation(trials),
+        "auc": auc_by_measure(trials),
         "frequency_error_hz": frequency_errors(trials),
         "filters": [
             {"filter": key, **dict(zip(FILTER_COLUMNS, np.median(values, axis=0), strict=True))}

@@ -71,7 +71,7 @@ def _scatter(beats: Stack) -> float:
 
 
 def _smoothers(fs: float, n_samples: int) -> dict[str, Iterator[Filter]]:
-    """Each kind, from its weakest to its strongest."""
+    """Each kind of smoothing filter, from its weakest to its strongest."""
 
     def low_pass(beats: Stack, cutoff_hz: float) -> Stack:
         return band_pass(beats.swapaxes(0, 1), fs, None, cutoff_hz).swapaxes(0, 1)

@@ -101,7 +101,7 @@ def simulate_subjects(
 def draw_burst(
     subject: Subject, rms_uv: float, rng: np.random.Generator, *, locked: bool, swept: bool = False
 ) -> AddedBurst:
-    """Of random time, length, envelope, frequency and direction, in the PR segment.
+    """Draw a burst of random time, length, envelope, frequency and direction in the PR segment.
 
     If that is shorter than the burst, the burst begins within the P wave.
     """

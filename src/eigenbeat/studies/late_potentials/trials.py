@@ -49,7 +49,7 @@ def run_trials(
     rng: np.random.Generator,
     conditions: Sequence[tuple[str, int]] = CONDITIONS,
 ) -> Iterator[Row]:
-    """The record as it is, then with each burst. Beats and boundaries are found anew each time."""
+    """Measure the record as it is, then with each burst. Beats are detected anew each time."""
     # So that the conventional measures are compared on every record that has a score.
     spectral = _changed(settings.spectral, max_noise_uv=settings.spectral.max_score_noise_uv)
     untouched = _measure(subject.recording, Ensembles(subject.p, subject.qrs), spectral)
@@ -64,7 +64,7 @@ def run_trials(
 def spectra_by_matrix(
     ensemble: Ensemble, settings: SpectralSettings
 ) -> dict[tuple[str, str], PseudoSpectrum]:
-    """By matrix and method, as the spectral step would store them."""
+    """The spectra that the step would store, keyed by matrix and method."""
     return {
         (matrix, method): spectrum
         for matrix in MATRICES
@@ -73,7 +73,7 @@ def spectra_by_matrix(
     }
 
 
-def separation(trials: Sequence[Row]) -> list[Row]:
+def auc_by_measure(trials: Sequence[Row]) -> list[Row]:
     """AUC across patients. A score must rise; any other measure is given its better direction.
 
     A value that could not be measured counts as the lowest.
@@ -90,7 +90,7 @@ def separation(trials: Sequence[Row]) -> list[Row]:
 
 
 def frequency_errors(trials: Sequence[Row]) -> list[Row]:
-    """Median error in Hz for steady bursts. No estimate counts as wrong by the whole band."""
+    """Median error in Hz for steady bursts. A missing estimate is wrong by the whole band."""
     rows = []
     for estimate in ESTIMATES:
         row: Row = {"estimate": estimate}

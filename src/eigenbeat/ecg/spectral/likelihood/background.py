@@ -49,7 +49,7 @@ class Background:
 
     @property
     def log_likelihood(self) -> float:
-        """With the prior, and up to a constant that is the same for all boundaries."""
+        """Includes the prior, and omits a constant that is the same for all boundaries."""
         misfit = self.coordinates**2 / self.variance + np.log(self.variance)
         return self.log_prior - float(misfit.sum()) / 2
 

@@ -48,7 +48,7 @@ class Channels:
 
     @property
     def burst_power(self) -> Vector:
-        """In each channel, of a burst of 1 µV whose direction among three leads is random."""
+        """Each channel's power of a 1 µV burst whose direction among three leads is random."""
         return np.asarray(np.sum(self.mixing**2, axis=0) / 3)
 
     def gain(self, hz: Vector | float) -> Vector:
@@ -60,7 +60,7 @@ class Channels:
         return float(np.linalg.norm(amplitudes @ np.linalg.inv(self.mixing) @ axes))
 
     def noise_covariance(self, n_rows: int) -> Matrix:
-        """Of `n_rows` successive differences of the average's noise, in any channel."""
+        """The covariance of `n_rows` successive differences of the noise, in any channel."""
         differenced = self.noise_spectrum * _slope_gain(len(self.noise_spectrum)) ** N_DIFFERENCES
         return np.asarray(linalg.toeplitz(fft.irfft(differenced)[:n_rows]))
 
@@ -107,7 +107,7 @@ def _slope_gain(n_bins: int) -> Vector:
 
 
 def _tapered_spectra(beats: Stack, rows: Mask, fs: float, size: int) -> ComplexArray:
-    """Of `rows` alone, scaled so that white noise of unit variance has unit power."""
+    """Spectra of `rows` alone, scaled so that white noise of unit variance has unit power."""
     inside = ndimage.distance_transform_edt(np.pad(rows, 1))[1:-1]
     taper = np.sin(np.pi / 2 * np.minimum(inside / (TAPER_S * fs), 1)) ** 2
     taper /= np.linalg.norm(taper)
@@ -115,6 +115,6 @@ def _tapered_spectra(beats: Stack, rows: Mask, fs: float, size: int) -> ComplexA
 
 
 def _covariance(spectra: ComplexArray) -> Matrix:
-    """Between the leads: summed over the beats, and averaged over the frequencies."""
+    """Covariance of the leads, summed over the beats and averaged over the frequencies."""
     rows = spectra.reshape(-1, spectra.shape[2])
     return np.asarray((rows.conj().T @ rows).real / spectra.shape[1])

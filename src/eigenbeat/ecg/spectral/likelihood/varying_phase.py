@@ -29,7 +29,7 @@ BEATS_PER_TRIAL = 3.0
 def find_varying_burst(
     channels: Channels, wave_ms: tuple[float, float], stop_ms: float, axes: Matrix
 ) -> Burst | None:
-    """Between the end of a wave and `stop_ms`. None if the quiet rows are too short."""
+    """Search from the end of a wave to `stop_ms`. None if the quiet rows are too short."""
     shapes = burst_shapes(channels.fs, DURATION_MS, tuple((hz, 0.0) for hz in FREQUENCIES_HZ))
     length, row_ms = shapes.shape[1], 1000 / channels.fs
     quiet = np.flatnonzero(sliding_window_view(channels.quiet, length).all(axis=1))[::length]
