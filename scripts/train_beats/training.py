@@ -12,12 +12,12 @@ from benchmarks.labelled import TOLERANCE_S, Labelled
 from eigenbeat.core.arrays import Indices, Mask, Matrix, Vector
 from eigenbeat.dsp.running import nearest
 from eigenbeat.ecg.detection.adaptive.candidates import Candidates
-from eigenbeat.ecg.detection.adaptive.first_pass import FirstLook
+from eigenbeat.ecg.detection.adaptive.first_pass import FirstPass
 from eigenbeat.ecg.detection.adaptive.network import Network
 from eigenbeat.ecg.detection.adaptive.search import STAGES, propose
 from eigenbeat.ecg.detection.detector import DEFAULTS
 from eigenbeat.ecg.subspaces.population import default_model
-from eigenbeat.ecg.subspaces.preprocessing import RATE_HZ, prepare
+from eigenbeat.ecg.subspaces.preprocessing import RATE_HZ, preprocess
 
 SAME_S = 0.05  # a second candidate this near a beat is neither right nor wrong
 EASY_LOG_ODDS = 4.0  # beyond this, on the right side, only a share of the candidates is kept
@@ -32,7 +32,7 @@ class _Lesson:
     """An excerpt's labels, and how far the search in it has come."""
 
     record: Labelled
-    first: FirstLook
+    first: FirstPass
     candidates: Candidates
     log_odds: Vector = field(default_factory=lambda: np.zeros(0))
 
@@ -41,8 +41,8 @@ def train(records: Iterable[Labelled]) -> list[Network]:
     """A network for each of the `STAGES`."""
     lessons, networks = [], []
     for record in records:
-        if working := prepare(record.signal, record.fs):
-            first = FirstLook(working, DEFAULTS, default_model())
+        if working := preprocess(record.signal, record.fs):
+            first = FirstPass(working, DEFAULTS, default_model())
             labels = replace(record, signal=np.zeros((0, 0)))
             lessons.append(_Lesson(labels, first, first.candidates()))
     for stage, kind in enumerate(STAGES):

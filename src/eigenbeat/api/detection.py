@@ -4,22 +4,59 @@ from numpy.typing import ArrayLike
 
 from eigenbeat.core.errors import UsageError
 from eigenbeat.core.recording import Recording
-from eigenbeat.ecg.detection.detector import SLOWEST_HZ, Beats, find_beats
-from eigenbeat.ecg.detection.settings import DetectionSettings, Preset
+from eigenbeat.ecg.detection.detector import find_beats
+from eigenbeat.ecg.detection.settings import DetectionSettings, Method, Preset
+from eigenbeat.ecg.subspaces.windows import SLOWEST_HZ, Beats
 
 
-def detect_beats(signal: ArrayLike, fs: float, *, preset: Preset = "human") -> Beats:
+def detect_beats(
+    signal: ArrayLike | Recording,
+    fs: float | None = None,
+    *,
+    preset: Preset = "human",
+    method: Method = "adaptive",
+) -> Beats:
     """Find the heartbeats in all leads jointly.
 
-    `signal` has shape (n_samples, n_leads), in any unit, with NaN for a missing sample; a 1-D
-    signal is one lead. `fs` is in Hz. `preset` is "human", "fetal" or "small_animal". A signal
+    The noise covariances and KLT bases are estimated first, as in the `subspaces` step. A signal
     that is flat, is only noise, or is shorter than half a second has no beats.
+
+    Parameters
+    ----------
+    signal : Recording, or array_like of shape (n_samples, n_leads)
+        In any unit, with NaN for a missing sample. A 1-D signal is one lead.
+    fs : float, optional
+        The sampling rate of an array, in Hz.
+    preset : {"human", "fetal", "small_animal"}
+        Whose heart it is, which sets every time scale.
+    method : {"adaptive", "glrt"}
+        `adaptive` follows the noise along the record, and small trained networks decide on the
+        beats. `glrt` is the published test, with thresholds alone.
+
+    Returns
+    -------
+    Beats
+        `samples`, `statistic` and `cluster`, each of shape (n_beats,).
+
+    References
+    ----------
+    Olmos, Martínez and Sörnmo, "Subspace detectors for multichannel signals".
     """
-    settings = DetectionSettings.from_options({"preset": preset})
-    recording = Recording.from_array(signal, fs)
-    if fs < (slowest_hz := SLOWEST_HZ * settings.speed):
+    settings = DetectionSettings.from_options({"preset": preset, "method": method})
+    recording = _as_recording(signal, fs)
+    if recording.fs < (slowest_hz := SLOWEST_HZ * settings.speed):
         raise UsageError(
-            f"fs is {fs:g} Hz, too low to show a QRS complex; "
+            f"fs is {recording.fs:g} Hz, too low to show a QRS complex; "
             f"the {preset} preset needs at least {slowest_hz:g} Hz"
         )
     return find_beats(recording, settings)
+
+
+def _as_recording(signal: ArrayLike | Recording, fs: float | None) -> Recording:
+    if not isinstance(signal, Recording):
+        if fs is None:
+            raise UsageError("an array has no sampling rate; pass fs in Hz")
+        return Recording.from_array(signal, fs)
+    if fs not in (None, signal.fs):
+        raise UsageError(f"fs is {fs}, but the recording has {signal.fs:g} Hz; leave fs out")
+    return signal

@@ -4,7 +4,7 @@ import numpy as np
 
 from eigenbeat.core.arrays import Indices, Mask, Matrix, Vector
 
-NO_SPANS = np.zeros((0, 2), dtype=np.int64)
+NO_SPANS: Indices = np.zeros((0, 2), dtype=np.int64)
 
 
 def true_spans(mask: Mask, min_length: float = 0) -> Indices:

@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from eigenbeat.core.section import Section
 
-StepName = Literal["detection", "separation", "spectral", "quality"]
+StepName = Literal["subspaces", "detection", "separation", "spectral", "quality"]
 
 
 class RunSettings(Section):

@@ -6,15 +6,18 @@ signals". X has shape (n_samples, n_leads), or is a stack of such; T is (n_sampl
 outside is rounding error, and carries no evidence.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import orth, solve_triangular
+from numpy.typing import ArrayLike
+from scipy.linalg import orth
+from scipy.special import chdtri
 
 from eigenbeat.core.arrays import Matrix, Stack, Vector
 from eigenbeat.subspace.klt import expand
 from eigenbeat.subspace.noise import NoiseModel
+from eigenbeat.subspace.whitening import whitener, whitener_within_rank
 
 # A basis vector that whitening shrinks by this much against the others is outside the noise's rank.
 BASIS_TOLERANCE = 1e-6
@@ -34,14 +37,31 @@ class Metric:
     @classmethod
     def of(cls, noise: NoiseModel, *, in_time: bool = True, in_space: bool = True) -> "Metric":
         """Without `in_time` or `in_space`, the noise is taken to be uncorrelated that way."""
-        temporal, spatial = np.eye(len(noise.lags)), np.eye(len(noise.spatial))
-        if in_time:
-            temporal = solve_triangular(np.linalg.cholesky(noise.temporal), temporal, lower=True)
-        if in_space:
-            powers, directions = np.linalg.eigh(noise.spatial)
-            kept = slice(len(powers) - noise.rank, None)
-            spatial = (directions[:, kept] / np.sqrt(powers[kept])).T
+        temporal = whitener(noise.temporal) if in_time else np.eye(len(noise.lags))
+        n_leads = len(noise.spatial)
+        spatial = whitener_within_rank(noise.spatial, noise.rank) if in_space else np.eye(n_leads)
         return cls(temporal, spatial, noise.variance)
+
+    def ignoring(self, interference: Matrix) -> "Metric":
+        """Make the test blind to known waveforms of unknown size, such as a baseline.
+
+        This is the limit of C_t + c B Bᵀ for a large c. The statistic keeps its χ² law.
+
+        Parameters
+        ----------
+        interference : ndarray, shape (n_samples, k)
+            The columns of B. Each channel may hold any sum of them.
+
+        Returns
+        -------
+        Metric
+
+        References
+        ----------
+        Scharf, "Matched subspace detectors".
+        """
+        span = orth(self.temporal @ interference)
+        return replace(self, temporal=self.temporal - span @ (span.T @ self.temporal))
 
     def whiten(self, x: Stack) -> Stack:
         """X' = H_t X H_sᵀ (16)."""
@@ -112,6 +132,23 @@ class SubspaceDetector:
     @property
     def _whitened_bases(self) -> tuple[Matrix, Matrix]:
         return self.metric.temporal @ self.temporal, self.metric.spatial @ self.spatial
+
+
+def threshold(false_alarm: ArrayLike, degrees_of_freedom: int) -> Vector:
+    """The value that T(X) exceeds in Gaussian noise alone with a given probability.
+
+    Parameters
+    ----------
+    false_alarm : float or ndarray
+        That probability, for one segment.
+    degrees_of_freedom : int
+        pq, of the χ² law that T(X) follows under H₀ (section 4).
+
+    Returns
+    -------
+    float or ndarray, shaped as `false_alarm`
+    """
+    return np.asarray(chdtri(degrees_of_freedom, false_alarm))
 
 
 def unitary_statistic(x: Stack, temporal: Matrix, spatial: Matrix, variance: float) -> Vector:

@@ -27,6 +27,11 @@ class Basis:
         total = self.eigenvalues.sum()
         return self.eigenvalues / total if total > 0 else self.eigenvalues
 
+    @property
+    def unit_scatter(self) -> Matrix:
+        """The covariance that these vectors span, scaled to a trace of 1."""
+        return np.asarray(self.vectors * self.energy_shares @ self.vectors.T)
+
 
 def temporal_scatter(segments: Stack) -> Matrix:
     """Σ D Dᵀ, of shape (n_samples, n_samples)."""

@@ -11,7 +11,8 @@ from eigenbeat.dsp import block_filters as kernels
 from eigenbeat.dsp.block_filters import BLOCK, FRAME
 from eigenbeat.ecg.detection.adaptive import sequence
 from eigenbeat.ecg.detection.adaptive.features import CLIP, SPANS, Track
-from eigenbeat.ecg.detection.adaptive.whitening import Whitener, fit_whitener, inverse_root
+from eigenbeat.ecg.detection.adaptive.whitening import LocalWhitener, fit_whitener, inverse_root
+from eigenbeat.ecg.subspaces.preprocessing import REFRACTORY
 from eigenbeat.subspace.glrt import Metric, SubspaceDetector
 
 PRIOR_LAGS = 0.8 ** np.arange(32)
@@ -41,7 +42,9 @@ def test_the_running_statistic_is_the_papers_glrt(rng, q):
     signal, temporal, spatial = coloured(rng, 4), rng.normal(size=(32, 5)), rng.normal(size=(3, q))
     local = fitted(signal)
     h_t, h_s = local.temporal[1], local.spatial[..., 20]
-    steady = Whitener(np.tile(h_t, (4, 1)), np.repeat(h_s[..., None], 4 * BLOCK // FRAME, axis=2))
+    steady = LocalWhitener(
+        np.tile(h_t, (4, 1)), np.repeat(h_s[..., None], 4 * BLOCK // FRAME, axis=2)
+    )
     running = steady.subspace_statistic(steady.in_time(signal), temporal.astype("f4"), spatial)
 
     memory, centre = len(h_t) - 1, 500
@@ -79,7 +82,8 @@ def test_features_are_the_maxima_of_their_spans(rng):
     values, cell = rng.normal(size=512).astype(np.float32), 200
     spans = [values[cell + s : cell + s + width] for width, starts in SPANS.items() for s in starts]
     plain = np.array([span.max() for span in spans]) - values[cell - 1 : cell + 2].max()
-    fast = Track(values).around(np.array([cell]))[1 : 1 + len(spans), 0]
+    context = Track("x", values).context(np.array([cell]))
+    fast = [row[0] for name, row in context.items() if ".max_" in name]
     np.testing.assert_allclose(fast, plain.clip(-CLIP, CLIP), atol=1e-6)
 
 
@@ -87,15 +91,18 @@ def test_the_choice_is_the_best_that_keeps_the_refractory_time(rng):
     for _ in range(10):
         positions, odds = np.cumsum(rng.integers(5, 30, 9)), rng.normal(1, 2, 9)
         subsets = (list(each) for size in range(10) for each in combinations(range(9), size))
-        allowed = [s for s in subsets if (np.diff(positions[s]) >= sequence.REFRACTORY).all()]
-        assert list(sequence.choose(positions, odds)) == max(allowed, key=lambda s: odds[s].sum())
+        allowed = [s for s in subsets if (np.diff(positions[s]) >= REFRACTORY).all()]
+        assert list(sequence.best_sequence(positions, odds)) == max(
+            allowed, key=lambda s: odds[s].sum()
+        )
 
 
 def test_rhythm_favours_a_beat_on_time_only_when_it_is_regular(rng):
     def evidence(intervals, delay):
         positions, odds = np.cumsum(intervals), np.full(len(intervals), 8.0)
         positions[100], odds[100] = positions[100] + delay, -1
-        return sequence.rhythm_features(positions, odds, np.zeros(len(odds), int))[0, 100]
+        features = sequence.rhythm_features(positions, odds, np.zeros(len(odds), int))
+        return features["rhythm.local_evidence"][100]
 
     regular, fibrillating = rng.integers(99, 102, 200), rng.integers(50, 150, 200)
     assert evidence(regular, 0) > evidence(fibrillating, 0) + 3

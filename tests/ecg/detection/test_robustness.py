@@ -5,9 +5,9 @@ import pytest
 
 from eigenbeat.api.detection import detect_beats
 from eigenbeat.core.errors import UsageError
-from eigenbeat.ecg.detection import detector
 from eigenbeat.ecg.scoring.matching import match_beats
 from eigenbeat.ecg.simulator import NO_NOISE, RHYTHMS, STANDARD_LEADS, Noise, simulate
+from eigenbeat.ecg.subspaces import windows
 
 FS = 360.0
 LEADS = ("II", "V2")
@@ -177,14 +177,14 @@ def test_mains_within_the_band_of_a_mouse():
 @pytest.mark.parametrize("offset", range(-3, 4))
 def test_a_beat_on_the_border_of_two_windows_is_found_once(monkeypatch, minute, signal, offset):
     border = detect_beats(signal, FS).samples[25] + offset
-    monkeypatch.setattr(detector, "WINDOW_S", border / FS + 0.1)
+    monkeypatch.setattr(windows, "WINDOW_S", border / FS + 0.1)
     end = [[2 * border - 50, len(signal)]]
     assert_beats(signal[: 2 * border], FS, minute.samples, unscored=end)
 
 
 def test_windows_agree_on_marks_and_clusters(monkeypatch, signal):
     whole = detect_beats(signal, FS)
-    monkeypatch.setattr(detector, "WINDOW_S", 4.0)
+    monkeypatch.setattr(windows, "WINDOW_S", 4.0)
     pieced = detect_beats(signal, FS)
     np.testing.assert_allclose(pieced.samples, whole.samples, atol=2)
     np.testing.assert_array_equal(pieced.cluster, whole.cluster)

@@ -6,8 +6,8 @@ import wfdb
 from scipy.signal import resample_poly
 
 from eigenbeat.api.detection import detect_beats
-from eigenbeat.ecg.detection.adaptive.tachycardia import unbroken_beats
 from eigenbeat.ecg.scoring.matching import match_beats
+from eigenbeat.ecg.subspaces.tachycardia import find_tachycardia
 
 FS = 360
 
@@ -85,7 +85,7 @@ def test_fast_waves_between_beats_are_a_tachycardia_only_if_large(size, n_beats)
     lead = size * np.sin(2 * np.pi * np.arange(1500, dtype=np.float32) / 32)
     known = np.array([100, 1390])
     lead[known] = 1
-    assert len(unbroken_beats(lead[np.newaxis], known)) == pytest.approx(n_beats, rel=0.03)
+    assert len(find_tachycardia(lead[np.newaxis], known)) == pytest.approx(n_beats, rel=0.03)
 
 
 def test_a_run_of_tachycardia_joins_the_other_beats_in_order(excerpt, rng):

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from eigenbeat.core.section import Section
 
+Method = Literal["adaptive", "glrt"]
 Preset = Literal["human", "fetal", "small_animal"]
 # A fetal QRS lasts about half as long as an adult's, and a rodent's a fifth or less.
 SPEEDS: dict[Preset, float] = {"human": 1.0, "fetal": 1.6, "small_animal": 5.0}
@@ -13,6 +14,13 @@ SPEEDS: dict[Preset, float] = {"human": 1.0, "fetal": 1.6, "small_animal": 5.0}
 
 class DetectionSettings(Section):
     """Beat detection."""
+
+    method: Method = "adaptive"
+    """`adaptive` follows the noise along the record, and small networks decide on the beats. `glrt`
+    is the test of Olmos, Martínez and Sörnmo on the stored covariances and bases, and no more."""
+
+    false_alarm: float = Field(default=1e-6, gt=0, lt=1)
+    """For `glrt`: the probability that Gaussian noise passes the χ² threshold at one sample."""
 
     preset: Preset = "human"
     """Whose heart it is, which sets every time scale: `human` (up to 300 beats a minute), `fetal`

@@ -1,13 +1,14 @@
-"""Plain band energies: they say where the beats roughly are before any noise model exists."""
+"""Energy in the bands of narrow and of wide QRS complexes, and the noise power between them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.dsp.block_filters import FRAME, correlate
 from eigenbeat.dsp.running import pooled_sum, running_sum
-from eigenbeat.ecg.subspaces.preprocessing import Working
+from eigenbeat.ecg.subspaces.preprocessing import Preprocessed
 
 CELL = 4  # samples: energies and features are kept every 32 ms
 CELLS_IN_FRAME = FRAME // CELL
@@ -15,40 +16,47 @@ NARROW_SAMPLES = 1.3  # width of a Gaussian whose slope peaks at 15 Hz, as a nor
 WIDE_SAMPLES = 3.5  # the same at 6 Hz, for ventricular beats
 LOCAL_FRAMES = 16  # half-width of the triangle over which a lead's power is taken: 2 s
 LEAK = 0.05  # weight of a QRS in the noise: no beat matches its model better than this
-CLEAN = 0.02  # a lead whose noise is below this share of its typical power is not trusted more
+CLEAN = 0.02  # a lead whose noise is below this share of its typical power gets no more weight
 
 
 @dataclass(frozen=True)
-class Bands:
+class BandEnergy:
     """`slopes` are the leads in the band of a QRS, and `noise` is their power between beats.
 
-    `noise` and `trust`, its floored inverse, have a value for each lead and frame. `narrow` and
-    `wide` are energies for each cell, of the leads weighted by trust. `quiet` is near 1 at the
+    `noise` and `weight`, its floored inverse, have a value for each lead and frame. `narrow` and
+    `wide` are energies for each cell, of the weighted leads. `quiet` is near 1 at the
     samples between beats and near 0 within them.
     """
 
     slopes: Matrix
     noise: Matrix
-    trust: Matrix
+    weight: Matrix
     narrow: Vector
     wide: Vector
     quiet: Vector
 
+    @cached_property
+    def pooled_noise(self) -> Vector:
+        """The noise power of the weighted leads, for each frame."""
+        return np.asarray((self.noise * self.weight).sum(axis=0) / self.weight.sum(axis=0))
 
-def measure_bands(working: Working) -> Bands:
-    slopes = _slopes(working.leads, NARROW_SAMPLES)
+
+def measure_bands(signal: Preprocessed) -> BandEnergy:
+    slopes = _slopes(signal.leads, NARROW_SAMPLES)
     narrow = pooled_sum(slopes * slopes, CELL)
-    wide = pooled_sum(_slopes(working.leads, WIDE_SAMPLES) ** 2, CELL)
-    present = working.present[::CELL].astype(np.float32)
+    wide = pooled_sum(_slopes(signal.leads, WIDE_SAMPLES) ** 2, CELL)
+    present = signal.present[::CELL].astype(np.float32)
 
     power = np.repeat(_local_mean(narrow, present), CELLS_IN_FRAME, axis=1)
     relative = running_sum((narrow / power).mean(axis=0), 2) / 4
     quiet = present * (LEAK + (1 - LEAK) / (1 + (running_sum(relative, 2) / 4) ** 3))
     noise = _local_mean(narrow, quiet * quiet) / CELL
-    trust = 1 / (noise + CLEAN)
-    shares = np.repeat(trust / trust.sum(axis=0), CELLS_IN_FRAME, axis=1)
+    weight = 1 / (noise + CLEAN)
+    shares = np.repeat(weight / weight.sum(axis=0), CELLS_IN_FRAME, axis=1)
     smooth = correlate(np.repeat(quiet, CELL)[np.newaxis], np.array([1, 2, 2, 2, 1]) / 8, 2)[0]
-    return Bands(slopes, noise, trust, (narrow * shares).sum(0), (wide * shares).sum(0), smooth)
+    return BandEnergy(
+        slopes, noise, weight, (narrow * shares).sum(0), (wide * shares).sum(0), smooth
+    )
 
 
 def _slopes(leads: Matrix, width: float) -> Matrix:

@@ -1,4 +1,4 @@
-"""Sorting beats by the shape of their QRS complex."""
+"""Cluster beats by the shape of their QRS complex."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +8,8 @@ import numpy as np
 from eigenbeat.core.arrays import Indices, Matrix, Stack, Vector
 from eigenbeat.core.compiled import compiled
 from eigenbeat.dsp.block_filters import FRAME, cut
-from eigenbeat.ecg.subspaces.band_energy import Bands
+from eigenbeat.dsp.peaks import parabolic_peak
+from eigenbeat.ecg.subspaces.band_energy import BandEnergy
 
 HALF = 16  # samples either side of a beat that are compared and averaged: 128 ms
 SLACK = 5  # samples by which a beat may move to fit a shape: 40 ms
@@ -22,13 +23,13 @@ HIDDEN = 0.15  # that allowance over a beat's energy, from which its shape canno
 class Shapes:
     """For each beat its `label`, and the position at which it lines up with that shape.
 
-    `exact` holds fractions of a sample too. `trust` has a row for each beat.
+    `exact` holds fractions of a sample too. `weight` has a row for each beat.
     """
 
     label: Indices
     positions: Indices
     exact: Vector
-    trust: Matrix
+    weight: Matrix
 
     @cached_property
     def counts(self) -> Indices:
@@ -37,50 +38,55 @@ class Shapes:
     def average(self, segments: Stack) -> Stack:
         """The mean of each label's segments, in which quiet beats and leads count most."""
         members = (self.label == np.arange(len(self.counts))[:, np.newaxis]).astype(np.float32)
-        sums = members @ (segments * self.trust[..., np.newaxis]).reshape(len(segments), -1)
-        totals = (members @ self.trust)[..., np.newaxis]
+        sums = members @ (segments * self.weight[..., np.newaxis]).reshape(len(segments), -1)
+        totals = (members @ self.weight)[..., np.newaxis]
         return np.asarray(sums.reshape(-1, *segments.shape[1:]) / totals)
 
 
-def sort_beats(bands: Bands, positions: Indices, sureness: Vector, template: Indices) -> Shapes:
-    """Surer beats go first, so that they found the shapes and doubtful ones only join.
+def cluster_beats(
+    bands: BandEnergy, positions: Indices, confidence: Vector, template: Indices
+) -> Shapes:
+    """Confident beats go first, so that they start the clusters and doubtful ones only join.
 
     `template` says which one matched each beat in the whitened metric, or is negative. Where noise
     hides a beat's shape, the mean of all beats of its template stands in for it.
     """
     frames = positions // FRAME
-    trust = np.ascontiguousarray(bands.trust[:, frames].T)
-    allowance = NOISE_ALLOWANCE * 2 * HALF * np.vecdot(trust, bands.noise[:, frames].T)
+    weight = np.ascontiguousarray(bands.weight[:, frames].T)
+    allowance = NOISE_ALLOWANCE * 2 * HALF * np.vecdot(weight, bands.noise[:, frames].T)
     slopes = cut(bands.slopes, positions, HALF + SLACK)
-    hidden = allowance > HIDDEN * np.vecdot(np.vecdot(slopes, slopes), trust)
+    hidden = allowance > HIDDEN * np.vecdot(np.vecdot(slopes, slopes), weight)
     for each in np.unique(template[hidden & (template >= 0)]):
         alike = template == each
-        weights = trust[alike] / trust[alike].sum(axis=0)
+        weights = weight[alike] / weight[alike].sum(axis=0)
         slopes[alike & hidden] = np.einsum("bl,blt->lt", weights, slopes[alike])
-    label, shift = group(slopes, trust, allowance, np.argsort(-sureness, kind="stable"), MAX_SHAPES)
+    label, shift = group(
+        slopes, weight, allowance, np.argsort(-confidence, kind="stable"), MAX_SHAPES
+    )
     exact = (positions + shift).clip(0, bands.slopes.shape[1] - 1)
-    return Shapes(label, np.rint(exact).astype(np.int64), exact, trust)
+    return Shapes(label, np.rint(exact).astype(np.int64), exact, weight)
 
 
 def group(
-    segments: Stack, trust: Matrix, allowance: Vector, order: Indices, max_groups: int
+    segments: Stack, weight: Matrix, allowance: Vector, order: Indices, max_groups: int
 ) -> tuple[Indices, Vector]:
-    """Each segment joins the group that fits it, or founds one. Gives labels and shifts.
+    """Leader clustering: each segment joins the group that fits it, or starts one.
 
-    `segments` have `SLACK` spare samples at each end. Size does not count, but polarity does.
+    Gives labels and shifts. `segments` have `SLACK` spare samples at each end.
+    Size does not count, but polarity does.
     """
     n_segments, n_leads, _ = segments.shape
     label, shift = np.zeros(n_segments, np.int64), np.zeros(n_segments)
     means = np.zeros((max_groups, n_leads, 2 * HALF), np.float32)
     weights, cross = np.zeros((max_groups, n_leads)), np.zeros(2 * SLACK + 1)
-    _group(segments, trust, allowance, order, means, weights, cross, label, shift)
+    _group(segments, weight, allowance, order, means, weights, cross, label, shift)
     return label, shift - SLACK
 
 
 @compiled
 def _group(
     segments: Stack,
-    trust: Matrix,
+    weight: Matrix,
     allowance: Vector,
     order: Indices,
     means: Stack,
@@ -93,7 +99,7 @@ def _group(
     for beat in order:
         best, spare = -1.0, -1.0
         for candidate in range(n_groups):
-            start, explained, energy = _fit(segments[beat], means[candidate], trust[beat], cross)
+            start, explained, energy = _fit(segments[beat], means[candidate], weight[beat], cross)
             if explained / energy > best:
                 best, label[beat], shift[beat] = explained / energy, candidate, start
                 spare = explained + allowance[beat] - (1 - MISFIT) * energy
@@ -103,15 +109,17 @@ def _group(
             label[beat], shift[beat] = n_groups, SLACK
             n_groups += 1
         for lead in range(means.shape[1]):
-            weights[label[beat], lead] += trust[beat, lead]
-            step = np.float32(trust[beat, lead] / weights[label[beat], lead])
+            weights[label[beat], lead] += weight[beat, lead]
+            step = np.float32(weight[beat, lead] / weights[label[beat], lead])
             mean, x = means[label[beat], lead], segments[beat, lead, int(shift[beat] + 0.5) :]
             for t in range(len(mean)):
                 mean[t] += step * (x[t] - mean[t])
 
 
 @compiled
-def _fit(segment: Matrix, mean: Matrix, trust: Vector, cross: Vector) -> tuple[float, float, float]:
+def _fit(
+    segment: Matrix, mean: Matrix, weight: Vector, cross: Vector
+) -> tuple[float, float, float]:
     """Where `mean` fits best, the energy that it explains there, and the whole energy there."""
     for start in range(len(cross)):
         cross[start] = 0
@@ -120,7 +128,7 @@ def _fit(segment: Matrix, mean: Matrix, trust: Vector, cross: Vector) -> tuple[f
             product = np.float32(0)
             for t in range(mean.shape[1]):
                 product += segment[lead, start + t] * mean[lead, t]
-            cross[start] += trust[lead] * product
+            cross[start] += weight[lead] * product
     top = 0
     for start in range(len(cross)):
         top = start if cross[start] > cross[top] else top
@@ -130,11 +138,10 @@ def _fit(segment: Matrix, mean: Matrix, trust: Vector, cross: Vector) -> tuple[f
         for t in range(mean.shape[1]):
             of_mean += mean[lead, t] * mean[lead, t]
             of_segment += x[t] * x[t]
-        own, energy = own + trust[lead] * of_mean, energy + trust[lead] * of_segment
+        own, energy = own + weight[lead] * of_mean, energy + weight[lead] * of_segment
     # Half a sample costs a narrow complex a fifth of its energy, so look between the samples.
     height, fraction = cross[top], 0.0
     if 0 < top < len(cross) - 1:
-        slope = (cross[top + 1] - cross[top - 1]) / 2
-        fraction = slope / (2 * height - cross[top - 1] - cross[top + 1] + 1e-30)
-        height += slope * fraction / 2
+        offset, height = parabolic_peak(cross[top - 1], height, cross[top + 1])
+        fraction = float(offset)
     return top + fraction, max(height, 0.0) ** 2 / own, energy

@@ -1,175 +1,180 @@
-"""A record's own noise covariances and KLT bases, in physical units."""
+"""Estimate a record's noise covariances and KLT bases, in physical units."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eigenbeat.core.arrays import Indices, Mask, Matrix, Stack, Vector
+from eigenbeat.core.arrays import Indices, Mask, Matrix, Stack
 from eigenbeat.core.recording import Recording
-from eigenbeat.dsp.averaging import cut_segments
-from eigenbeat.dsp.filters import bridge_gaps
-from eigenbeat.dsp.resampling import resample
-from eigenbeat.dsp.spans import true_spans
-from eigenbeat.ecg.detection.waves.delineation import Waves
-from eigenbeat.subspace.klt import Basis, expand, klt, spatial_scatter, temporal_scatter
+from eigenbeat.dsp.block_filters import FRAME
+from eigenbeat.dsp.spans import NO_SPANS, overlaps
+from eigenbeat.ecg.subspaces.population import PopulationModel
+from eigenbeat.ecg.subspaces.rough_beats import isoelectric_spans, rough_beats
+from eigenbeat.ecg.subspaces.segments import N_SAMPLES, RATE_HZ, Segmenter, segmenter
+from eigenbeat.ecg.subspaces.windows import (
+    MAX_SAMPLED_WINDOWS,
+    Beats,
+    Detections,
+    QrsWindow,
+    evenly_spread,
+    join_windows,
+    sampled_windows,
+)
+from eigenbeat.subspace.klt import Basis, klt, spatial_scatter, temporal_scatter
 from eigenbeat.subspace.noise import NoiseModel, NoiseSums, sum_noise
 
-# Times are those of a human heart; `speed` shortens them for faster ones.
-RATE_HZ = 250.0  # holds a QRS complex's spectrum, and lets records of any rate be compared
-HALF_WIDTH_S = 0.128  # either side of the mark: room for the widest complexes
 MEMORY_S = 0.032  # of the autoregressive C_t: fits within the shortest segment
-GUARD_S = 0.02  # kept clear of a boundary: about the error of a T offset
-SEGMENT_RANGE_S = (0.06, 0.5)  # in longer segments, baseline wander would pass for noise
+NOISE_ORDER = round(MEMORY_S * RATE_HZ)
+MAX_BEATS = 256  # spread evenly; more change the five leading vectors by little
+MAX_NOISE_RISE = 4.0  # power, over that at the lower quartile of a window's beats: 6 dB
+MAX_NOISE_SEGMENTS = 400  # spread evenly: about a minute of noise
 MIN_ISOELECTRIC_SHARE = 0.25  # of the beats; with fewer segments, they may all be misplaced
-WINDOW_VALUES = 2_000_000  # samples × leads that are held at once
 MOSTLY_MISSING = 0.9  # such a lead is taken as dead, so that it costs the others no segments
-NO_SPANS = np.zeros((0, 2), dtype=np.int64)
+# Whitening by an estimated C_s loses 3 dB at two independent samples for each lead (Reed, Mallett
+# and Brennan), and about five samples of ECG noise make one independent sample.
+MIN_SAMPLES_PER_LEAD = 10
 
 
 @dataclass(frozen=True)
-class RecordModel:
-    """Bases and coefficients are None without beats, and `noise` is None without noise.
+class Subspaces:
+    """What detection starts from. The bases are None without beats, and `noise` without noise."""
 
-    `segments` says where the noise was measured: isoelectric, residual or whole. `coefficients`
-    has shape (n_beats, p, q), with NaN for a beat that was left out.
-    """
+    noise: NoiseModel | None
+    temporal: Basis | None
+    spatial: Basis | None
 
+    def truncated(self, p: int, q: int) -> "Subspaces":
+        """With the first p temporal and q spatial vectors, as they are stored."""
+        temporal, spatial = (
+            basis and Basis(basis.leading(rank), basis.eigenvalues[:rank])
+            for basis, rank in ((self.temporal, p), (self.spatial, q))
+        )
+        return Subspaces(self.noise, temporal, spatial)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The subspaces, and what they were measured on: see the `noise` table."""
+
+    subspaces: Subspaces
     rate_hz: float
     n_beats: int
     segments: str
     noise_sums: NoiseSums
-    noise: NoiseModel | None
-    temporal: Basis | None
-    spatial: Basis | None
-    coefficients: Stack | None
+    population_share: float = 0.0
 
 
-@dataclass(frozen=True)
-class _Stretch:
-    """One window at the model's rate. `beats` are the record's beats that `complexes` show."""
-
-    signal: Matrix
-    isoelectric: Indices
-    whole: Indices
-    beats: Indices
-    complexes: Stack
-
-
-def fit_record(
+def estimate_subspaces(
     recording: Recording,
-    samples: Indices,
-    cluster: Indices,
-    waves: Waves,
-    *,
-    ranks: tuple[int, int] = (5, 3),
     speed: float = 1.0,
-    rate_hz: float = RATE_HZ,
+    population: PopulationModel | None = None,
     unusable: Indices = NO_SPANS,
-) -> RecordModel:
-    """Learn from all beats and isoelectric segments outside the `unusable` spans of samples."""
-    half, order = round(HALF_WIDTH_S * rate_hz), round(MEMORY_S * rate_hz)
-    quiet = isoelectric_spans(waves, recording.fs / speed)
-    quiet = quiet[~_overlap(quiet, unusable)]
-    reach = round(HALF_WIDTH_S * recording.fs / speed)
-    usable = ~_overlap(np.column_stack([samples - reach, samples + reach]), unusable)
-    source = _noise_source(len(quiet), int(usable.sum()))
+) -> Estimate:
+    """From rough beats and the isoelectric segments between them, outside the `unusable` spans.
 
-    def stretches() -> Iterator[_Stretch]:
-        return _stretches(recording, samples, usable, quiet, rate_hz * speed, half)
+    With a `population`, its C_s completes that of a record with too little noise to measure.
+    """
+    cutter = segmenter(recording.fs, speed)
+    beats, spans, n_found = _find_segments(recording, speed, cutter.reach, unusable)
+    complexes = cutter.stack(recording, beats.samples)
+    if len(spans) >= max(MIN_ISOELECTRIC_SHARE * n_found, 1):
+        source, sums = "isoelectric", _sum_spans(recording, cutter, spans)
+    elif len(residuals := _residuals(complexes, beats.cluster)):
+        source, sums = "residual", _sum_segments(residuals, np.full(len(residuals), N_SAMPLES))
+    else:
+        source, sums = "whole", _sum_spans(recording, cutter, _tiles(recording, cutter))
 
-    n_leads, n_beats, kept = recording.n_leads, 0, list[_Stretch]()
-    noise = sum_noise(np.zeros((0, n_leads)), NO_SPANS, order)
-    in_time, in_space = np.zeros((2 * half, 2 * half)), np.zeros((n_leads, n_leads))
-    for stretch in stretches():
-        noise += _sum_noise(stretch, source, cluster, order)
-        in_time += temporal_scatter(stretch.complexes)
-        in_space += spatial_scatter(stretch.complexes)
-        n_beats += len(stretch.beats)
-        kept = [stretch]
-    temporal = spatial = coefficients = None
-    if 0 < np.trace(in_space) < np.inf:  # corrupt samples may overflow
-        temporal, spatial = klt(in_time / n_beats), klt(in_space / n_beats)
-        vectors = temporal.leading(ranks[0]), spatial.leading(ranks[1])
-        coefficients = np.full((len(samples), *(v.shape[1] for v in vectors)), np.nan)
-        for stretch in kept if len(kept[0].beats) == n_beats else stretches():
-            coefficients[stretch.beats] = expand(stretch.complexes, *vectors)
-    exact_hz = resample(np.zeros((2, 1)), recording.fs, rate_hz * speed)[1]
-    model = noise.model(2 * half)
-    return RecordModel(exact_hz, n_beats, source, noise, model, temporal, spatial, coefficients)
+    noise, share = sums.model(N_SAMPLES), 0.0
+    shortfall = 1 - sums.n_samples / (MIN_SAMPLES_PER_LEAD * recording.n_leads)
+    prior = population.noise_correlation(recording.leads) if population and shortfall > 0 else None
+    if noise and prior is not None:
+        share = shortfall
+        noise = replace(noise, spatial=_shrunk(noise, prior, share, sums.n_samples))
+    subspaces = Subspaces(noise, *_bases(complexes))
+    return Estimate(subspaces, cutter.rate_hz, len(complexes), source, sums, share)
 
 
-def isoelectric_spans(waves: Waves, fs: float) -> Indices:
-    """From each T offset to the next P onset, or to the next QRS onset if there is no P wave."""
-    shortest, longest = (round(length_s * fs) for length_s in SEGMENT_RANGE_S)
-    starts = waves.t_offset[:-1] + GUARD_S * fs
-    stops = np.fmin(waves.p_onset, waves.qrs_onset)[1:] - GUARD_S * fs
-    spans = np.column_stack([starts, np.minimum(stops, starts + longest)])
-    return spans[stops - starts >= shortest].round().astype(np.int64)
+def _find_segments(
+    recording: Recording, speed: float, reach: int, unusable: Indices
+) -> tuple[Beats, Indices, int]:
+    """A sample of aligned beats, the isoelectric spans, and the number of rough beats."""
+    spans, counts = [NO_SPANS], []
+
+    def sample_beats() -> Iterator[Detections]:
+        for window in sampled_windows(recording, speed):
+            positions, energy = rough_beats(window)
+            samples = window.samples_at(positions)
+            quiet = isoelectric_spans(samples, recording.fs / speed)
+            is_own = (quiet[:, 1] > window.start) & (quiet[:, 1] <= window.stop)
+            spans.append(quiet[is_own & ~overlaps(quiet[:, 0], quiet[:, 1], unusable)])
+            is_own = (samples >= window.start) & (samples < window.stop)
+            usable = np.flatnonzero(is_own & ~overlaps(samples - reach, samples + reach, unusable))
+            counts.append(len(usable))
+            share = max((window.stop - window.start) / recording.n_samples, 1 / MAX_SAMPLED_WINDOWS)
+            usable = usable[_in_low_noise(window, positions[usable])]
+            chosen = usable[evenly_spread(len(usable), round(share * MAX_BEATS))]
+            yield Detections(window, positions[chosen], energy[chosen], np.full(len(chosen), -1))
+
+    beats = join_windows(sample_beats(), recording.n_samples)
+    return beats, np.concatenate(spans), sum(counts)
 
 
-def _noise_source(n_isoelectric: int, n_beats: int) -> str:
-    if n_isoelectric >= max(MIN_ISOELECTRIC_SHARE * n_beats, 1):
-        return "isoelectric"
-    return "residual" if n_beats > 1 else "whole"
+def _in_low_noise(window: QrsWindow, positions: Indices) -> Mask:
+    """Artefacts can be larger than the beats, and would then take the leading vectors."""
+    noise = window.bands.pooled_noise[positions // FRAME]
+    return np.asarray(noise <= MAX_NOISE_RISE * np.sort(noise)[len(noise) // 4 :][:1])
 
 
-def _overlap(spans: Indices, others: Indices) -> Mask:
-    """Which of `spans` overlap any of `others`."""
-    begun = np.searchsorted(np.sort(others[:, 0]), spans[:, 1])
-    return begun > np.searchsorted(np.sort(others[:, 1]), spans[:, 0], side="right")
+def _bases(complexes: Stack) -> tuple[Basis, Basis] | tuple[None, None]:
+    with np.errstate(over="ignore", invalid="ignore"):
+        in_time, in_space = temporal_scatter(complexes), spatial_scatter(complexes)
+    if not 0 < np.trace(in_space) < np.inf:  # corrupt samples may overflow
+        return None, None
+    return klt(in_time / len(complexes)), klt(in_space / len(complexes))
 
 
-def _stretches(
-    recording: Recording, samples: Indices, usable: Mask, quiet: Indices, rate_hz: float, half: int
-) -> Iterator[_Stretch]:
-    length_s = WINDOW_VALUES / (recording.n_leads * max(recording.fs, rate_hz))
-    for window in recording.windows(length_s, margin_s=8 * half / rate_hz):
-        if len(window.signal) < 2:
-            continue
-        bridged = bridge_gaps(window.signal)
-        # Less the first value, a constant lead stays exactly flat. A lead at a time is quicker.
-        by_lead = np.subtract(bridged.T, bridged[:1].T, order="C")
-        signal, exact_hz = resample(by_lead.T, recording.fs, rate_hz)
-        signal = np.ascontiguousarray(signal)
-        scale, own = exact_hz / recording.fs, (window.start, window.stop)
-        beats = np.arange(*np.searchsorted(samples, own))
-        beats = beats[usable[beats]]
-        marks = _rescale(samples[beats] - window.offset, scale)
-        complexes = cut_segments(signal, marks, half, half)
-        complexes -= complexes.mean(axis=1, keepdims=True)
-        spans = quiet[slice(*np.searchsorted(quiet[:, 0], own))]
-        isoelectric = _rescale(spans - window.offset, scale).clip(0, len(signal))
-        edges = _rescale(np.arange(*own, 2 * half / scale) - window.offset, scale)
-        gaps = _rescale(_gaps(window.signal), scale) if bridged is not window.signal else NO_SPANS
-        isoelectric, whole = (s[~_overlap(s, gaps)] for s in (isoelectric, _between(edges)))
-        yield _Stretch(signal, isoelectric, whole, beats, complexes)
+def _tiles(recording: Recording, cutter: Segmenter) -> Indices:
+    """Spans of one segment's length, side by side over the whole record."""
+    length = N_SAMPLES * recording.fs / cutter.rate_hz
+    starts = evenly_spread(int(recording.n_samples / length), MAX_NOISE_SEGMENTS) * length
+    return np.column_stack([starts, starts + length]).round().astype(np.int64)
 
 
-def _gaps(signal: Matrix) -> Indices:
-    """Where a lead is missing that is otherwise there. A bridged gap would pass for quiet."""
-    missing = ~np.isfinite(signal)
-    return true_spans(np.asarray(missing[:, missing.mean(axis=0) < MOSTLY_MISSING].any(axis=1)))
+def _sum_spans(recording: Recording, cutter: Segmenter, spans: Indices) -> NoiseSums:
+    """Over the last 256 ms of each span at most: in more, baseline wander would pass for noise."""
+    starts, stops = spans[evenly_spread(len(spans), MAX_NOISE_SEGMENTS)].T
+    scale = cutter.rate_hz / recording.fs
+    segments = cutter.stack(recording, stops - round(N_SAMPLES / 2 / scale), bridge=False)
+    missing = ~np.isfinite(segments[:, 0])
+    segments[:, :, missing.sum(axis=0) >= MOSTLY_MISSING * len(missing)] = 0
+    whole = np.isfinite(segments[:, 0]).all(axis=1)  # a bridged gap would pass for quiet
+    lengths = np.rint((stops - starts) * scale).astype(np.int64).clip(None, N_SAMPLES)
+    return _sum_segments(segments[whole], lengths[whole])
 
 
-def _rescale(positions: Indices | Vector, scale: float) -> Indices:
-    return np.asarray(np.rint(positions * scale), dtype=np.int64)
+def _sum_segments(segments: Stack, lengths: Indices) -> NoiseSums:
+    """Over the last `lengths` samples of the segments."""
+    stops = N_SAMPLES * np.arange(1, len(segments) + 1)
+    spans = np.column_stack([stops - lengths, stops])
+    return sum_noise(segments.reshape(-1, segments.shape[2]), spans, NOISE_ORDER)
 
 
-def _between(edges: Indices) -> Indices:
-    return np.column_stack([edges[:-1], edges[1:]])
+def _residuals(complexes: Stack, cluster: Indices) -> Stack:
+    """Each complex less the mean of its cluster, scaled to the power of the noise."""
+    residuals = [complexes[:0]]
+    for shape in np.flatnonzero(np.bincount(cluster) > 1):
+        alike = complexes[cluster == shape]
+        residuals.append((alike - alike.mean(axis=0)) * np.sqrt(len(alike) / (len(alike) - 1)))
+    return np.concatenate(residuals)
 
 
-def _sum_noise(stretch: _Stretch, source: str, cluster: Indices, order: int) -> NoiseSums:
-    if source != "residual":
-        spans = stretch.isoelectric if source == "isoelectric" else stretch.whole
-        return sum_noise(stretch.signal, spans, order)
-    _, width, n_leads = stretch.complexes.shape
-    residuals = [np.zeros((0, n_leads))]
-    for shape in np.unique(cluster[stretch.beats]):
-        alike = stretch.complexes[cluster[stretch.beats] == shape]
-        if (count := len(alike)) > 1:
-            unbiased = (alike - alike.mean(axis=0)) * np.sqrt(count / (count - 1))
-            residuals.append(unbiased.reshape(-1, n_leads))
-    noise = np.concatenate(residuals)
-    return sum_noise(noise, _between(np.arange(0, len(noise) + 1, width)), order)
+def _shrunk(noise: NoiseModel, correlation: Matrix, share: float, n_samples: int) -> Matrix:
+    """C_s with a `share` of the population's correlation, at the record's own lead powers."""
+    scales = np.sqrt(noise.spatial.diagonal())
+    prior = correlation * np.outer(scales, scales)
+    if n_samples > 2 * len(prior):  # enough to show which leads are sums of others: they stay so
+        span = klt(noise.spatial).leading(noise.rank)
+        prior = span @ (span.T @ prior @ span) @ span.T
+    spatial = (1 - share) * noise.spatial + share * prior
+    return np.asarray(spatial / spatial.diagonal().mean())

@@ -1,4 +1,4 @@
-"""Where exactly each beat is marked, and which shape it has across the whole record.
+"""Place each beat's fiducial point, and merge the shapes of all windows into clusters.
 
 A beat is marked where the mean of its shape peaks, so the mark cannot hop between R and S.
 """
@@ -11,10 +11,10 @@ from scipy.ndimage import gaussian_filter1d
 
 from eigenbeat.core.arrays import Indices, Matrix, Stack, Vector
 from eigenbeat.dsp.block_filters import cut
-from eigenbeat.ecg.detection.adaptive.candidates import Candidates
-from eigenbeat.ecg.subspaces.band_energy import Bands
-from eigenbeat.ecg.subspaces.clustering import HALF, SLACK, group, sort_beats
-from eigenbeat.ecg.subspaces.preprocessing import Working
+from eigenbeat.dsp.peaks import parabolic_peak
+from eigenbeat.ecg.subspaces.band_energy import BandEnergy
+from eigenbeat.ecg.subspaces.clustering import HALF, SLACK, cluster_beats, group
+from eigenbeat.ecg.subspaces.preprocessing import Preprocessed
 
 PEAK_REACH = 8  # samples from a beat's centre within which its main deflection lies: 64 ms
 FIRST_LEAD = 25.0  # weight of its energy: by custom, beats are marked in the first lead
@@ -31,28 +31,34 @@ class WindowShapes:
     """
 
     slopes: Stack
-    trust: Matrix
+    weight: Matrix
     fractions: Vector
 
 
-def mark(working: Working, bands: Bands, beats: Candidates) -> tuple[Vector, Indices, WindowShapes]:
+def place_fiducials(
+    signal: Preprocessed,
+    bands: BandEnergy,
+    positions: Indices,
+    confidence: Vector,
+    template: Indices,
+) -> tuple[Vector, Indices, WindowShapes]:
     """For each beat the centre and the label of its shape, and the shapes."""
-    shapes = sort_beats(bands, beats.positions, beats.statistic, beats.fitting_template)
-    means = shapes.average(cut(working.leads, shapes.positions, HALF + PEAK_REACH))
+    shapes = cluster_beats(bands, positions, confidence, template)
+    means = shapes.average(cut(signal.leads, shapes.positions, HALF + PEAK_REACH))
     means -= gaussian_filter1d(means, SLOW_SAMPLES)
-    trust = shapes.trust.mean(axis=0)
-    weights = trust * np.where(working.kept, 1, FIRST_LEAD)
-    offset, fractions = _summits(np.sqrt(weights @ means[..., HALF - 1 : 2 - HALF] ** 2))
+    weight = shapes.weight.mean(axis=0)
+    weights = weight * np.where(signal.kept, 1, FIRST_LEAD)
+    offset, fractions = _row_peaks(np.sqrt(weights @ means[..., HALF - 1 : 2 - HALF] ** 2))
     offset -= PEAK_REACH + 1
 
     centred = cut(bands.slopes, shapes.positions + offset[shapes.label], HALF + SLACK)
-    slopes = np.zeros((len(means), working.n_leads, centred.shape[2]))
-    slopes[:, working.kept] = shapes.average(centred) * working.scale[:, np.newaxis]
-    say = np.zeros(slopes.shape[:2])
-    say[:, working.kept] = trust / working.scale**2
+    slopes = np.zeros((len(means), signal.n_leads, centred.shape[2]))
+    slopes[:, signal.kept] = shapes.average(centred) * signal.scale[:, np.newaxis]
+    lead_weights = np.zeros(slopes.shape[:2])
+    lead_weights[:, signal.kept] = weight / signal.scale**2
     fractions -= np.bincount(shapes.label, shapes.exact - shapes.positions) / shapes.counts
     centres = shapes.exact + offset[shapes.label]
-    return centres, shapes.label, WindowShapes(slopes, say, fractions)
+    return centres, shapes.label, WindowShapes(slopes, lead_weights, fractions)
 
 
 def merge_shapes(windows: Sequence[WindowShapes], label: Indices) -> tuple[Indices, Vector]:
@@ -62,22 +68,21 @@ def merge_shapes(windows: Sequence[WindowShapes], label: Indices) -> tuple[Indic
     """
     slopes = np.concatenate([window.slopes for window in windows])
     counts = np.bincount(label, minlength=len(slopes))
-    trust = np.concatenate([window.trust for window in windows])
-    trust = ((trust / trust.max() + 1e-6) * (counts[:, np.newaxis] + 0.1)).astype(np.float32)
+    weight = np.concatenate([window.weight for window in windows])
+    weight = ((weight / weight.max() + 1e-6) * (counts[:, np.newaxis] + 0.1)).astype(np.float32)
     slopes = (slopes / (np.abs(slopes).max() or 1)).astype(np.float32)
-    allowance = np.float32(DRIFT) * np.vecdot(np.vecdot(slopes, slopes), trust)
+    allowance = np.float32(DRIFT) * np.vecdot(np.vecdot(slopes, slopes), weight)
     order = np.argsort(-counts, kind="stable")
-    merged, shift = group(slopes, trust, allowance, order, MAX_CLUSTERS)
-    founders = order[np.unique(merged[order], return_index=True)[1]]
-    fractions = np.concatenate([window.fractions for window in windows])[founders]
+    merged, shift = group(slopes, weight, allowance, order, MAX_CLUSTERS)
+    leaders = order[np.unique(merged[order], return_index=True)[1]]
+    fractions = np.concatenate([window.fractions for window in windows])[leaders]
     cluster = merged[label]
     by_count = np.argsort(np.argsort(-np.bincount(cluster), kind="stable"))
     return by_count[cluster], (shift + fractions[merged])[label]
 
 
-def _summits(rows: Matrix) -> tuple[Indices, Vector]:
+def _row_peaks(rows: Matrix) -> tuple[Indices, Vector]:
     """Each row's highest inner column, and the top of a parabola through it, from there."""
     column = rows[:, 1:-1].argmax(axis=1) + 1
     before, top, after = (rows[np.arange(len(rows)), column + step] for step in (-1, 0, 1))
-    bend = np.maximum(2 * top - before - after, 1e-30)
-    return column, ((after - before) / (2 * bend)).clip(-0.5, 0.5)
+    return column, parabolic_peak(before, top, after)[0]

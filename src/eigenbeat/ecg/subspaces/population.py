@@ -1,5 +1,6 @@
 """The population model and its file: versioned JSON, which holds nothing but numbers and names."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -10,12 +11,11 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.core.errors import UsageError
-from eigenbeat.ecg.subspaces.estimation import HALF_WIDTH_S, RATE_HZ
+from eigenbeat.ecg.subspaces.segments import N_SAMPLES
 from eigenbeat.subspace.klt import Basis
 from eigenbeat.subspace.noise import NoiseModel
 
 FORMAT_VERSION = 1
-N_SAMPLES = 2 * round(HALF_WIDTH_S * RATE_HZ)
 DECIMALS = 9  # hides the order in which the sums were added; all stored numbers are near 1 or less
 
 
@@ -41,6 +41,18 @@ class PopulationModel:
     temporal: Basis
     noise_lags: Vector
     lead_sets: tuple[LeadSet, ...]
+
+    def noise_correlation(self, leads: Sequence[str]) -> Matrix | None:
+        """C_s of `leads` with a unit diagonal, from the commonest set that has them all."""
+        names = list(map(lead_key, leads))
+        for known in self.lead_sets:
+            if set(names) <= set(known.leads) and len(set(names)) == len(names):
+                rows = list(map(known.leads.index, names))
+                spatial = known.noise[np.ix_(rows, rows)]
+                scales = np.sqrt(spatial.diagonal())
+                if scales.all():
+                    return np.asarray(spatial / np.outer(scales, scales))
+        return None
 
     def to_bytes(self) -> bytes:
         """The model file. The same model always gives the same bytes."""
@@ -86,6 +98,11 @@ class PopulationModel:
         )
         lags = np.array(stored.noise_lags)
         return cls(stored.n_records, stored.n_beats, stored.temporal.basis(), lags, lead_sets)
+
+
+def lead_key(name: str) -> str:
+    """A lead's name in a model file."""
+    return name.strip().casefold()
 
 
 @cache

@@ -1,7 +1,7 @@
-"""What one record adds to a population model, and how the sums become that model.
+"""Sum the estimates of many records into a population model.
 
 Records differ in rate, gain, length and leads. All are brought to one rate and scaled to unit
-power, so each has an equal say. Temporal sums then merge across all records, and spatial sums
+power, so each has equal weight. Temporal sums then merge across all records, and spatial sums
 across those that have the same leads.
 """
 
@@ -13,16 +13,17 @@ import numpy as np
 from eigenbeat.core.arrays import Indices, Matrix
 from eigenbeat.core.errors import UsageError
 from eigenbeat.core.recording import Recording
-from eigenbeat.ecg.detection.waves.delineation import Waves
-from eigenbeat.ecg.subspaces.estimation import MEMORY_S, NO_SPANS, RATE_HZ, fit_record
-from eigenbeat.ecg.subspaces.population import N_SAMPLES, LeadSet, PopulationModel
+from eigenbeat.dsp.spans import NO_SPANS
+from eigenbeat.ecg.subspaces.estimation import NOISE_ORDER, estimate_subspaces
+from eigenbeat.ecg.subspaces.population import LeadSet, PopulationModel, lead_key
+from eigenbeat.ecg.subspaces.segments import N_SAMPLES
 from eigenbeat.subspace.klt import Basis, klt
 from eigenbeat.subspace.noise import autoregressive_lags
 
 MIN_BEATS = 3  # fewer may as well be artefacts
 KEPT_VECTORS = 16  # the highest temporal rank that the settings allow
 KEPT_LEAD_SETS = 8  # keeps the file small when every record names its leads differently
-N_LAGS = round(MEMORY_S * RATE_HZ) + 1
+N_LAGS = NOISE_ORDER + 1
 
 
 @dataclass(frozen=True)
@@ -78,29 +79,16 @@ class PopulationSums:
 
 
 def sum_record(
-    recording: Recording,
-    samples: Indices,
-    cluster: Indices,
-    waves: Waves,
-    unusable: Indices = NO_SPANS,
-    speed: float = 1.0,
+    recording: Recording, speed: float = 1.0, unusable: Indices = NO_SPANS
 ) -> PopulationSums:
     """One record's sums, without the `unusable` spans. They are empty if it has too few beats."""
-    own = fit_record(recording, samples, cluster, waves, speed=speed, unusable=unusable)
-    if own.n_beats < MIN_BEATS or not (own.temporal and own.spatial and own.noise):
+    estimate = estimate_subspaces(recording, speed, unusable=unusable)
+    own = estimate.subspaces
+    if estimate.n_beats < MIN_BEATS or not (own.temporal and own.spatial and own.noise):
         return PopulationSums()
-    names = [lead.strip().casefold() for lead in recording.leads]
+    names = list(map(lead_key, recording.leads))
     order = np.argsort(names, kind="stable")
     by_name = np.ix_(order, order)
-    spatial = _SpatialSums(1, _unit_scatter(own.spatial)[by_name], own.noise.spatial[by_name])
-    return PopulationSums(
-        1,
-        own.n_beats,
-        _unit_scatter(own.temporal),
-        own.noise_sums.pooled_lagged(),
-        {tuple(sorted(names)): spatial},
-    )
-
-
-def _unit_scatter(basis: Basis) -> Matrix:
-    return basis.vectors * basis.energy_shares @ basis.vectors.T
+    spatial = _SpatialSums(1, own.spatial.unit_scatter[by_name], own.noise.spatial[by_name])
+    lagged, by_leads = estimate.noise_sums.pooled_lagged(), {tuple(sorted(names)): spatial}
+    return PopulationSums(1, estimate.n_beats, own.temporal.unit_scatter, lagged, by_leads)

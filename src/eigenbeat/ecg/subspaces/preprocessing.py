@@ -1,4 +1,4 @@
-"""A window of any rate, unit and set of leads, brought to the one form that the detector sees."""
+"""Resample, band-pass and normalise a window for QRS detection, and drop its dependent leads."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,10 +12,11 @@ from eigenbeat.dsp.block_filters import BLOCK, correlate, interpolate, rescale
 from eigenbeat.dsp.filters import bridge_gaps
 from eigenbeat.dsp.mains.removal import remove_mains_in_qrs_band
 from eigenbeat.dsp.running import pooled_sum
-from eigenbeat.dsp.spans import true_spans
+from eigenbeat.dsp.spans import lost_samples
 
 # Times and frequencies are those of a human heart. A faster heart is taken as played fast.
 RATE_HZ = 125.0
+REFRACTORY = 23  # samples: 184 ms, a little under the interval at 300 beats a minute
 LOW_PASS = dsp.firwin(40, 42.0, window=("kaiser", 5.0), fs=RATE_HZ)  # mains is 54 dB down
 BASELINE = dsp.get_window("hann", 95, fftbins=False)  # takes out what is below about 1.3 Hz
 HIGH_PASS = dsp.unit_impulse(len(BASELINE), "mid") - BASELINE / BASELINE.sum()
@@ -30,7 +31,7 @@ TYPICAL = 0.4  # quantile of the blocks' power that sets a lead's scale: below m
 
 
 @dataclass(frozen=True)
-class Working:
+class Preprocessed:
     """`leads` has shape (n_kept, n_samples), at `RATE_HZ`, each of typical slope 1.
 
     Row k times `scale[k]` is lead `kept[k]` of the window's `n_leads`. `present` is false in
@@ -44,7 +45,7 @@ class Working:
     present: Mask
 
 
-def prepare(signal: Matrix, fs: float, speed: float = 1.0) -> Working | None:
+def preprocess(signal: Matrix, fs: float, speed: float = 1.0) -> Preprocessed | None:
     """None if every lead is flat or missing. `fs` is the true rate over the heart's `speed`."""
     n_samples = int((len(signal) - 1) * RATE_HZ / fs) + 1
     signal, gaps = _without_gaps(signal, fs)
@@ -68,19 +69,12 @@ def prepare(signal: Matrix, fs: float, speed: float = 1.0) -> Working | None:
         return None
     kept = _independent(slopes, np.flatnonzero(scale))
     scaled, present = leads[kept] / scale[kept, np.newaxis], np.asarray(live[kept].any(axis=0))
-    return Working(scaled, len(leads), kept, (scale * units)[kept], present)
+    return Preprocessed(scaled, len(leads), kept, (scale * units)[kept], present)
 
 
 def _without_gaps(signal: Matrix, fs: float) -> tuple[Matrix, Mask | None]:
     """Bridge missing and flat stretches. The mask marks those long enough to hide a beat."""
-    probes = signal[:: max(int(FLAT_S * fs / 6), 1)]
-    same = probes[1:] == probes[:-1]
-    suspects = (same[3:] & same[2:-1] & same[1:-2] & same[:-3]).any(axis=0)
-    missing = ~np.isfinite(signal)
-    for lead in np.flatnonzero(suspects):
-        runs = true_spans(signal[1:, lead] == signal[:-1, lead])
-        for start, stop in runs[runs[:, 1] - runs[:, 0] >= FLAT_S * fs]:
-            missing[start : stop + 1, lead] = True
+    missing = lost_samples(signal, FLAT_S * fs + 1)
     if not missing.any():
         return signal, None
     bridged, reach = bridge_gaps(np.where(missing, np.nan, signal)), int(2 * fs / RATE_HZ) + 1

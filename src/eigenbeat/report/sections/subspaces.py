@@ -6,7 +6,7 @@ import numpy as np
 
 from eigenbeat.core.arrays import Matrix
 from eigenbeat.core.text import counted, length
-from eigenbeat.ecg.detection.tables import BASES, NOISE
+from eigenbeat.ecg.subspaces.tables import BASES, NOISE
 from eigenbeat.report.blocks import Block, Figure, percent, sentence
 from eigenbeat.report.drawing.chart import HALF, Axis, Chart, beat_chart
 from eigenbeat.report.stored import Row, StoredRecord

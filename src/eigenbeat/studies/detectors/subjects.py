@@ -16,7 +16,6 @@ from eigenbeat.dsp.resampling import resample
 from eigenbeat.ecg.detection.detector import find_beats
 from eigenbeat.ecg.detection.waves.delineation import Waves, find_waves
 from eigenbeat.ecg.simulator import Noise, simulate
-from eigenbeat.ecg.subspaces.estimation import isoelectric_spans
 from eigenbeat.readers.opening import open_record
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings import Settings
@@ -118,12 +117,20 @@ def cut_subject(recording: Recording, samples: Indices, waves: Waves) -> Subject
         starts = np.rint(middles[spread > 0] * scale).astype(np.int64) - width // 2
         return cut_segments(signal, starts, 0, width)
 
-    spans = isoelectric_spans(waves, recording.fs)
+    spans = _tp_segments(waves, recording.fs)
     noise = windows(spans[np.diff(spans)[:, 0] >= width / scale].sum(axis=1) // 2)
     beats = windows(samples[:: max(len(samples) // MAX_BEATS, 1)][:MAX_BEATS])
     if len(noise) > 1:  # remove what repeats after every beat, such as a U wave
         noise = (noise - noise.mean(axis=0)) * np.sqrt(len(noise) / (len(noise) - 1))
     return Subject(rate_hz, recording.leads, beats, noise)
+
+
+def _tp_segments(waves: Waves, fs: float) -> Indices:
+    """From each T offset to the next P or QRS onset, less 20 ms at each end, and 0.5 s at most."""
+    starts = waves.t_offset[:-1] + 0.02 * fs
+    stops = np.fmin(waves.p_onset, waves.qrs_onset)[1:] - 0.02 * fs
+    spans = np.column_stack([starts, np.minimum(stops, starts + round(0.5 * fs))])
+    return spans[stops > starts].round().astype(np.int64)
 
 
 def _read_subject(record: SourceRecord, settings: Settings) -> Subject | str:

@@ -1,38 +1,44 @@
-"""The places in a window that may be beats."""
+"""The positions in a window that may be beats."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from eigenbeat.core.arrays import Indices, Mask, Matrix, Vector
+from eigenbeat.core.arrays import Indices, Mask, Vector
+from eigenbeat.ecg.detection.adaptive.features import Features
 
-APART = 8  # samples: a candidate is the best within 64 ms
-WORTH_KEEPING = -6.0  # log odds from which a candidate goes on to the next stage
+PEAK_SPACING = 8  # samples: a candidate is the best within 64 ms
+MIN_LOG_ODDS = -6.0  # from which a candidate goes on to the next stage
 
 
 @dataclass(frozen=True)
 class Candidates:
-    """`features` has a column for each position.
-
-    `template` is the best-fitting one, from 0 for the commonest. `fits` says whether that is
-    likelier than noise alone.
+    """`template` is the best-fitting one, from 0 for the commonest, and `fits` says whether it is
+    likelier than noise alone. The `own` features are about a candidate alone, and the `context`
+    features about its surroundings.
     """
 
     positions: Indices
-    features: Matrix
     statistic: Vector
     template: Indices
     fits: Mask
+    own: Features
+    context: Features
 
-    def __getitem__(self, chosen: Indices) -> "Candidates":
-        return Candidates(*(values[..., chosen] for values in vars(self).values()))
+    @classmethod
+    def without_templates(cls, positions: Indices, statistic: Vector) -> "Candidates":
+        none = np.zeros_like(positions)
+        return cls(positions, statistic, none, none > 0, {}, {})
 
-    def joined(self, others: "Candidates") -> "Candidates":
-        """Both sets in order of position, with the features that both have."""
-        others = replace(others, features=others.features[: len(self.features)])
-        pairs = zip(vars(self).values(), vars(others).values(), strict=True)
-        both = Candidates(*(np.concatenate(pair, axis=-1) for pair in pairs))
-        return both[np.argsort(both.positions)]
+    def take(self, chosen: Indices) -> "Candidates":
+        """Some of the candidates, without their context."""
+        own = {name: values[chosen] for name, values in self.own.items()}
+        positions, statistic = self.positions[chosen], self.statistic[chosen]
+        return Candidates(positions, statistic, self.template[chosen], self.fits[chosen], own, {})
+
+    @property
+    def features(self) -> Features:
+        return self.context | self.own
 
     @property
     def fitting_template(self) -> Indices:

@@ -1,8 +1,10 @@
-"""What the networks see of a candidate: statistics around it, against its own.
+"""The networks' context features: a statistic around a candidate, relative to its own value.
 
 All are logarithms of ratios or of signal-to-noise ratios, so none depends on the unit, the
 polarity or the order of the leads.
 """
+
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,6 +12,9 @@ from eigenbeat.core.arrays import Indices, Matrix, Vector
 from eigenbeat.core.compiled import compiled
 from eigenbeat.dsp.running import padded, pooled_max, running_median
 
+Features: TypeAlias = dict[str, Vector]  # by name, with a value for each candidate
+
+CELL_MS = 32
 # For each width in cells of 32 ms, where the spans begin whose maxima are shown. They widen with
 # distance: the complex itself, then P and T waves, then the neighbouring beats.
 SPANS = {
@@ -31,7 +36,12 @@ FAR_BELOW = -100.0  # stands for what lies past the window's ends
 _WIDTHS, _STARTS = np.array(
     [(w, start) for w, starts in SPANS.items() for start in starts]
 ).T.copy()
-N_AROUND = len(_STARTS) + 5
+_MAXIMA = {
+    f"max_from_{start * CELL_MS:+d}ms": width for width, start in zip(_WIDTHS, _STARTS, strict=True)
+}
+OUTSIDE_COMPLEX = tuple(name for name, width in _MAXIMA.items() if width > 1)
+WITHOUT_HIGH_LEVEL = ("centre", *_MAXIMA, "level_before", "level_after", "median_level")
+ALL = (*WITHOUT_HIGH_LEVEL, "high_level")
 
 
 def log_of(energy: Vector) -> Vector:
@@ -39,28 +49,31 @@ def log_of(energy: Vector) -> Vector:
 
 
 class Track:
-    """A statistic for each cell, on a logarithmic scale."""
+    """A named statistic for each cell, on a logarithmic scale."""
 
-    def __init__(self, values: Vector) -> None:
-        self.values = values
+    def __init__(self, name: str, values: Vector) -> None:
+        self.name, self.values = name, values
         maxima = pooled_max(values, LEVEL_CELLS)
         self._levels = running_median(maxima, LEVEL_REACH)
-        self._overall = np.sort(maxima)[(QUANTILES * len(maxima)).astype(int), np.newaxis]
+        self._median, self._high = np.sort(maxima)[(QUANTILES * len(maxima)).astype(int)]
 
-    def around(self, cells: Indices) -> Matrix:
-        """A column for each of `cells`: its value, the spans' maxima and the beats' usual levels.
+    def context(self, cells: Indices, names: tuple[str, ...] = ALL) -> Features:
+        """At each of `cells`: its value, the spans' maxima and the beat levels.
 
         Each is taken against the largest value within one cell.
         """
-        out = np.empty((N_AROUND, len(cells)), np.float32)
-        block = cells // LEVEL_CELLS
-        out[-4] = self._levels.take(block - LEVEL_REACH, mode="clip")
-        out[-3] = self._levels.take(block + LEVEL_REACH, mode="clip")
-        out[-2:] = self._overall
+        out = np.empty((len(ALL), len(cells)), np.float32)
+        rows, block = dict(zip(ALL, out, strict=True)), cells // LEVEL_CELLS
+        rows["level_before"][:] = self._levels.take(block - LEVEL_REACH, mode="clip")
+        rows["level_after"][:] = self._levels.take(block + LEVEL_REACH, mode="clip")
+        rows["median_level"][:], rows["high_level"][:] = self._median, self._high
         largest = padded(self.values, REACH, FAR_BELOW)
         _gather_maxima(largest, np.empty_like(largest), cells + REACH, _WIDTHS, _STARTS, out)
-        out -= np.maximum(np.maximum(out[2], out[3]), out[0])
-        return np.clip(out, -CLIP, CLIP, out=out)
+        out -= np.maximum(
+            np.maximum(rows["max_from_-32ms"], rows["max_from_+32ms"]), rows["centre"]
+        )
+        np.clip(out, -CLIP, CLIP, out=out)
+        return {f"{self.name}.{name}": rows[name] for name in names}
 
 
 @compiled

@@ -1,62 +1,102 @@
-"""The first look at a window: the GLRT in the population's subspace, with no beat known yet."""
+"""The first pass over a window: the GLRT in the record's subspace, with no beat known yet."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from eigenbeat.core.arrays import Indices, Matrix, Vector
 from eigenbeat.dsp.block_filters import FRAME
 from eigenbeat.dsp.running import peaks, pooled_max, running_sum
-from eigenbeat.ecg.detection.adaptive.candidates import APART, Candidates
-from eigenbeat.ecg.detection.adaptive.features import CLIP, Track, log_of
+from eigenbeat.ecg.detection.adaptive.candidates import PEAK_SPACING, Candidates
+from eigenbeat.ecg.detection.adaptive.features import (
+    CLIP,
+    WITHOUT_HIGH_LEVEL,
+    Features,
+    Track,
+    log_of,
+)
 from eigenbeat.ecg.detection.adaptive.templates import TAPER
-from eigenbeat.ecg.detection.adaptive.whitening import Whitener, fit_whitener
+from eigenbeat.ecg.detection.adaptive.whitening import LocalWhitener, fit_whitener
 from eigenbeat.ecg.detection.settings import DetectionSettings
-from eigenbeat.ecg.subspaces.band_energy import CELL, measure_bands
+from eigenbeat.ecg.subspaces.band_energy import CELL
+from eigenbeat.ecg.subspaces.estimation import Subspaces
 from eigenbeat.ecg.subspaces.population import PopulationModel
-from eigenbeat.ecg.subspaces.preprocessing import RATE_HZ, Working
+from eigenbeat.ecg.subspaces.preprocessing import RATE_HZ
+from eigenbeat.ecg.subspaces.windows import QrsWindow
 
-POPULATION_RANK = 5  # the paper's p
-MODEL_STEP = 2  # the population model has twice the working rate
+FIRST_RANK = 5  # the paper's p, at which the first network was trained
+DECIMATION = 2  # the stored bases and covariances have twice the working rate
 EDGE_S = 3.0  # further from a window's end than this, the features do not reach it
 
 
-class FirstLook:
-    """Also holds what the later stages share: the window, its bands and these tracks."""
+@dataclass(frozen=True)
+class Prior:
+    """What every window starts from, at the working rate.
 
-    def __init__(self, working: Working, settings: DetectionSettings, model: PopulationModel):
-        self.working, self.settings, self.model = working, settings, model
-        self.bands = bands = measure_bands(working)
-        self.vectors = model.temporal.vectors[::MODEL_STEP] * TAPER[:, np.newaxis]
-        whitener = self.whitener(working.leads, bands.quiet)
-        basis = self.vectors[:, :POPULATION_RANK].astype(np.float32)
-        self.statistic = whitener.subspace_statistic(whitener.in_time(working.leads), basis)
-        energies = pooled_max(self.statistic, CELL), bands.narrow, bands.wide
-        self.tracks = [Track(log_of(energy)) for energy in energies]
-        self._noise = log_of((bands.noise * bands.trust).sum(axis=0) / bands.trust.sum(axis=0))
+    `basis` is T of the first pass, `scatter` completes each window's own KLT, and `noise_lags` is
+    the first row of C_t.
+    """
+
+    basis: Matrix
+    scatter: Matrix
+    noise_lags: Vector
+
+    @classmethod
+    def of(cls, record: Subspaces, population: PopulationModel) -> "Prior":
+        """The record's estimates, completed by the population's."""
+        vectors = population.temporal.vectors[::DECIMATION] * TAPER[:, np.newaxis]
+        scatter = population.temporal.unit_scatter
+        if record.temporal:
+            scatter = (scatter + record.temporal.unit_scatter) / 2
+        return cls(
+            vectors[:, :FIRST_RANK].astype(np.float32),
+            scatter[::DECIMATION, ::DECIMATION] * np.outer(TAPER, TAPER),
+            population.noise_lags[::DECIMATION],
+        )
+
+
+class FirstPass:
+    """Also holds what the later stages share: the window, the prior and these tracks."""
+
+    def __init__(self, window: QrsWindow, settings: DetectionSettings, prior: Prior) -> None:
+        self.window, self.settings, self.prior = window, settings, prior
+        leads, bands = window.signal.leads, window.bands
+        whitener = self.whitener(leads, bands.quiet)
+        self.statistic = whitener.subspace_statistic(whitener.in_time(leads), prior.basis)
+        self.glrt = Track("first_glrt", log_of(pooled_max(self.statistic, CELL)))
+        self.narrow = Track("narrow_band", log_of(bands.narrow))
+        self.wide = Track("wide_band", log_of(bands.wide))
+        self.tracks = self.glrt, self.narrow, self.wide
 
     def candidates(self) -> Candidates:
         """The peaks of the statistic."""
-        positions = peaks(running_sum(self.statistic, CELL), APART)
-        positions = positions[self.working.present[positions]]
-        # Without shapes, a drop in gain looks like a standstill. So the highest level is left out.
-        around = [track.around(positions // CELL)[:-1] for track in self.tracks]
-        features = np.vstack([*around, *self.levels(positions)], dtype=np.float32)
-        none = np.zeros_like(positions)
-        return Candidates(positions, features, self.statistic[positions], none, none > 0)
+        positions = peaks(running_sum(self.statistic, CELL), PEAK_SPACING)
+        positions = positions[self.window.signal.present[positions]]
+        # Without templates, a drop in gain looks like a standstill. So the high level is left out.
+        context = self.context(positions, WITHOUT_HIGH_LEVEL)
+        found = Candidates.without_templates(positions, self.statistic[positions])
+        return replace(found, context=context)
 
-    def whitener(self, noise: Matrix, weight: Vector) -> Whitener:
+    def whitener(self, noise: Matrix, weight: Vector) -> LocalWhitener:
         in_time, in_space = self.settings.temporal_whitening, self.settings.spatial_whitening
-        prior = self.model.noise_lags[::MODEL_STEP]
-        return fit_whitener(noise, weight, prior, in_time=in_time, in_space=in_space)
+        return fit_whitener(
+            noise, weight, self.prior.noise_lags, in_time=in_time, in_space=in_space
+        )
 
-    def levels(self, positions: Indices) -> list[Vector]:
-        """Features: how strong and how wide a candidate is, and how much there is to judge by."""
-        statistic, narrow, wide = (track.values[positions // CELL] for track in self.tracks)
-        length = len(self.statistic) - np.argmax(self.working.present[::-1])
-        return [
-            statistic,
-            (narrow - self._noise[positions // FRAME]).clip(-CLIP, CLIP),
-            (wide - narrow).clip(-CLIP, CLIP),
-            np.full(len(positions), 1 / len(self.working.leads)),
-            np.sqrt(np.minimum(positions / RATE_HZ, EDGE_S)),
-            np.sqrt(np.minimum((length - positions) / RATE_HZ, EDGE_S)),
-        ]
+    def context(self, positions: Indices, names: tuple[str, ...]) -> Features:
+        """The tracks around each position, its strength and width, and the data to judge it by."""
+        signal, cells = self.window.signal, positions // CELL
+        narrow, wide = self.narrow.values[cells], self.wide.values[cells]
+        noise = log_of(self.window.bands.pooled_noise[positions // FRAME])
+        length = len(self.statistic) - np.argmax(signal.present[::-1])
+        features: Features = {}
+        for track in self.tracks:
+            features |= track.context(cells, names)
+        return features | {
+            "first_glrt": self.glrt.values[cells],
+            "narrow_band_snr": (narrow - noise).clip(-CLIP, CLIP),
+            "wide_to_narrow_band": (wide - narrow).clip(-CLIP, CLIP),
+            "inverse_lead_count": np.full(len(positions), 1 / len(signal.leads)),
+            "root_time_from_start": np.sqrt(np.minimum(positions / RATE_HZ, EDGE_S)),
+            "root_time_to_end": np.sqrt(np.minimum((length - positions) / RATE_HZ, EDGE_S)),
+        }

@@ -1,4 +1,4 @@
-"""P and T waves that passed for beats. They give themselves away as parts of the mean beat."""
+"""Reject P and T waves that were detected as beats, by comparing them with the median beat."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from eigenbeat.core.arrays import Indices, Mask, Matrix, Stack, Vector
 from eigenbeat.dsp.block_filters import cut
 from eigenbeat.ecg.detection.adaptive.candidates import Candidates
-from eigenbeat.ecg.detection.adaptive.first_pass import FirstLook
+from eigenbeat.ecg.detection.adaptive.first_pass import FirstPass
 from eigenbeat.ecg.subspaces.band_energy import CELL
 
 HALF = 9  # samples either side of a wave that are compared: 72 ms
@@ -23,13 +23,13 @@ MIN_BEATS = 3  # fewer make no mean
 MAX_BEATS = 40  # more make it no better
 
 
-def without_other_waves(first: FirstLook, beats: Candidates) -> Candidates:
+def reject_p_and_t_waves(first: FirstPass, beats: Candidates) -> Candidates:
     """`beats` less the tall T waves, and less the P waves that were not conducted."""
-    beats = beats[np.flatnonzero(~_t_waves(first, beats.positions))]
-    return beats[np.flatnonzero(~_p_waves(first, beats))]
+    beats = beats.take(np.flatnonzero(~_t_waves(first, beats.positions)))
+    return beats.take(np.flatnonzero(~_p_waves(first, beats)))
 
 
-def _t_waves(first: FirstLook, positions: Indices) -> Mask:
+def _t_waves(first: FirstPass, positions: Indices) -> Mask:
     """Slow waves soon after a beat, where most beats have the same wave."""
     found = np.zeros(len(positions), dtype=bool)
     delays = np.diff(positions)
@@ -42,18 +42,18 @@ def _t_waves(first: FirstLook, positions: Indices) -> Mask:
         return found
     hosts = positions[slowness < np.median(slowness[before + 1]) / np.sqrt(SLOWER)]
     if len(hosts) >= MIN_BEATS:
-        leads = first.working.leads
+        leads = first.window.signal.leads
         usual = _pieces(_median_beat(leads, hosts), delays[before])
         found[before + 1] = _misfit(cut(leads, positions[before + 1], HALF), usual) < MISFIT
     return found
 
 
-def _p_waves(first: FirstLook, beats: Candidates) -> Mask:
+def _p_waves(first: FirstPass, beats: Candidates) -> Mask:
     """Small waves whose mean is found, at the same size, just before the large beats.
 
     There are none if most small beats are something else, as they are after a drop in gain.
     """
-    slopes = cut(first.bands.slopes, beats.positions, HALF)
+    slopes = cut(first.window.bands.slopes, beats.positions, HALF)
     energy = np.vecdot(slopes, slopes).sum(axis=1)
     small = energy < SMALL * np.sort(energy)[int(LARGE * len(energy))]
     found = np.zeros(len(small), dtype=bool)
@@ -61,7 +61,7 @@ def _p_waves(first: FirstLook, beats: Candidates) -> Mask:
         return found
     if np.median(_slowness(first, beats.positions[small])) < P_SLOWNESS:
         return found
-    leads = first.working.leads
+    leads = first.window.signal.leads
     usual = _median_beat(leads, beats.positions[~small])
     for template in np.unique(beats.template[small]):
         alike = small & (beats.template == template)
@@ -74,8 +74,10 @@ def _p_waves(first: FirstLook, beats: Candidates) -> Mask:
     return found & (2 * np.count_nonzero(found) > np.count_nonzero(small))
 
 
-def _slowness(first: FirstLook, positions: Indices) -> Vector:
-    energies = cut(np.array([first.bands.wide, first.bands.narrow]), positions // CELL, 3).sum(2)
+def _slowness(first: FirstPass, positions: Indices) -> Vector:
+    energies = cut(
+        np.array([first.window.bands.wide, first.window.bands.narrow]), positions // CELL, 3
+    ).sum(2)
     return np.asarray(energies[:, 0] / (energies[:, 1] + 1e-9))
 
 

@@ -1,4 +1,4 @@
-"""Choosing beats among candidates, and what the rhythm says about each candidate.
+"""Choose the likeliest sequence of candidates, and score how well each fits the rhythm.
 
 Positions are samples at the working rate, in rising order.
 """
@@ -8,8 +8,9 @@ import numpy as np
 from eigenbeat.core.arrays import Indices, Mask, Matrix, Vector
 from eigenbeat.core.compiled import compiled
 from eigenbeat.dsp.running import nearest, running_median
+from eigenbeat.ecg.detection.adaptive.features import Features
+from eigenbeat.ecg.subspaces.preprocessing import REFRACTORY
 
-REFRACTORY = 23  # samples: 184 ms, a little under the interval at 300 beats a minute
 MIN_BEATS = 4  # fewer make no rhythm
 LOCAL_BEATS = 8  # either side, for the local interval
 LONGEST = 3.0  # an interval of more than this many usual ones is just a pause
@@ -20,16 +21,22 @@ BROAD = 0.8 * np.exp(-0.5 * (BINS / (0.5 * BINS_PER_E)) ** 2)  # any rhythm's de
 BROAD_INTERVALS = 4.0  # its weight against the window's own intervals
 UNEXPECTED = 0.05  # floor of the density: no interval is ruled out, and a pause costs little
 SURE = 2.0  # log odds at which a beat counts half in the histogram of intervals
-N_RHYTHM_FEATURES = 5
+RHYTHM_FEATURES = (
+    "local_evidence",
+    "mean_evidence",
+    "local_regularity",
+    "mean_regularity",
+    "uncertainty",
+)
 
 
-def choose(positions: Indices, log_odds: Vector) -> Indices:
-    """Indices of the likeliest candidates of which no two are within the refractory time."""
-    hopeful = np.flatnonzero(log_odds > 0)
-    earlier = np.searchsorted(positions[hopeful], positions[hopeful] - REFRACTORY, side="right")
-    chosen = np.zeros(len(hopeful), dtype=bool)
-    _best_subset(log_odds[hopeful].astype(float), earlier, np.zeros(len(hopeful) + 1), chosen)
-    return hopeful[chosen]
+def best_sequence(positions: Indices, log_odds: Vector) -> Indices:
+    """Indices of the likeliest candidates of which no two are within the refractory period."""
+    likely = np.flatnonzero(log_odds > 0)
+    earlier = np.searchsorted(positions[likely], positions[likely] - REFRACTORY, side="right")
+    chosen = np.zeros(len(likely), dtype=bool)
+    _best_subset(log_odds[likely].astype(float), earlier, np.zeros(len(likely) + 1), chosen)
+    return likely[chosen]
 
 
 @compiled
@@ -43,25 +50,26 @@ def _best_subset(gain: Vector, earlier: Indices, best: Vector, chosen: Mask) -> 
         j = earlier[j] - 1 if chosen[j] else j - 1
 
 
-def rhythm_features(positions: Indices, log_odds: Vector, ectopic: Indices) -> Matrix:
+def rhythm_features(positions: Indices, log_odds: Vector, ectopic: Indices) -> Features:
     """How well each candidate fits between the others, by the intervals that this window has.
 
     The intervals are counted apart for each pair of normal and `ectopic` beats, so bigeminy is as
     regular as sinus rhythm, while in fibrillation the evidence is weak. They are taken both
     against the local interval and as they are, since a coupling interval ignores the rate.
     """
-    features = np.zeros((N_RHYTHM_FEATURES, len(positions)), np.float32)
-    beats = choose(positions, log_odds)
+    features: Features = {f"rhythm.{name}": np.zeros(len(positions)) for name in RHYTHM_FEATURES}
+    beats = best_sequence(positions, log_odds)
     if len(beats) < MIN_BEATS:
         return features
     intervals = np.diff(positions[beats])
     pairs = running_median(intervals[1:] + intervals[:-1], LOCAL_BEATS) / 2
     local = pairs[nearest(positions[beats[1:-1]], positions)]
-    for row, usual in enumerate((local, np.full(len(local), pairs.mean()))):
+    for scale, usual in (("local", local), ("mean", np.full(len(local), pairs.mean()))):
         reward, regularity = _rewards(intervals / usual[beats[1:]], log_odds[beats], ectopic[beats])
-        features[row] = _posterior(positions, log_odds, ectopic, usual, reward) - log_odds
-        features[row + 2] = regularity
-    features[4] = len(beats) ** -0.5
+        posterior = _posterior(positions, log_odds, ectopic, usual, reward)
+        features[f"rhythm.{scale}_evidence"] = posterior - log_odds
+        features[f"rhythm.{scale}_regularity"][:] = regularity
+    features["rhythm.uncertainty"][:] = len(beats) ** -0.5
     return features
 
 

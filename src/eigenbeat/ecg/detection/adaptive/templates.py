@@ -9,7 +9,7 @@ from eigenbeat.core.arrays import Indices, Matrix, Stack, Vector
 from eigenbeat.core.compiled import compiled
 from eigenbeat.dsp.block_filters import BLOCK, FRAME, correlate_sum, cut, mix
 from eigenbeat.dsp.running import nearest, pooled_sum, running_median, running_sum
-from eigenbeat.ecg.detection.adaptive.whitening import Whitener
+from eigenbeat.ecg.detection.adaptive.whitening import LocalWhitener
 from eigenbeat.ecg.subspaces.band_energy import CELL, CELLS_IN_FRAME
 from eigenbeat.ecg.subspaces.clustering import HALF, Shapes
 
@@ -33,8 +33,8 @@ class Templates:
     def learn(cls, leads: Matrix, shapes: Shapes) -> "Templates":
         segments = cut(leads, shapes.positions, HALF) * TAPER
         means = shapes.average(segments)
-        cross = np.vecdot(np.vecdot(segments, means[shapes.label]), shapes.trust)
-        own = np.vecdot(np.vecdot(means, means)[shapes.label], shapes.trust)
+        cross = np.vecdot(np.vecdot(segments, means[shapes.label]), shapes.weight)
+        own = np.vecdot(np.vecdot(means, means)[shapes.label], shapes.weight)
         sizes = running_median(cross / (own + np.float32(1e-20)), GAIN_BEATS).clip(1e-3, None)
         middles = np.arange(FRAME // 2, leads.shape[1], FRAME)
         return cls(shapes, means, sizes[nearest(np.sort(shapes.positions), middles)])
@@ -77,7 +77,7 @@ class Matches:
     strongest: int
 
 
-def match(whitened: Matrix, whitener: Whitener, templates: Templates) -> Matches:
+def match(whitened: Matrix, whitener: LocalWhitener, templates: Templates) -> Matches:
     """`whitened` is H_t X."""
     counts, gain = templates.shapes.counts, templates.gain
     labels = np.argsort(-counts, kind="stable")[:MAX_TEMPLATES]

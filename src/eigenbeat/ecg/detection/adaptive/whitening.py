@@ -32,7 +32,7 @@ DIFFERENCE = np.array([-1.0, 1.0])
 
 
 @dataclass(frozen=True)
-class Whitener:
+class LocalWhitener:
     """`temporal` holds a filter H_t for each block. `spatial` is H_s / σ, frames along axis 2."""
 
     temporal: Matrix
@@ -78,7 +78,7 @@ class Whitener:
 
 def fit_whitener(
     noise: Matrix, weight: Vector, prior_lags: Vector, *, in_time: bool, in_space: bool
-) -> Whitener:
+) -> LocalWhitener:
     """Fit to `noise` times `weight`. `prior_lags` is the population's C_t at the working rate."""
     if in_time:
         temporal = _temporal_filters(correlate(noise, DIFFERENCE, 1) * weight, prior_lags)
@@ -90,7 +90,7 @@ def fit_whitener(
     if not in_space:
         identity = np.eye(len(noise), dtype=np.float32)[..., np.newaxis]
         covariance = identity * (np.trace(covariance) / len(noise))
-    return Whitener(temporal, inverse_root(_loaded(covariance, LOADING, QUIETEST)))
+    return LocalWhitener(temporal, inverse_root(_loaded(covariance, LOADING, QUIETEST)))
 
 
 def inverse_root(covariance: Stack) -> Stack:

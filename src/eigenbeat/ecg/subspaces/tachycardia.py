@@ -1,4 +1,7 @@
-"""Fast rhythms with no rest between the beats, which the noise model whitens away as a tone."""
+"""Find fast, regular rhythms by autocorrelation.
+
+They have no isoelectric time, so a local noise model takes them for a tone and whitens them away.
+"""
 
 import numpy as np
 from scipy import fft
@@ -7,9 +10,9 @@ from scipy.signal import find_peaks
 
 from eigenbeat.core.arrays import Indices, Mask, Matrix, Stack, Vector
 from eigenbeat.dsp.block_filters import cut
-from eigenbeat.ecg.detection.adaptive.sequence import REFRACTORY
 from eigenbeat.ecg.subspaces.clustering import HALF
 from eigenbeat.ecg.subspaces.fiducials import SLOW_SAMPLES
+from eigenbeat.ecg.subspaces.preprocessing import REFRACTORY
 
 SPAN = 350  # samples in which a rhythm must repeat itself: 2.8 s
 LONGEST = 54  # samples: the period at 140 beats a minute; slower beats leave a rest
@@ -20,7 +23,7 @@ SMALLEST = 0.6  # size against the window's other beats; less may be atrial flut
 APART = 0.7  # of a period, between two beats
 
 
-def unbroken_beats(leads: Matrix, known: Indices) -> Indices:
+def find_tachycardia(leads: Matrix, known: Indices) -> Indices:
     """The beats of such rhythms, in the stretches that the `known` beats leave empty."""
     starts, stops = np.r_[0, known + REFRACTORY], np.r_[known - REFRACTORY, leads.shape[1]]
     n_spans = ((stops - starts) // SPAN).clip(0)
