@@ -9,14 +9,7 @@ from eigenbeat.flows.process import update_folder
 from eigenbeat.runtime.executors import executor
 from eigenbeat.runtime.flow_runs import RecordsFailedError, log_summary, publish, tracked_flow
 from eigenbeat.runtime.staleness import AnalysisSpec
-from eigenbeat.runtime.sweeping import (
-    Point,
-    Ranking,
-    copy_reusable_tables,
-    point_folder,
-    point_name,
-    rank,
-)
+from eigenbeat.runtime.sweeping import Point, Ranking, point_folder, point_name, rank, reuse_tables
 from eigenbeat.settings.grid import grid_points
 from eigenbeat.settings.loading import settings_from
 from eigenbeat.store.files import Files
@@ -68,25 +61,18 @@ def sweep(
             claim_folder(folder)
             with locked(folder) as token, tracked(files, "run", name, parent) as run:
                 run.log_inputs(sources, own)
-                copy_reusable_tables(folder, spec, points)
+                reuse_tables(folder, spec, points)
                 summary = update_folder(found[own.read], own, folder, token, pool, label=name)
                 log_summary(run, summary, own)
             points.append(Point(values, summary))
-            if rank_by and rank_by not in (known := points[0].summary.metrics()):
+            if rank_by and rank_by not in (known := points[0].metrics):
                 raise UsageError(f"no metric {rank_by} to rank by; there are {', '.join(known)}")
         ranking = rank(points, rank_by)
-        best, score = ranking.points[0]
-        if ranking.metric and score is not None:
+        best = ranking.points[0]
+        if ranking.metric:
             parent.tag("best", point_name(best.values))
-            parent.log_metrics({f"best/{ranking.metric}": score})
-    publish("eigenbeat-sweep", _lines(ranking))
+            parent.log_metrics({f"best/{ranking.metric}": best.metrics[ranking.metric]})
+    publish("eigenbeat-sweep", ranking.sentences())
     if failed := max(point.summary.n_failed for point in points):
         raise RecordsFailedError(failed, ranking)
     return ranking
-
-
-def _lines(ranking: Ranking) -> list[str]:
-    return [
-        point_name(point.values) + ("" if score is None else f": {ranking.metric} {score:.5g}")
-        for point, score in ranking.points
-    ]

@@ -11,10 +11,13 @@ from typing import get_type_hints
 
 import eigenbeat
 from eigenbeat.cli import app
+from eigenbeat.ecg.registry import STEPS
 from eigenbeat.settings import Settings
 from eigenbeat.store.tables import SCHEMAS
+from eigenbeat.tasks.common import StepResult
 
 FLOWS = ("process", "fit", "sweep", "study")
+TASKS = ("ingest", *STEPS)
 
 
 def surface() -> Iterator[str]:
@@ -25,9 +28,11 @@ def surface() -> Iterator[str]:
             if is_dataclass(result := get_type_hints(function)["return"]):
                 public = [field.name for field in fields(result) if field.name[0] != "_"]
                 yield from (f"result {name} {field}" for field in public)
-    for name in FLOWS:
-        flow = getattr(import_module(f"eigenbeat.flows.{name}"), name)
-        yield from _arguments(f"flows.{name}", flow.fn)
+    for package, names in (("flows", FLOWS), ("tasks", TASKS)):
+        for name in names:
+            function = getattr(import_module(f"eigenbeat.{package}.{name}"), name).fn
+            yield from _arguments(f"{package}.{name}", function)
+    yield from _arguments("tasks.StepResult.table", StepResult.table)
     for command in (name for name in app if not name.startswith("-")):
         for argument in app[command].assemble_argument_collection():
             yield from (f"command {command} {flag}" for flag in argument.names if flag[0] == "-")

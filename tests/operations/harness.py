@@ -14,7 +14,7 @@ import pyarrow.dataset as ds
 
 from eigenbeat.ecg.simulator import simulate
 from eigenbeat.export.writers import write_annotations, write_wfdb
-from eigenbeat.system.child_process import start_child, stop_child
+from eigenbeat.system.processes import start_child, stop_child
 
 PATIENCE_S = 240  # only ever waited out by a test that fails
 QUICK = {"run.settle_s": 0}
@@ -128,7 +128,7 @@ def service(module, *arguments, cwd, env=None):
     cwd.mkdir(parents=True, exist_ok=True)
     with (cwd / f"{module}.log").open("ab") as log:
         child = start_child(
-            "eigenbeat.system.child_process",
+            "eigenbeat.system.processes",
             [module, *map(str, arguments)],
             cwd=cwd,
             env=os.environ | (env or {}),

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from cyclopts import App, CycloptsError, Parameter
 
 from eigenbeat import __version__
-from eigenbeat.cli import inspecting, processing, research, serving
+from eigenbeat.cli import results, running, serving
 from eigenbeat.core.errors import EigenbeatError, UsageError
 
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
@@ -22,15 +22,15 @@ app = App(
     suppress_keyboard_interrupt=False,
 )
 _COMMANDS: tuple[Callable[..., int], ...] = (
-    processing.demo,
-    processing.run,
-    research.fit,
-    research.sweep,
-    research.study,
+    running.demo,
+    running.run,
+    running.fit,
+    running.sweep,
+    running.study,
     serving.schedule,
     serving.ui,
-    inspecting.report,
-    inspecting.export,
+    results.report,
+    results.export,
 )
 for _position, _command in enumerate(_COMMANDS):
     app.command(_command, sort_key=_position)

@@ -1,4 +1,4 @@
-"""Running a flow from the command line: the server, the workers and MLflow start side by side."""
+"""Run a flow from the command line: the server, the workers and MLflow start side by side."""
 
 import logging
 import os
@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-from eigenbeat.cli.options import Compute
+from eigenbeat.cli.options import Compute, flow_arguments
 from eigenbeat.cli.terminal import Terminal
 from eigenbeat.core.errors import EigenbeatError
 from eigenbeat.readers.discovery import discover
@@ -21,30 +21,25 @@ from eigenbeat.settings import Settings
 from eigenbeat.store.databases import prefect_folder
 from eigenbeat.store.files import Files
 from eigenbeat.store.marker import claim_folder
-from eigenbeat.system.imports import loading_libraries
-
-
-def prepare(terminal: Terminal, sources: list[str], out: str, settings: Settings) -> Files:
-    """Refuse a wrong call before anything is started or written."""
-    files = Files(out)
-    if settings.run.model:
-        from eigenbeat.store.models import load_model  # slow, and the server is not started yet
-
-        load_model(settings.run.model)
-    terminal.records = discover(sources, settings.read, files.location) if sources else []
-    claim_folder(files)
-    return files
+from eigenbeat.system.processes import loading_libraries
 
 
 def run_flow(
-    name: str, terminal: Terminal, files: Files, compute: Compute | None, /, **arguments: Any
-) -> Any:
-    """What the flow returns, also when some of its records failed."""
-    if compute:
-        arguments |= {"workers": compute.workers, "scheduler": compute.scheduler}
+    name: str,
+    sources: list[str],
+    out: str,
+    settings: Settings,
+    compute: Compute | None,
+    /,
+    **arguments: Any,
+) -> tuple[Any, Terminal]:
+    """What the flow returns, also when some of its records failed, and the terminal to print on."""
+    terminal = Terminal()
+    files = _check_call(name, terminal, sources, out, settings)
+    arguments |= flow_arguments(sources, out, settings) | (vars(compute) if compute else {})
     with (
         quiet_libraries(),
-        terminal.showing_progress(),
+        terminal.progress_bar,
         prefect_server(prefect_folder(files)) as server,
     ):
         try:
@@ -52,16 +47,16 @@ def run_flow(
                 POOL.start(min(compute.workers or available_cores(), len(terminal.records or ())))
             with loading_libraries():
                 flow = getattr(import_module(f"eigenbeat.flows.{name}"), name)
-                import_module("eigenbeat.tracking.embedded").warm_up()
+                import_module("eigenbeat.tracking.embedded").preload_store()
             server.wait_until_ready()
-            return _call(flow, terminal, arguments)
+            return _call(flow, terminal, arguments), terminal
         finally:
             POOL.stop()
 
 
 @contextmanager
 def quiet_libraries() -> Iterator[None]:
-    """Their logs stay on the Prefect page. A request to terminate is taken as Ctrl-C is."""
+    """Their logs stay on the Prefect page. SIGTERM is handled as Ctrl-C."""
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_LOGGING_ROOT_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_LOGGING_LOGGERS_PREFECT_TASK_RUNS_LEVEL", "WARNING")
@@ -77,6 +72,25 @@ def quiet_libraries() -> Iterator[None]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+def _check_call(
+    name: str, terminal: Terminal, sources: list[str], out: str, settings: Settings
+) -> Files:
+    """Refuse a wrong call before anything is started or written. Returns the folder of `out`."""
+    if name == "fit" or settings.run.model:
+        from eigenbeat.store import models  # slow, and the server is not started yet
+
+    if name == "fit":
+        files, _ = models.model_destination(out)
+        terminal.records = discover(sources, settings.read)
+        return files
+    files = Files(out)
+    if settings.run.model:
+        models.load_model(settings.run.model)
+    terminal.records = discover(sources, settings.read, files.location) if sources else []
+    claim_folder(files)
+    return files
 
 
 def _call(flow: Any, terminal: Terminal, arguments: dict[str, Any]) -> Any:

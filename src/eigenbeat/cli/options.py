@@ -58,7 +58,7 @@ class Compute:
     """The address of a Dask scheduler to run on, such as tcp://host:8786."""
 
 
-DEFAULT_CHOICES, DEFAULT_COMPUTE = Choices(), Compute()
+DEFAULTS, LOCAL = Choices(), Compute()
 
 
 def flow_arguments(sources: list[str], out: str, settings: "Settings") -> dict[str, Any]:

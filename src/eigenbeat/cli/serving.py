@@ -6,17 +6,8 @@ from typing import Annotated
 
 from cyclopts import Parameter, validators
 
-from eigenbeat.cli.options import (
-    DEFAULT_CHOICES,
-    DEFAULT_COMPUTE,
-    Choices,
-    Compute,
-    Out,
-    Prune,
-    Results,
-    Sources,
-    flow_arguments,
-)
+from eigenbeat.cli import options
+from eigenbeat.cli.options import DEFAULTS, LOCAL, Choices, Compute, Out, Prune, Results, Sources
 from eigenbeat.core.errors import UsageError
 
 Port = Annotated[
@@ -33,8 +24,8 @@ def schedule(
     cron: Annotated[str, Parameter(help='When to run, such as "0 2 * * *".')],
     timezone: Annotated[str | None, Parameter(help="By default, this machine's.")] = None,
     prefect_port: Port = 4200,
-    choices: Choices = DEFAULT_CHOICES,
-    compute: Compute = DEFAULT_COMPUTE,
+    choices: Choices = DEFAULTS,
+    compute: Compute = LOCAL,
     prune: Prune = False,
 ) -> int:
     """Keep a result folder up to date on a schedule, until Ctrl-C.
@@ -54,7 +45,7 @@ def schedule(
     load_model(settings.run.model)
     folders = [source for source in sources if os.path.isdir(source)]  # noqa: PTH112
     discover([source for source in sources if source not in folders], settings.read)
-    parameters = flow_arguments(sources, out, settings) | vars(compute) | {"prune": prune}
+    parameters = options.flow_arguments(sources, out, settings) | vars(compute) | {"prune": prune}
     with quiet_libraries():
         from eigenbeat.flows.process import process
         from eigenbeat.runtime.schedule import checked_schedule, serve
@@ -64,7 +55,7 @@ def schedule(
         with prefect_server(prefect_folder(files), with_page=True, port=prefect_port) as server:
             server.wait_until_ready()
             terminal.say(f"Running at {when.cron} ({when.timezone}) until Ctrl-C")
-            terminal.places(Results=files.location, Prefect=server.page_url)
+            terminal.list_locations(Results=files.location, Prefect=server.page_url)
             with suppress(KeyboardInterrupt):
                 serve(process, when, parameters)
     return 0

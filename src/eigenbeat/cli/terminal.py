@@ -1,8 +1,7 @@
 """What the user sees: notices, a progress bar, and tables. Names are never read as markup."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from rich import box
@@ -33,7 +32,7 @@ class Terminal(ProgressListener, logging.Handler):
         self.tracked: str | None = None
         self._out = Console(markup=False, highlight=False, emoji=False)
         self._notices = Console(markup=False, highlight=False, emoji=False, stderr=True)
-        self._progress = Progress(
+        self.progress_bar = Progress(
             SpinnerColumn(),
             TextColumn("{task.description}", markup=False),
             BarColumn(),
@@ -44,7 +43,7 @@ class Terminal(ProgressListener, logging.Handler):
             refresh_per_second=4,
             disable=not self._notices.is_terminal,
         )
-        self._bar = self._progress.add_task("Starting", total=None)
+        self._bar = self.progress_bar.add_task("Starting", total=None)
         logger = logging.getLogger("eigenbeat")
         logger.setLevel(logging.INFO)
         logger.handlers = [self]
@@ -53,20 +52,15 @@ class Terminal(ProgressListener, logging.Handler):
         style = "yellow" if record.levelno >= logging.WARNING else None
         self._notices.print(plain(record.getMessage()), style=style, soft_wrap=True)
 
-    @contextmanager
-    def showing_progress(self) -> Iterator[None]:
-        with self._progress:
-            yield
-
     def begin(self, label: str, n_records: int) -> None:
-        self._progress.reset(self._bar, total=n_records, description=plain(label))
+        self.progress_bar.reset(self._bar, total=n_records, description=plain(label))
 
     def advance(self, n_records: int) -> None:
-        bar = self._progress.tasks[0]
+        bar = self.progress_bar.tasks[0]
         before, total = bar.completed, bar.total or 1
-        self._progress.advance(self._bar, n_records)
+        self.progress_bar.advance(self._bar, n_records)
         has_stepped = _LOGGED_STEPS * before // total < _LOGGED_STEPS * bar.completed // total
-        if self._progress.disable and has_stepped:
+        if self.progress_bar.disable and has_stepped:
             self._notices.print(f"{bar.description}: {bar.completed:.0f}/{total}", soft_wrap=True)
 
     def tracked_as(self, run_id: str, store: str) -> None:
@@ -81,7 +75,7 @@ class Terminal(ProgressListener, logging.Handler):
         if len(causes) > _PROBLEMS_SHOWN:
             self.say(f"... and {len(causes) - _PROBLEMS_SHOWN:,} more{rest}", style="yellow")
 
-    def places(self, **locations: str | None) -> None:
+    def list_locations(self, **locations: str | None) -> None:
         """Where to find things. The MLflow run comes last."""
         self.say("")
         for label, location in {**locations, "MLflow": self.tracked}.items():

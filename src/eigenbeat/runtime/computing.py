@@ -24,9 +24,9 @@ from eigenbeat.runtime.watchdog import WATCHDOG
 from eigenbeat.store.files import Files
 from eigenbeat.store.fingerprints import (
     confirm_unchanged,
+    file_stats,
     fingerprint_of,
     wait_until_settled,
-    watch_for_writes,
 )
 from eigenbeat.store.lock import confirm_lock
 from eigenbeat.store.models import load_model
@@ -40,7 +40,7 @@ def read_records(records: Sequence[RecordId], batch: Batch) -> Progress:
     """Hash the files that may have changed, and open each record."""
     cache = _BatchCache.of(batch)
     for record in records:
-        batch.records[record].file_stats = watch_for_writes(batch.records[record].source)
+        batch.records[record].file_stats = file_stats(batch.records[record].source)
     tally = StepTally()
     for record in records:
         work = batch.records[record]

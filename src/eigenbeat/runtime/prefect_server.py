@@ -13,12 +13,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eigenbeat.core.errors import EigenbeatError, UsageError
-from eigenbeat.system.child_process import start_child, stop_child
-from eigenbeat.system.loopback import LOOPBACK, bypass_proxies, listening_socket
+from eigenbeat.system.processes import LOOPBACK, listening_socket, start_child, stop_child
 
 _START_LIMIT_S = 300  # it takes some 5 s, but many times that on a busy machine
 _REMOTE_LIMIT_S = 10
-_TIDY_UP_S = 3.0
+_SHUTDOWN_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -37,10 +36,10 @@ class Server:
         from prefect.client.orchestration import get_client
         from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
-        patience = {"timeout": _START_LIMIT_S if self.process else _REMOTE_LIMIT_S}
+        timeout = {"timeout": _START_LIMIT_S if self.process else _REMOTE_LIMIT_S}
         with (
             temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
-            get_client(httpx_settings=patience, sync_client=True) as client,
+            get_client(httpx_settings=timeout, sync_client=True) as client,
         ):
             try:
                 client.hello().raise_for_status()
@@ -75,29 +74,30 @@ def prefect_server(folder: Path, *, with_page: bool = False, port: int = 0) -> I
             stderr=output,
         )
     _point_prefect_at(url)
-    bypass_proxies()
     try:
         yield Server(url, child, log)
     finally:
-        _deliver_events(child)
-        stop_child(child, 2 * _TIDY_UP_S)  # it writes the last task states as it ends
+        if child.poll() is None and "prefect.flow_engine" in sys.modules:
+            flush_events()
+        stop_child(child, 2 * _SHUTDOWN_S)  # it writes the last task states as it ends
 
 
 def _point_prefect_at(url: str) -> None:
     os.environ["PREFECT_API_URL"] = url
+    unproxied = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    os.environ["no_proxy"] = ",".join(filter(None, [unproxied, LOOPBACK]))
     if "prefect.context" in sys.modules:  # it has read its settings already
         from prefect import context
 
         context.refresh_global_settings_context()
 
 
-def _deliver_events(server: subprocess.Popen[bytes]) -> None:
-    """Prefect sends task states and logs in the background, and the last ones are still queued."""
-    if server.poll() is None and "prefect.flow_engine" in sys.modules:
-        from prefect.events.worker import EventsWorker
-        from prefect.logging.handlers import APILogWorker
+def flush_events() -> None:
+    """Send the task states and logs that are still queued. Prefect has no public call for it."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
 
-        deadline = time.monotonic() + _TIDY_UP_S
-        for queue in (APILogWorker, EventsWorker):
-            with suppress(Exception):
-                queue.drain_all(timeout=max(deadline - time.monotonic(), 0.1))
+    deadline = time.monotonic() + _SHUTDOWN_S
+    for queue in (APILogWorker, EventsWorker):
+        with suppress(Exception):
+            queue.drain_all(timeout=max(deadline - time.monotonic(), 0.1))

@@ -9,13 +9,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 from eigenbeat.store.databases import ensure_database
-from eigenbeat.system.child_process import follow_parent
-from eigenbeat.system.imports import loading_libraries
+from eigenbeat.system.processes import follow_parent, loading_libraries
 
 _DATABASE = "prefect.db"
 
 
 def serve(listener: socket.socket, with_page: bool) -> None:
+    """Serve on an open socket, which `prefect server start` cannot: no race for a free port."""
     origin = "http://{}:{}".format(*listener.getsockname())
     os.environ.update(
         PREFECT_HOME=str(Path.cwd()),
@@ -43,7 +43,7 @@ def serve(listener: socket.socket, with_page: bool) -> None:
 
 
 def _create_database(path: Path) -> None:
-    """In a process of its own, since Prefect settles on a database as it is imported."""
+    """In a process of its own, since Prefect fixes its database as it is imported."""
     url = {"PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{path.name}"}
     command = [sys.executable, "-P", "-m", "prefect", "server", "database", "upgrade", "--yes"]
     subprocess.run(command, cwd=path.parent, env=os.environ | url, check=True)

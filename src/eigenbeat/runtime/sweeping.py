@@ -1,9 +1,10 @@
-"""The points of a sweep: their folders, what they can take over from each other, their ranking."""
+"""The points of a sweep: their folders, the tables that they share, and their ranking."""
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from eigenbeat.ecg.registry import STEPS
@@ -16,7 +17,7 @@ from eigenbeat.store.models import model_hash
 from eigenbeat.store.parts import list_parts, part_name
 from eigenbeat.store.records import RECORDS
 
-_METRIC_BY_SECTION = {
+_HEADLINE_METRICS = {
     "detection": "beats/f1",
     "separation": "fetal_beats/mean_f1",
     "quality": "acceptable/accuracy",
@@ -30,13 +31,27 @@ class Point:
     values: dict[str, Any]
     summary: RunSummary
 
+    @cached_property
+    def metrics(self) -> dict[str, float]:
+        return self.summary.metrics()
+
 
 @dataclass(frozen=True)
 class Ranking:
-    """The best point first, with its value of `metric`. With no metric, in the grid's order."""
+    """The best point first. `shown` has the metric ranked by, then each scored step's headline."""
 
-    metric: str | None
-    points: list[tuple[Point, float | None]]
+    shown: list[str]
+    points: list[Point]
+
+    @property
+    def metric(self) -> str | None:
+        """None for records without labels, whose points stay in the grid's order."""
+        return next(iter(self.shown), None)
+
+    def sentences(self) -> Iterator[str]:
+        for point in self.points:
+            scores = [f"{m} {point.metrics[m]:.5g}" for m in self.shown if m in point.metrics]
+            yield f"{point_name(point.values)}: {', '.join(scores)}".removesuffix(": ")
 
 
 def point_name(values: Mapping[str, Any]) -> str:
@@ -50,7 +65,7 @@ def point_folder(values: Mapping[str, Any]) -> str:
     return f"runs/{readable}-{digest(values)[:6]}"
 
 
-def copy_reusable_tables(files: Files, spec: AnalysisSpec, earlier: Sequence[Point]) -> None:
+def reuse_tables(files: Files, spec: AnalysisSpec, earlier: Sequence[Point]) -> None:
     """Start an empty folder with the tables that earlier points computed with the same settings.
 
     These are only candidates: the run checks each record's keys as it always does.
@@ -59,30 +74,28 @@ def copy_reusable_tables(files: Files, spec: AnalysisSpec, earlier: Sequence[Poi
         return
     folders = [ResultFolder(point.summary.out) for point in earlier]
     wanted = spec.keys(UNKNOWN, {})
-    donors = {RECORDS.name: folders[0]}
+    holders = {RECORDS.name: folders[0]}
     for folder in folders:
         if folder.records == folders[0].records:  # each record in the same part
             keys = AnalysisSpec(folder.settings, model_hash(folder.settings.run.model)).keys(
                 UNKNOWN, {}
             )
             steps = [step for step in spec.steps if keys[step] == wanted[step]]
-            donors |= {schema.name: folder for step in steps for schema in STEPS[step].writes}
-    for table, folder in donors.items():
+            holders |= {schema.name: folder for step in steps for schema in STEPS[step].writes}
+    for table, folder in holders.items():
         for key in list_parts(folder.files, f"tables/{table}"):
             files.write(part_name(*key), folder.files.read(part_name(*key)) or b"")
 
 
 def rank(points: Sequence[Point], metric: str | None) -> Ranking:
     """By default on the score that the swept settings bear on."""
-    measured = [point.summary.metrics() for point in points]
-    sections = [key.partition(".")[0] for key in points[0].values] + list(_METRIC_BY_SECTION)
-    candidates = [metric, *(_METRIC_BY_SECTION.get(section) for section in sections)]
-    metric = next((name for name in candidates if any(name in m for m in measured)), None)
-    scored = [(point, m.get(metric or "")) for point, m in zip(points, measured, strict=True)]
+    sections = [key.partition(".")[0] for key in points[0].values] + list(_HEADLINE_METRICS)
+    wanted = dict.fromkeys([metric, *map(_HEADLINE_METRICS.get, sections)])
+    shown = [name for name in wanted if name and any(name in point.metrics for point in points)]
 
-    def badness(entry: tuple[Point, float | None]) -> float:
-        if entry[1] is None:
+    def cost(point: Point) -> float:
+        if not shown or (score := point.metrics.get(shown[0])) is None:
             return float("inf")
-        return abs(entry[1]) if _LESS_IS_BETTER.search(metric or "") else -entry[1]
+        return abs(score) if _LESS_IS_BETTER.search(shown[0]) else -score
 
-    return Ranking(metric, sorted(scored, key=badness))
+    return Ranking(shown, sorted(points, key=cost))

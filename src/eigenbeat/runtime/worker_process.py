@@ -8,8 +8,7 @@ from importlib import import_module
 from multiprocessing.connection import Connection
 
 from eigenbeat.core.errors import EigenbeatError
-from eigenbeat.system.child_process import follow_parent
-from eigenbeat.system.imports import loading_libraries
+from eigenbeat.system.processes import follow_parent, loading_libraries
 
 
 def serve(connection: Connection) -> None:

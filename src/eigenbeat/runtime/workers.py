@@ -17,7 +17,7 @@ from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from eigenbeat.core.errors import EigenbeatError
-from eigenbeat.system.child_process import start_child, stop_child
+from eigenbeat.system.processes import start_child, stop_child
 
 if TYPE_CHECKING:  # workers are started before the heavy libraries are loaded
     from eigenbeat.store.parts import RecordId

@@ -5,7 +5,6 @@ import json
 import tomllib
 from collections.abc import Iterable, Mapping
 from functools import reduce
-from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ from eigenbeat.settings import Settings
 
 def load_settings(config: Path | None, values: Mapping[str, Any]) -> Settings:
     """The defaults, overridden by the file, overridden by `values` (by dotted key)."""
-    return with_values(_read_file(config) if config else Settings(), values)
+    return with_values(Settings(), {**(read_config(config) if config else {}), **values})
 
 
 def settings_from(values: Mapping[str, Any] | None) -> Settings:
@@ -63,8 +62,7 @@ def parse_value(text: str) -> Any:
 
 def by_key(settings: Settings) -> dict[str, Any]:
     """Every setting as a plain value, by dotted key."""
-    options = settings.model_dump(mode="json")
-    return {key: reduce(getitem, key.split("."), options) for key, _ in Settings.fields_by_key()}
+    return _flatten(settings.model_dump(mode="json"))
 
 
 def to_toml(settings: Settings) -> str:
@@ -85,7 +83,8 @@ def _subtable(table: dict[str, Any], name: str) -> dict[str, Any]:
     return subtable
 
 
-def _read_file(config: Path) -> Settings:
+def read_config(config: Path) -> dict[str, Any]:
+    """The values that a settings file gives, checked, by dotted key."""
     try:
         settings = Settings.from_options(tomllib.loads(_decode(config.read_bytes())))
     except OSError as error:
@@ -98,8 +97,16 @@ def _read_file(config: Path) -> Settings:
         raise UsageError(f"{config}: {error}") from error
     if settings.run.model and "://" not in settings.run.model:
         model = config.parent / Path(settings.run.model).expanduser()
-        return with_values(settings, {"run.model": str(model.resolve())})
-    return settings
+        settings = with_values(settings, {"run.model": str(model.resolve())})
+    return _flatten(settings.model_dump(exclude_unset=True))
+
+
+def _flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for name, value in table.items():
+        key = prefix + name
+        flat |= _flatten(value, f"{key}.") if isinstance(value, dict) else {key: value}
+    return flat
 
 
 def _decode(content: bytes) -> str:

@@ -24,7 +24,7 @@ def prefect_folder(files: Files) -> Path:
 
 
 def sqlite_url(path: Path) -> str:
-    """MLflow and SQLAlchemy disagree on escapes, so an awkward folder is reached through a link."""
+    """MLflow and SQLAlchemy disagree on escapes, so a path with ?, # or % gets a symlink."""
     if set("?#%") & set(str(path.parent)):
         link = user_cache() / "links" / hashlib.sha256(bytes(path.parent)).hexdigest()[:16]
         link.parent.mkdir(parents=True, exist_ok=True)
@@ -35,7 +35,7 @@ def sqlite_url(path: Path) -> str:
 
 
 def ensure_database(path: Path, kind: str, create: Callable[[Path], None]) -> Path | None:
-    """Put an empty database at `path` unless a sound one is there. Returns a damaged one's place.
+    """Create a database at `path` unless a sound one is there. Returns where a damaged one went.
 
     `create` takes seconds and must not be cut short. So it runs once for each `kind` (a library and
     its version) in a scratch folder, and result folders get a finished copy.

@@ -1,4 +1,4 @@
-"""Files below one root, on a disk or in any fsspec store, written all at once or not at all."""
+"""Files below one root, on a disk or in any fsspec store, written atomically."""
 
 import os
 import uuid
@@ -41,12 +41,12 @@ class Files:
         return f"{self.location}/{name}"
 
     def exists(self, name: str) -> bool:
-        with self._explained("reach", name):
+        with self._as_store_error("reach", name):
             return bool(self._store.exists(self._path(name)))
 
     def stamps(self, folder: str) -> dict[str, str]:
         """Each file below `folder`, with a text that changes whenever the file is written."""
-        with self._explained("list", folder):
+        with self._as_store_error("list", folder):
             found = self._store.find(self._path(folder), detail=True)
         changing = ("size", "mtime", "created", "ETag", "LastModified", "updated")
         return {
@@ -57,7 +57,7 @@ class Files:
 
     def read(self, name: str) -> bytes | None:
         """None when there is no such file."""
-        with self._explained("read", name):
+        with self._as_store_error("read", name):
             try:
                 return bytes(self._store.cat_file(self._path(name)))
             except (FileNotFoundError, NotADirectoryError):
@@ -65,13 +65,13 @@ class Files:
 
     def open(self, name: str) -> IO[bytes]:
         """For reading a small piece of a large file."""
-        with self._explained("read", name):
+        with self._as_store_error("read", name):
             if self.local_path:
                 return (self.local_path / name).open("rb")
             return cast(IO[bytes], self._store.open(self._path(name), "rb", cache_type="none"))
 
     def write(self, name: str, content: bytes) -> None:
-        with self._explained("write", name):
+        with self._as_store_error("write", name):
             if self.local_path:
                 replace_file(self.local_path / name, content, self.local_path / STAGING)
             else:
@@ -79,7 +79,7 @@ class Files:
                 self._store.pipe_file(self._path(name), content)  # one request, so atomic
 
     def remove(self, name: str) -> None:
-        with self._explained("remove", name):
+        with self._as_store_error("remove", name):
             if self._store.exists(self._path(name)):
                 self._store.rm_file(self._path(name))
 
@@ -87,7 +87,7 @@ class Files:
         return f"{self._root}/{name}"
 
     @contextmanager
-    def _explained(self, action: str, name: str) -> Iterator[None]:
+    def _as_store_error(self, action: str, name: str) -> Iterator[None]:
         try:
             yield
         except EigenbeatError:

@@ -1,4 +1,4 @@
-"""Telling whether a record's files have changed: first by their stamps, then by their bytes."""
+"""Tell whether a record's files have changed: first by size and time, then by a hash."""
 
 import hashlib
 import json
@@ -58,8 +58,8 @@ def still_exists(location: str) -> bool:
     return bool(store.exists(path))
 
 
-def watch_for_writes(source: SourceRecord) -> list[tuple[int, float]]:
-    """Size and time of each local file. A remote object appears whole, so it needs no watch."""
+def file_stats(source: SourceRecord) -> list[tuple[int, float]]:
+    """Size and time of each local file. A remote object appears whole, so it is left out."""
     seen = []
     for file in source.files:
         if "://" not in file.location:
@@ -76,7 +76,7 @@ def wait_until_settled(seen: list[tuple[int, float]], settle_s: float) -> None:
 
 
 def confirm_unchanged(source: SourceRecord, seen: list[tuple[int, float]]) -> None:
-    if watch_for_writes(source) != seen:
+    if file_stats(source) != seen:
         raise ReadError(
             f"{source.location}: it is still being written; the next run will take it up"
         )

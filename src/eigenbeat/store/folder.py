@@ -1,4 +1,4 @@
-"""Reading a result folder."""
+"""Read a result folder."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,14 @@ from eigenbeat.core.table_schema import TableSchema
 from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
 from eigenbeat.store.marker import read_marker
-from eigenbeat.store.parts import RecordId, list_parts, part_name, read_notes, read_part
+from eigenbeat.store.parts import (
+    RecordId,
+    list_parts,
+    part_name,
+    read_notes,
+    read_part,
+    with_columns,
+)
 from eigenbeat.store.records import RECORDS, RecordNote
 
 
@@ -49,11 +56,13 @@ class ResultFolder:
     def table(self, schema: TableSchema, columns: Sequence[str] | None = None) -> pa.Table:
         """A whole table, or some of its columns. It is empty when its step has not run."""
         names = list(columns or schema.arrow.names)
-        pieces = [schema.arrow.empty_table().select(names)]
+        wanted = pa.schema(map(schema.arrow.field, names))
+        pieces = [wanted.empty_table()]
         for part in self.parts(schema):
             with self.files.open(part_name(schema.name, part)) as file:
-                pieces.append(pq.ParquetFile(file).read(names, use_threads=False))
-        return pa.concat_tables(pieces, promote_options="default")
+                rows = pq.ParquetFile(file).read(names, use_threads=False)
+            pieces.append(with_columns(rows, wanted))
+        return pa.concat_tables(pieces)
 
     def rows(self, schema: TableSchema, record: RecordId) -> pa.Table | None:
         """One record's rows, without the identity columns. None when the step has not run on it."""

@@ -1,4 +1,4 @@
-"""One run at a time in a result folder."""
+"""Lock a result folder, so that one run at a time writes to it."""
 
 import fcntl
 import json

@@ -1,4 +1,4 @@
-"""From a stored record back to the signal and the settings that gave its results."""
+"""Reopen the signal of a stored record, with the settings that gave its results."""
 
 from eigenbeat.core.errors import ReadError
 from eigenbeat.core.recording import Recording

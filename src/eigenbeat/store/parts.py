@@ -1,8 +1,8 @@
 """Part files: the Parquet files that make up a table.
 
-A record's rows lie in one part, which has the same number in every table. The footer notes what
-each record's rows were computed from. Rows and notes are replaced together, in one atomic write,
-so no crash can leave a row twice, or a note that promises rows which are not there.
+A record's rows lie in one part, which has the same number in every table. The footer holds a note
+for each record: its cache key, or in the records table a `RecordNote`. Rows and notes are replaced
+in one atomic write, so no crash can leave a row twice, or a key without its rows.
 """
 
 import json
@@ -18,11 +18,12 @@ from eigenbeat.core.errors import StoreError
 from eigenbeat.core.table_schema import TableSchema
 from eigenbeat.store.files import Files
 from eigenbeat.store.marker import FORMAT_VERSION, refuse_newer_format
+from eigenbeat.store.tables import SCHEMAS
 
 _PART_NAME = re.compile(r"tables/(\w+)/part-(\d{6})\.parquet")
 _FOOTER_KEY = b"eigenbeat"
 # Parquet's own checksums leave out the page headers and the footer, so ours covers the whole file.
-_SEAL, _BLANK = b"file-crc32:", b"00000000"
+_CHECKSUM_TAG, _BLANK = b"file-crc32:", b"00000000"
 
 
 class RecordId(NamedTuple):
@@ -75,19 +76,28 @@ def read_part(files: Files, table: str, part: int) -> dict[RecordId, StoredRows]
     content = files.read(name)
     if content is None:
         return {}
-    if _sealed(content) != content:
+    if _with_checksum(content) != content:
         raise _damaged(files.locate(name), "its checksum is wrong")
     try:
         file = pq.ParquetFile(pa.BufferReader(content))
         entries = _footer_entries(file.metadata, files.locate(name))
-        rows = file.read(use_threads=False).drop_columns(list(RecordId._fields))
+        rows = file.read(use_threads=False)
     except (pa.ArrowException, OSError, KeyError, UnicodeError) as error:
         raise _damaged(files.locate(name), error) from error
-    stored, start = {}, 0
+    if table in SCHEMAS:
+        rows = with_columns(rows, SCHEMAS[table].arrow)
+    rows, stored, start = rows.drop_columns(list(RecordId._fields)), {}, 0
     for database, record, n_rows, note in entries:
         stored[RecordId(database, record)] = StoredRows(rows.slice(start, n_rows), note)
         start += n_rows
     return stored
+
+
+def with_columns(rows: pa.Table, schema: pa.Schema) -> pa.Table:
+    """A column that was added since the rows were written is null."""
+    known = set(rows.column_names)
+    columns = [rows[f.name] if f.name in known else pa.nulls(len(rows), f.type) for f in schema]
+    return pa.Table.from_arrays(columns, schema=schema)
 
 
 def update_part(
@@ -99,17 +109,17 @@ def update_part(
     table = schema.identified([(*record, stored.rows) for record, stored in kept])
     entries = [[*record, stored.rows.num_rows, stored.note] for record, stored in kept]
     footer = {"format_version": FORMAT_VERSION, "crc": _crc(entries), "records": entries}
-    footer["seal"] = (_SEAL + _BLANK).decode()
+    footer["seal"] = (_CHECKSUM_TAG + _BLANK).decode()
     content = pa.BufferOutputStream()
     with pq.ParquetWriter(content, schema.arrow, compression="zstd") as writer:
         writer.write_table(table)
         writer.add_key_value_metadata({_FOOTER_KEY: json.dumps(footer)})
-    files.write(part_name(schema.name, part), _sealed(content.getvalue().to_pybytes()))
+    files.write(part_name(schema.name, part), _with_checksum(content.getvalue().to_pybytes()))
 
 
-def _sealed(content: bytes) -> bytes:
+def _with_checksum(content: bytes) -> bytes:
     """With the checksum of all other bytes in the footer's place for it."""
-    before, seal, rest = content.rpartition(_SEAL)
+    before, seal, rest = content.rpartition(_CHECKSUM_TAG)
     after = rest[len(_BLANK) :]
     return before + seal + b"%08x" % zlib.crc32(before + after) + after
 

@@ -1,4 +1,4 @@
-"""The table of records, and what its footer notes of each."""
+"""The records table, and the note on each record in its footer."""
 
 from typing import Any, NamedTuple
 
@@ -50,7 +50,7 @@ def facts_of(recording: Recording) -> dict[str, Any]:
 
 
 class RecordNote(NamedTuple):
-    """`stamp` covers the files' places, sizes and times. `signal` and `labels` hash their bytes.
+    """`stamp` covers the files' paths, sizes and times. `signal` and `labels` hash their bytes.
 
     `settings` are those not at their defaults. `state` sums up what the row was written for, and
     is empty for a record that is to be tried again.

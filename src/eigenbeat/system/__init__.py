@@ -1,1 +1,1 @@
-"""The operating system: child processes, loopback sockets and the user's folders."""
+"""The operating system: child processes, their sockets and the user's folders."""

@@ -3,7 +3,7 @@
 import logging
 import os
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from importlib import import_module
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -25,12 +25,15 @@ def embedded_store(folder: Path) -> str:
 
     if damaged := ensure_database(folder / DATABASE, f"mlflow-{mlflow.__version__}", create):
         logger.warning("%s was damaged; it is kept as %s", folder / DATABASE, damaged.name)
-    _follow_move(folder)
+    _relocate_artifacts(folder)
     return sqlite_url(folder / DATABASE)
 
 
-def _follow_move(folder: Path) -> None:
-    """MLflow stores absolute paths, so a moved or copied folder would write to its old place."""
+def _relocate_artifacts(folder: Path) -> None:
+    """MLflow stores absolute paths, so a moved or copied folder would write to its old place.
+
+    No call of MLflow's changes these paths, so this is the one piece of SQL on its database.
+    """
     here = (folder / ARTIFACTS).as_uri()
     with closing(sqlite3.connect(folder / DATABASE)) as database, database:
         for (old,) in database.execute("select artifact_location from experiments").fetchall():
@@ -40,7 +43,8 @@ def _follow_move(folder: Path) -> None:
                 database.execute(move.format("runs", "artifact_uri"), (old, here))
 
 
-def warm_up() -> None:
-    """Load now what MLflow would load at its first call, while there is time to spare."""
+def preload_store() -> None:
+    """Import now, while the Prefect server starts, what MLflow would import at its first call."""
     if not os.environ.get("MLFLOW_TRACKING_URI"):
-        import_module("mlflow.store.tracking.sqlalchemy_store")
+        with suppress(ImportError):  # an internal module, which only saves time
+            import_module("mlflow.store.tracking.sqlalchemy_store")

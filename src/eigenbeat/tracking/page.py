@@ -10,8 +10,7 @@ from subprocess import Popen
 
 from eigenbeat.core.errors import EigenbeatError
 from eigenbeat.store.files import PRIVATE
-from eigenbeat.system.child_process import start_child, stop_child
-from eigenbeat.system.loopback import LOOPBACK, listening_socket
+from eigenbeat.system.processes import LOOPBACK, listening_socket, start_child, stop_child
 from eigenbeat.tracking.embedded import embedded_store
 
 
@@ -25,7 +24,7 @@ def mlflow_page(folder: Path, port: int) -> Iterator[str]:
     log = folder / PRIVATE / "mlflow-server.log"
     with log.open("wb") as output:
         server = start_child(
-            "eigenbeat.system.child_process",
+            "eigenbeat.system.processes",
             ["mlflow", "server", *options],
             cwd=log.parent,
             env=os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"},

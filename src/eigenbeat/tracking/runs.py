@@ -51,7 +51,9 @@ class TrackedRun:
         self.log_files({"settings.toml": to_toml(settings).encode()})
 
     def log_parameters(self, values: Mapping[str, Any]) -> None:
-        texts = {k: v if isinstance(v, str) else json.dumps(v) for k, v in values.items()}
+        texts = {
+            k: v if isinstance(v, str) else json.dumps(v, default=str) for k, v in values.items()
+        }
         parameters = [Param(key, text[:_LONGEST_VALUE]) for key, text in texts.items()]
         self._log(lambda run: self._client.log_batch(run, params=parameters))
 

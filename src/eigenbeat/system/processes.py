@@ -1,14 +1,18 @@
-"""Child processes that cannot outlive their parent, however it ends."""
+"""Child processes that start quickly, listen on loopback only, and end with their parent."""
 
+import gc
 import os
 import runpy
 import signal
+import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
+
+LOOPBACK = "127.0.0.1"
 
 
 def start_child(module: str, arguments: Sequence[str], **options: Any) -> subprocess.Popen[bytes]:
@@ -40,7 +44,26 @@ def follow_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-if __name__ == "__main__":  # runs someone else's module, with its arguments, on a lifeline
+@contextmanager
+def loading_libraries() -> Iterator[None]:
+    """What is loaded here lives to the end, so the garbage collector need never look at it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def listening_socket(port: int) -> socket.socket:
+    """On loopback, at `port` if that is free. Callers may connect before the server is up."""
+    try:
+        return socket.create_server((LOOPBACK, port))
+    except OSError:
+        return socket.create_server((LOOPBACK, 0))
+
+
+if __name__ == "__main__":  # run another package's module so that it ends with our parent
     follow_parent()
     del sys.argv[0]
     runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)
