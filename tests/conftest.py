@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
+pytest_plugins = ["tests.servers"]
+
 threadpool_limits(1)  # tests run side by side, one on each core
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"ecg_data", "torch"} & set(item.fixturenames):
+        if {"ecg_data", "torch", "prefect_api"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
 
 

@@ -36,6 +36,7 @@ def mlflow_runs(out):
     return client, client.search_runs([client.get_experiment_by_name("eigenbeat").experiment_id])
 
 
+@pytest.mark.slow
 def test_demo_needs_nothing_set_up_even_in_an_awkward_folder(tmp_path):
     out = tmp_path / "å b?c#d%20e"
     output = eigenbeat("demo", "--out", out, env=EMBEDDED, cwd=tmp_path)
@@ -89,6 +90,7 @@ def test_a_broken_record_fails_alone_and_a_dead_mlflow_costs_nothing(prefect_api
     assert "secret" not in output
 
 
+@pytest.mark.slow
 def test_a_dead_prefect_server_is_named(source, out):
     with dead_address() as address:
         env = {"PREFECT_API_URL": f"http://{address}/api"}
@@ -132,6 +134,7 @@ def test_foreign_and_newer_folders_are_refused_untouched(source, tmp_path, capsy
     assert snapshot(tmp_path) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "program",
     ["import eigenbeat; eigenbeat.analyze", "from eigenbeat.cli import app; app(['run', '-h'])"],
@@ -160,6 +163,20 @@ def test_sweep_reuses_steps_and_each_run_can_be_repeated(prefect_api, process, s
     logged = client.download_artifacts(last.info.run_id, "settings.toml", str(tmp_path))
     eigenbeat("run", source, "--out", tmp_path / "again", "--config", logged, "--workers", 2)
     assert all_rows(tmp_path / "again") == all_rows(last.data.tags["out"])
+
+
+def test_one_sweep_sets_the_papers_beside_the_defaults(prefect_api, source, out):
+    (source / "RECORDS-acceptable").write_text("r0\nr1\nr2\n")
+    grid = ("--grid", "config=default,deployments/published.toml")
+    output = eigenbeat("sweep", source, "--out", out, *grid, *as_flags(QUICK), cwd=README.parent)
+
+    lines = [line.split() for line in output.splitlines()]
+    assert ["rank", "config", "beats/f1", "acceptable/accuracy", "computed", "folder"] in lines
+    f1 = {line[1]: float(line[2]) for line in lines if line and line[-1].startswith("runs/")}
+    assert f1.keys() == {"default", "deployments/published.toml"}
+    assert min(f1.values()) > 0.95
+    runs = [run for run in mlflow_runs(out)[1] if "mlflow.parentRunId" in run.data.tags]
+    assert {run.data.params["detection.method"] for run in runs} == {"adaptive", "glrt"}
 
 
 def test_a_fitted_model_is_logged_and_used(process, source, out, tmp_path):

@@ -4,6 +4,8 @@ import multiprocessing
 import signal
 import time
 
+import pytest
+
 from eigenbeat.cli import exit_status
 from eigenbeat.store.tables import SCHEMAS
 from tests.operations.harness import (
@@ -21,6 +23,8 @@ from tests.operations.harness import (
     statuses,
     wait_for,
 )
+
+pytestmark = pytest.mark.slow
 
 N_KILLS = 20
 

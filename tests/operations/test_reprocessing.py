@@ -54,6 +54,17 @@ def test_rows_left_behind_by_a_narrower_run_are_marked_stale(process, source, ou
     assert stale == ["quality,separation,spectral", None, None]
 
 
+def test_rows_of_other_settings_keep_their_scores_but_the_summary_leaves_them_out(
+    process, source, out
+):
+    process(source, out, {"run.steps": "detection"})
+    scores = rows(out, "scores")
+    narrower = {"run.steps": "quality", "read.leads": ["II"]}
+    assert "beats/f1" not in process(source, out, narrower).metrics()
+    assert rows(out, "scores") == scores
+    assert process(source, out, narrower).effort.n_processed == 0
+
+
 def test_rows_go_only_when_the_file_is_gone_and_the_user_prunes(process, source, out):
     process(source, out)
     for file in source.glob("r1.*"):

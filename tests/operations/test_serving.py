@@ -26,6 +26,8 @@ from tests.operations.harness import (
     wait_for,
 )
 
+pytestmark = pytest.mark.slow
+
 DEPLOYMENT = Path(__file__).parents[2] / "deployments/prefect.yaml"
 EVERY_TEN_SECONDS = "* * * * * */10"
 

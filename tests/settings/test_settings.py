@@ -64,3 +64,33 @@ def test_a_grid_takes_numbers_words_and_lists_and_drops_repeats():
     assert len(grid_points(Settings(), grid)) == 8
     with pytest.raises(UsageError, match=r"read\.unit"):
         grid_points(Settings(), parse_grid(["read.unit=mV,volts"]))
+
+
+def test_a_file_in_the_grid_overrides_the_base_and_yields_to_other_axes(tmp_path):
+    (file := tmp_path / "mine.toml").write_text("[run]\ntimeout_s = 5\nsettle_s = 6")
+    base = with_values(Settings(), {"run.timeout_s": 1, "run.steps": "quality"})
+    points = grid_points(base, parse_grid(["run.settle_s=3", f"config=default,{file}"]))
+    assert [values["config"] for values, _ in points] == ["default", str(file)]
+    assert [(s.run.timeout_s, s.run.settle_s, s.run.steps) for _, s in points] == [
+        (1, 3, ("quality",)),
+        (5, 3, ("quality",)),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("value", "message"),
+    [("defaults", "or default for none"), ("3", "no such settings file"), ("bad.toml", "did you")],
+)
+def test_a_wrong_file_in_the_grid_is_named(tmp_path, monkeypatch, value, message):
+    monkeypatch.chdir(tmp_path)
+    Path("bad.toml").write_text("[run]\ntimeout = 5")
+    with pytest.raises(UsageError, match=f"{value}: .*{message}"):
+        grid_points(Settings(), parse_grid([f"config={value}"]))
+
+
+def test_the_published_file_chooses_each_papers_method():
+    published = load_settings(Path(__file__).parents[2] / "deployments/published.toml", {})
+    assert published.detection.method == "glrt"
+    assert published.quality.method == "annihilator"
+    assert published.separation.fetal_method == "projection"
+    assert published.spectral.score == "pseudo_spectra"

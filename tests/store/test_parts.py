@@ -1,9 +1,12 @@
 import pytest
 
 from eigenbeat.core.errors import StoreError, UsageError
+from eigenbeat.core.table_schema import TableSchema
 from eigenbeat.ecg.detection.tables import BEATS
 from eigenbeat.store.files import Files
+from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.lock import confirm_lock, locked
+from eigenbeat.store.marker import write_marker
 from eigenbeat.store.parts import (
     DamagedPartError,
     RecordId,
@@ -12,6 +15,7 @@ from eigenbeat.store.parts import (
     read_part,
     update_part,
 )
+from eigenbeat.store.tables import SCHEMAS
 
 
 def beats(samples, note="key"):
@@ -64,3 +68,19 @@ def test_a_lease_that_nobody_renews_lapses(tmp_path):
     files.write(".eigenbeat/holder.json", b'{"token": "x", "host": "far", "pid": 1, "renewed": 1}')
     with locked(files) as token:
         assert token.encode() in files.read(".eigenbeat/holder.json")
+
+
+def test_a_part_from_before_a_column_was_added_reads_with_nulls_and_merges(files):
+    before = TableSchema(BEATS.name, BEATS.row, BEATS.columns[:1])
+    old, new = RecordId("db", "old"), RecordId("db", "new")
+    write_marker(files, {})
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(SCHEMAS, BEATS.name, before)
+        update_part(files, before, 0, {old: StoredRows(before.from_columns(sample=[1, 2]), "key")})
+
+    assert read_part(files, BEATS.name, 0) == {old: beats([1, 2])}
+    folder = ResultFolder(files.location)
+    assert folder.table(BEATS).schema == BEATS.arrow
+    assert folder.table(BEATS, ["statistic"]).to_pydict() == {"statistic": [None, None]}
+    update_part(files, BEATS, 0, {new: beats([3])})
+    assert read_part(files, BEATS.name, 0) == {old: beats([1, 2]), new: beats([3])}

@@ -87,9 +87,9 @@ def _point_prefect_at(url: str) -> None:
     unproxied = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
     os.environ["no_proxy"] = ",".join(filter(None, [unproxied, LOOPBACK]))
     if "prefect.context" in sys.modules:  # it has read its settings already
-        from prefect import context
+        from prefect.context import refresh_global_settings_context
 
-        context.refresh_global_settings_context()
+        refresh_global_settings_context()
 
 
 def flush_events() -> None:

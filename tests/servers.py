@@ -1,0 +1,66 @@
+"""Fixtures for the tests that run flows, on a real Prefect server."""
+
+import os
+
+import pytest
+
+import eigenbeat.runtime  # noqa: F401  # turns telemetry off
+
+
+@pytest.fixture(scope="session")
+def own_environment(tmp_path_factory):
+    """No test reaches a server that the developer has set up, or leaves files in their home."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in list(os.environ):
+            if name.startswith(("PREFECT_API", "MLFLOW_TRACKING", "MLFLOW_EXPERIMENT", "AWS_")):
+                patch.delenv(name)
+        patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect-home")))
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        patch.setenv("EIGENBEAT_CACHE", str(tmp_path_factory.getbasetemp().parent / "cache"))
+        patch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
+        patch.setenv("no_proxy", "127.0.0.1")
+        yield patch
+
+
+@pytest.fixture(scope="session")
+def prefect_api(own_environment, tmp_path_factory):
+    """A real `prefect server`, which flows in this process and in its children then use."""
+    from tests.operations.harness import answers, free_port, service, wait_for
+
+    port, home = free_port(), tmp_path_factory.mktemp("prefect-server")
+    url = f"http://127.0.0.1:{port}/api"
+    command = ("server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui")
+    with service("prefect", *command, cwd=home, env={"PREFECT_HOME": str(home)}):
+        own_environment.setenv("PREFECT_API_URL", url)
+        from prefect.context import refresh_global_settings_context
+
+        from eigenbeat.runtime.prefect_server import flush_events
+
+        refresh_global_settings_context()
+        wait_for(lambda: answers(f"{url}/health"))
+        yield url
+        flush_events()
+
+
+@pytest.fixture
+def process(prefect_api):
+    """The process flow. It returns the summary also when records failed."""
+    from eigenbeat.flows.process import process
+    from eigenbeat.runtime.flow_runs import RecordsFailedError
+
+    def run(source, out, settings=None, workers=1, **options):
+        chosen = {"run.settle_s": 0, **(settings or {})}
+        try:
+            return process([str(source)], str(out), chosen, workers, **options)
+        except RecordsFailedError as error:
+            return error.outcome
+
+    return run
+
+
+@pytest.fixture
+def prefect_client(prefect_api):
+    from prefect.client.orchestration import get_client
+
+    with get_client(sync_client=True) as client:
+        yield client
