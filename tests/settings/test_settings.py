@@ -48,7 +48,7 @@ def test_a_bad_file_is_named_with_its_fault(tmp_path, content, message):
 
 
 def test_the_example_file_is_valid():
-    example = Path(__file__).parents[1] / "deployments/settings.toml"
+    example = Path(__file__).parents[2] / "deployments/settings.toml"
     assert load_settings(example, {}).read.fs_hz == 500
 
 
