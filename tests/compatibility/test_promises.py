@@ -6,7 +6,6 @@ gets a folder of its own.
 """
 
 import shutil
-from collections import Counter
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -67,7 +66,7 @@ def test_a_run_on_a_released_folder_loses_and_doubles_no_row(process, version, s
 
     redone = steps_to_store(steps.split(","))
     reasons = {step: t.computed for step, t in summary.effort.steps.items() if t.computed}
-    assert reasons == dict.fromkeys(redone, Counter({"algorithm changed": 1}))
+    assert reasons == {step: {"algorithm changed": 1} for step in redone}
     left = [step for step in STEPS if step not in redone]
     assert [row["stale_steps"] for row in after["records"]] == [",".join(left) or None]
     for table in (schema.name for step in left for schema in STEPS[step].writes):
