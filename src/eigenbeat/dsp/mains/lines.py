@@ -57,14 +57,8 @@ class Spectrum:
 
     def harmonic(self, nominal_hz: float, k: int) -> tuple[float, Vector] | None:
         """The line of harmonic `k`, if it lies below the Nyquist rate."""
-        centre = round(k * nominal_hz / self.bin_hz)
-        inner = round(k * DEVIATION_HZ / self.bin_hz) + SPREAD
-        outer = inner + round(NEIGHBOURHOOD_HZ / self.bin_hz)
-        if centre + inner >= self.n_bins:
-            return None
-        bins = np.arange(centre - outer, min(centre + outer + 1, self.n_bins))
-        near = np.abs(bins - centre) <= inner
-        return self.line(bins[near], bins[~near])
+        bins = _harmonic_bins(nominal_hz, k, self.bin_hz, self.n_bins)
+        return self.line(*bins) if bins else None
 
 
 def find_mains(signal: Matrix, fs: float) -> Mains | None:
@@ -112,6 +106,19 @@ def distance_hz(n_samples: int, fs: float, mains: Mains) -> Vector:
     """The distance from each frequency of the real FFT to the nearest line."""
     frequencies = fft.rfftfreq(n_samples, 1 / fs)
     return np.asarray(np.abs(frequencies[:, np.newaxis] - mains.lines_hz).min(axis=1))
+
+
+@lru_cache(maxsize=64)
+def _harmonic_bins(
+    nominal_hz: float, k: int, bin_hz: float, n_bins: int
+) -> tuple[Indices, Indices] | None:
+    """The bins in which a harmonic may lie, and those around them."""
+    centre = round(k * nominal_hz / bin_hz)
+    inner = round(k * DEVIATION_HZ / bin_hz) + SPREAD
+    outer = inner + round(NEIGHBOURHOOD_HZ / bin_hz)
+    bins = np.arange(centre - outer, min(centre + outer + 1, n_bins))
+    near = np.abs(bins - centre) <= inner
+    return (bins[near], bins[~near]) if centre + inner < n_bins else None
 
 
 @lru_cache(maxsize=4)
