@@ -24,8 +24,13 @@ if TYPE_CHECKING:
 
 MAX_BLOCK_BYTES = 2**22  # of data records that edfio holds at once
 _PART_BYTES = 256  # of the header's fixed part, and of each signal's
-_RANGES = ("physical minimum", "physical maximum", "digital minimum", "digital maximum")
-_RANGES_AT, _COUNTS_AT = 104, 216  # bytes for each signal that precede these fields
+_RANGES_AT = {  # positions among a signal's 256 bytes
+    "physical minimum": 104,
+    "physical maximum": 112,
+    "digital minimum": 120,
+    "digital maximum": 128,
+}
+_COUNT_AT = 216
 _UNKNOWN_LENGTH = -1  # written while the recording goes on
 _ANNOTATIONS = "(annotations)"  # under their own label, edfio would not list these signals
 _ONSET = re.compile(rb"[+-]\d+(?:\.\d*)?(?=[\x14\x15])")
@@ -62,7 +67,7 @@ class _EdfFile:
             self._n_records = _count(fixed[236:244], "number of records", minimum=0)
             n_claimed = self._header_bytes + self._n_records * self._record_bytes
             limits.check_complete("the file", size, n_claimed)
-        self._scales = {k: _scale_of(self._all[k]) for k in self._ordinary}
+        self._scales = {k: self._scale_of(k) for k in self._ordinary}
 
     def signals(self) -> Signals:
         if self._ordinary and self._record_s <= 0:
@@ -81,6 +86,17 @@ class _EdfFile:
             raise ReadError("its data records overlap in time; export it again")
         before = np.flatnonzero(pauses_s * max(rates) >= 0.5)
         return with_gaps(signals, (before + 1) * self._record_s, pauses_s[before])
+
+    def _scale_of(self, index: int) -> tuple[str, float, float]:
+        """The unit, gain and offset. Given a decimal comma or a NUL, edfio would not calibrate."""
+        low, high, digital_low, digital_high = (
+            _number(_field(self._signal_headers, at, index), f"{name} for signal {index + 1}")
+            for name, at in _RANGES_AT.items()
+        )
+        if low == high or digital_low == digital_high:
+            return ARBITRARY_UNIT, 1.0, 0.0
+        gain = (high - low) / (digital_high - digital_low)
+        return self._all[index].physical_dimension.strip(), gain, low - digital_low * gain
 
     def _parse(self, records: bytes, n_records: int) -> "tuple[EdfSignal, ...]":
         """All signals of a file that holds only these data records."""
@@ -141,34 +157,23 @@ class _EdfFile:
 
 
 def _corrected(signal_headers: bytes) -> bytes:
-    """Check and respell the numbers. Given a decimal comma or a NUL, edfio drops the calibration.
-
-    The header lists one field for all signals, then the next field.
-    """
-    n_signals, label = len(signal_headers) // _PART_BYTES, _ANNOTATIONS.encode()
-    header = bytearray(re.sub(rb"[EB]DF Annotations", label.ljust(15), signal_headers))
-    header = header.replace(b"\0", b" ")
-    for k in range(n_signals):
-        at, what = _COUNTS_AT * n_signals + 8 * k, f"number of samples for signal {k + 1}"
-        header[at : at + 8] = (b"%-8d" % _count(header[at : at + 8], what))[:8]
-        for position, name in enumerate(() if header.startswith(label, 16 * k) else _RANGES):
-            at = (_RANGES_AT + 8 * position) * n_signals + 8 * k
-            field = header[at : at + 8].replace(b",", b".")
-            value = _number(field, f"{name} for signal {k + 1}")
-            header[at : at + 8] = (b"%-8d" % value)[:8] if "digital" in name else field
-    return bytes(header)
+    """Check the numbers of samples, and write them and the padding as edfio expects."""
+    header = re.sub(rb"[EB]DF Annotations", _ANNOTATIONS.encode().ljust(15), signal_headers)
+    header, n_signals = header.replace(b"\0", b" "), len(header) // _PART_BYTES
+    counts = b"".join(
+        b"%-8d" % _count(_field(header, _COUNT_AT, k), f"number of samples for signal {k + 1}")
+        for k in range(n_signals)
+    )
+    return (header[: _COUNT_AT * n_signals] + counts).ljust(len(header))
 
 
-def _scale_of(signal: "EdfSignal") -> tuple[str, float, float]:
-    """The unit, gain and offset: a sample d stands for d × gain + offset."""
-    (low, high), (digital_low, digital_high) = signal.physical_range, signal.digital_range
-    if low == high or digital_low == digital_high:
-        return ARBITRARY_UNIT, 1.0, 0.0
-    gain = (high - low) / (digital_high - digital_low)
-    return signal.physical_dimension.strip(), gain, low - digital_low * gain
+def _field(signal_headers: bytes, position: int, index: int) -> bytes:
+    """A number's 8 bytes. The header lists one field for all signals, then the next field."""
+    start = position * (len(signal_headers) // _PART_BYTES) + 8 * index
+    return signal_headers[start : start + 8]
 
 
-def _number(field: bytes | bytearray, what: str) -> float:
+def _number(field: bytes, what: str) -> float:
     try:
         value = float(field.strip(b"\0 ").replace(b",", b"."))
     except ValueError:
@@ -178,8 +183,8 @@ def _number(field: bytes | bytearray, what: str) -> float:
     return value
 
 
-def _count(field: bytes | bytearray, what: str, minimum: int = 1) -> int:
+def _count(field: bytes, what: str, minimum: int = 1) -> int:
     value = _number(field, what)
-    if value < minimum or not value.is_integer():
+    if not minimum <= value < 10**8 or not value.is_integer():
         raise ReadError(f"the header's {what} is {value:g}; copy or export it again")
     return int(value)
