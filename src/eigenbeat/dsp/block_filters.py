@@ -1,4 +1,6 @@
-"""The detector's inner loops. Signals are float32, of shape (n_leads, n_samples).
+"""Compiled filters whose taps change along the signal.
+
+Signals are float32, of shape (n_leads, n_samples).
 
 A signal's length is a whole number of blocks. A temporal filter holds for one block, and a spatial
 matrix for one frame.

@@ -1,4 +1,4 @@
-"""Running sums and maxima along the last axis of an array."""
+"""Running and pooled sums, maxima and medians along the last axis of an array."""
 
 import numpy as np
 

@@ -1,9 +1,12 @@
 """The generalised likelihood ratio test for X = T W Sᵀ + N, of W = 0 against W ≠ 0.
 
-Equation numbers are those of Olmos, Martínez and Sörnmo, "Subspace detectors for multichannel
-signals". X has shape (n_samples, n_leads), or is a stack of such; T is (n_samples, p) and S is
-(n_leads, q). Where C_s is singular, C_s⁻¹ is its inverse within the numerical rank: what lies
-outside is rounding error, and carries no evidence.
+Equation numbers are those of the paper. A segment X has shape (n_samples, n_leads), in any unit,
+and σ² is in its square. Where C_s is singular, C_s⁻¹ is its inverse within the numerical rank: what
+lies outside is rounding error, and carries no evidence.
+
+References
+----------
+Olmos, Martínez and Sörnmo, "Subspace detectors for multichannel signals".
 """
 
 from dataclasses import dataclass, replace
@@ -27,7 +30,16 @@ BASIS_TOLERANCE = 1e-6
 class Metric:
     """The geometry in which the noise is white: C_t⁻¹ = H_tᵀ H_t and C_s⁻¹ = H_sᵀ H_s (15).
 
-    `temporal` is H_t, and `spatial` is H_s, of shape (rank, n_leads). `variance` is σ².
+    Methods take arrays of shape (..., n_samples, n_leads), and work on each segment.
+
+    Attributes
+    ----------
+    temporal : ndarray, shape (n_samples, n_samples)
+        H_t.
+    spatial : ndarray, shape (rank, n_leads)
+        H_s.
+    variance : float
+        σ².
     """
 
     temporal: Matrix
@@ -36,7 +48,14 @@ class Metric:
 
     @classmethod
     def of(cls, noise: NoiseModel, *, in_time: bool = True, in_space: bool = True) -> "Metric":
-        """Without `in_time` or `in_space`, the noise is taken to be uncorrelated that way."""
+        """Factor the covariances of a noise model.
+
+        Parameters
+        ----------
+        noise : NoiseModel
+        in_time, in_space : bool
+            If false, the noise is taken to be uncorrelated that way.
+        """
         temporal = whitener(noise.temporal) if in_time else np.eye(len(noise.lags))
         n_leads = len(noise.spatial)
         spatial = whitener_within_rank(noise.spatial, noise.rank) if in_space else np.eye(n_leads)
@@ -87,9 +106,17 @@ class Metric:
 
 @dataclass(frozen=True)
 class SubspaceDetector:
-    """The test for the bases T (`temporal`) and S (`spatial`), which need not be unitary.
+    """Test multichannel segments for a signal in a known subspace.
 
     S = I gives the channel-by-channel detector, and with T = I too the energy detector.
+
+    Attributes
+    ----------
+    temporal : ndarray, shape (n_samples, p)
+        T, which need not be orthonormal.
+    spatial : ndarray, shape (n_leads, q)
+        S, likewise.
+    metric : Metric
     """
 
     temporal: Matrix
@@ -97,7 +124,17 @@ class SubspaceDetector:
     metric: Metric
 
     def coefficients(self, x: Stack) -> Stack:
-        """The ML estimate Ŵ = (Tᵀ C_t⁻¹ T)⁻¹ Tᵀ C_t⁻¹ X C_s⁻¹ S (Sᵀ C_s⁻¹ S)⁻¹ (12)."""
+        """The ML estimate Ŵ = (Tᵀ C_t⁻¹ T)⁻¹ Tᵀ C_t⁻¹ X C_s⁻¹ S (Sᵀ C_s⁻¹ S)⁻¹ (12).
+
+        Parameters
+        ----------
+        x : ndarray, shape (..., n_samples, n_leads)
+
+        Returns
+        -------
+        ndarray, shape (..., p, q)
+            In the unit of `x`.
+        """
         correlations = expand(self.metric.weigh(x), self.temporal, self.spatial)
         temporal, spatial = (
             np.linalg.pinv(basis.T @ basis, BASIS_TOLERANCE**2, hermitian=True)
@@ -114,7 +151,20 @@ class SubspaceDetector:
         return self.metric.inner_product(self.estimate(x), x) / self.metric.variance
 
     def statistic(self, x: Stack) -> Vector:
-        """T(X) in its prewhitened form (17): the same value, from p + q filters."""
+        """T(X) in its prewhitened form (17): the same value, from p + q filters.
+
+        The segment is whitened by C_t and C_s and projected on the whitened bases. The statistic is
+        the projection's energy over σ². In Gaussian noise alone it is χ² with pq degrees.
+
+        Parameters
+        ----------
+        x : ndarray, shape (..., n_samples, n_leads)
+
+        Returns
+        -------
+        ndarray, shape (...)
+            Without unit.
+        """
         return _energy(expand(x, *self.filters)) / self.metric.variance
 
     @cached_property
@@ -149,16 +199,6 @@ def threshold(false_alarm: ArrayLike, degrees_of_freedom: int) -> Vector:
     float or ndarray, shaped as `false_alarm`
     """
     return np.asarray(chdtri(degrees_of_freedom, false_alarm))
-
-
-def unitary_statistic(x: Stack, temporal: Matrix, spatial: Matrix, variance: float) -> Vector:
-    """tr(T Tᵀ X S Sᵀ Xᵀ) / σ²: Table 1 for uncorrelated noise and orthonormal bases."""
-    return _energy(expand(x, temporal, spatial)) / variance
-
-
-def uncorrelated_statistic(x: Stack, temporal: Matrix, spatial: Matrix, variance: float) -> Vector:
-    """tr(T (TᵀT)⁻¹ Tᵀ X S (SᵀS)⁻¹ Sᵀ Xᵀ) / σ²: Table 1 for uncorrelated noise and any bases."""
-    return unitary_statistic(x, orth(temporal), orth(spatial), variance)
 
 
 def _energy(matrices: Stack) -> Vector:

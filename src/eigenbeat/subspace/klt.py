@@ -1,7 +1,10 @@
-"""Karhunen-Loève bases of multichannel segments (Olmos, Martínez and Sörnmo, section 5).
+"""Karhunen-Loève transform (KLT) bases of multichannel segments D.
 
-Segments D have shape (n_segments, n_samples, n_leads). Their scatter matrices are plain sums, so
-those of two sets of segments merge by addition.
+Scatter matrices are plain sums, so those of two sets of segments merge by addition.
+
+References
+----------
+Olmos, Martínez and Sörnmo, "Subspace detectors for multichannel signals", section 5.
 """
 
 from dataclasses import dataclass
@@ -13,7 +16,15 @@ from eigenbeat.core.arrays import Matrix, Stack, Vector
 
 @dataclass(frozen=True)
 class Basis:
-    """Orthonormal columns, by falling eigenvalue."""
+    """Eigenvectors of a covariance, by falling eigenvalue.
+
+    Attributes
+    ----------
+    vectors : ndarray, shape (n, k)
+        Orthonormal columns.
+    eigenvalues : ndarray, shape (k,)
+        The mean energy along each, in the segments' unit squared.
+    """
 
     vectors: Matrix
     eigenvalues: Vector
@@ -34,18 +45,38 @@ class Basis:
 
 
 def temporal_scatter(segments: Stack) -> Matrix:
-    """Σ D Dᵀ, of shape (n_samples, n_samples)."""
+    """Σ D Dᵀ, from which the temporal basis T is taken.
+
+    Parameters
+    ----------
+    segments : ndarray, shape (n_segments, n_samples, n_leads)
+
+    Returns
+    -------
+    ndarray, shape (n_samples, n_samples)
+    """
     return spatial_scatter(segments.transpose(0, 2, 1))
 
 
 def spatial_scatter(segments: Stack) -> Matrix:
-    """Σ Dᵀ D, of shape (n_leads, n_leads)."""
+    """Σ Dᵀ D, of shape (n_leads, n_leads): as `temporal_scatter`, for the spatial basis S."""
     rows = segments.reshape(-1, segments.shape[2])
     return rows.T @ rows
 
 
 def klt(covariance: Matrix) -> Basis:
-    """The eigenvectors, each signed so that its largest element is positive."""
+    """The basis that packs the most energy into its first vectors.
+
+    Parameters
+    ----------
+    covariance : ndarray, shape (n, n)
+        Symmetric and positive semidefinite.
+
+    Returns
+    -------
+    Basis
+        All n eigenvectors, with the signs of `with_fixed_signs`.
+    """
     eigenvalues, vectors = np.linalg.eigh(covariance)
     return Basis(with_fixed_signs(vectors)[:, ::-1], np.maximum(eigenvalues[::-1], 0))
 
@@ -67,5 +98,17 @@ def with_fixed_signs(vectors: Matrix) -> Matrix:
 
 
 def expand(segments: Stack, temporal: Matrix, spatial: Matrix) -> Stack:
-    """W = Tᵀ D S for each segment, so that D ≈ T W Sᵀ. Shape (n_segments, p, q)."""
+    """The coefficients W = Tᵀ D S, with which D ≈ T W Sᵀ for orthonormal bases (3).
+
+    Parameters
+    ----------
+    segments : ndarray, shape (..., n_samples, n_leads)
+    temporal : ndarray, shape (n_samples, p)
+    spatial : ndarray, shape (n_leads, q)
+
+    Returns
+    -------
+    ndarray, shape (..., p, q)
+        In the segments' unit.
+    """
     return temporal.T @ segments @ spatial

@@ -1,7 +1,11 @@
-"""The separable noise model C = σ² C_s ⊗ C_t (Olmos, Martínez and Sörnmo, equation 6).
+"""The separable noise model C = σ² C_s ⊗ C_t.
 
 C_t is that of an autoregressive process. It can therefore be fitted on short segments, extends to
 any length, is positive definite, and is whitened by a short filter.
+
+References
+----------
+Olmos, Martínez and Sörnmo, "Subspace detectors for multichannel signals", equation 6.
 """
 
 from dataclasses import dataclass
@@ -11,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import toeplitz
 
 from eigenbeat.core.arrays import Indices, Matrix, Stack, Vector
+from eigenbeat.core.compiled import compiled
 
 # A lead that is a sum of others keeps only their rounding errors, 50 dB below the noise or less.
 RANK_TOLERANCE = 1e-5
@@ -21,9 +26,16 @@ SPECTRUM_POINTS = 4096
 
 @dataclass(frozen=True)
 class NoiseModel:
-    """`variance` is σ², `lags` is the first row of C_t, and `spatial` is C_s, of mean diagonal 1.
+    """Gaussian noise that is correlated in time and across leads.
 
-    C_s is singular when leads are dead or dependent: whiten within `rank`.
+    Attributes
+    ----------
+    variance : float
+        σ², in the signal's unit squared.
+    lags : ndarray, shape (n_samples,)
+        The first row of the Toeplitz matrix C_t, from 1 at lag 0.
+    spatial : ndarray, shape (n_leads, n_leads)
+        C_s, of mean diagonal 1. Dead or dependent leads make it singular: whiten within `rank`.
     """
 
     variance: float
@@ -43,9 +55,15 @@ class NoiseModel:
 
 @dataclass(frozen=True)
 class NoiseSums:
-    """All that the model needs of some noise segments. Sums of more segments are added on.
+    """Sufficient statistics of noise segments, which merge with `+`.
 
-    `lagged` holds Σ n(t − i) n(t − j) for each lead, and `spatial` is Σ n(t) n(t)ᵀ.
+    Attributes
+    ----------
+    lagged : ndarray, shape (n_leads, order + 1, order + 1)
+        Σ n(t − i) n(t − j) in each lead.
+    spatial : ndarray, shape (n_leads, n_leads)
+        Σ n(t) n(t)ᵀ.
+    n_samples : int
     """
 
     lagged: Stack
@@ -60,7 +78,7 @@ class NoiseSums:
         )
 
     def pooled_lagged(self) -> Matrix:
-        """`lagged` with an equal say for each lead that is not dead; zero if all are."""
+        """`lagged` averaged over the live leads, each at unit power; zero if all are dead."""
         power = np.trace(self.lagged, axis1=1, axis2=2)
         live = power > RANK_TOLERANCE**2 * power.max()
         pooled = np.sum(self.lagged[live] / power[live, None, None], axis=0)
@@ -77,7 +95,16 @@ class NoiseSums:
 
 
 def sum_noise(signal: Matrix, spans: Indices, order: int) -> NoiseSums:
-    """Sums over the (start, stop) rows of `spans`, each less its own mean, which is baseline."""
+    """Sum the noise in some spans of a signal. Each span's own mean is baseline, and is removed.
+
+    Parameters
+    ----------
+    signal : ndarray, shape (n_samples, n_leads)
+    spans : ndarray of int, shape (n_spans, 2)
+        Start and stop. Spans of `order` samples or fewer are passed over.
+    order : int
+        Of the autoregression, in samples.
+    """
     starts, lengths = spans[:, 0], spans[:, 1] - spans[:, 0]
     starts, lengths = starts[lengths > order], lengths[lengths > order]
     firsts = np.cumsum(lengths) - lengths
@@ -94,7 +121,19 @@ def sum_noise(signal: Matrix, spans: Indices, order: int) -> NoiseSums:
 
 
 def autoregressive_lags(lagged: Matrix, n_lags: int) -> Vector:
-    """Correlation by lag of the process that predicts best, forward and backward in time."""
+    """Fit an autoregression by the modified covariance method, and give its autocorrelation.
+
+    Parameters
+    ----------
+    lagged : ndarray, shape (order + 1, order + 1)
+        From `NoiseSums.pooled_lagged`.
+    n_lags : int
+
+    Returns
+    -------
+    ndarray, shape (n_lags,)
+        The first row of C_t.
+    """
     both_ways = lagged + lagged[::-1, ::-1] + WHITE_FLOOR * lagged[0, 0] * np.eye(len(lagged))
     error_filter = np.linalg.solve(both_ways, np.eye(len(lagged))[0])
     spectrum = np.abs(np.fft.rfft(error_filter, max(SPECTRUM_POINTS, 2 * n_lags))) ** -2
@@ -103,16 +142,33 @@ def autoregressive_lags(lagged: Matrix, n_lags: int) -> Vector:
 
 
 def whitening_filters(lags: Matrix) -> Matrix:
-    """The prediction-error filter (1, a₁, a₂, ...) for each row of autocovariances.
+    """Prediction-error filters, by Levinson's recursion. Each is a row of H_t, up to scale.
 
-    It is a row of the paper's H_t, up to scale. Levinson's recursion runs on all rows at once.
+    Parameters
+    ----------
+    lags : ndarray, shape (n_processes, order + 1)
+        A row of autocovariances for each process.
+
+    Returns
+    -------
+    ndarray, shape (n_processes, order + 1)
+        The taps (1, a₁, a₂, ...).
     """
-    by_lag = np.ascontiguousarray(lags.T, dtype=np.float64)
-    filters = np.zeros_like(by_lag)
-    filters[0] = 1
-    error = by_lag[0].copy()
-    for order in range(1, len(by_lag)):
-        reflection = -np.einsum("kr,kr->r", filters[:order], by_lag[order:0:-1]) / error
-        filters[1 : order + 1] += reflection * filters[order - 1 :: -1]
-        error *= 1 - reflection**2
-    return filters.T
+    filters = np.zeros(lags.shape)
+    _levinson(np.ascontiguousarray(lags, dtype=np.float64), filters)
+    return filters
+
+
+@compiled
+def _levinson(lags: Matrix, filters: Matrix) -> None:
+    for row in range(len(lags)):
+        r, a = lags[row], filters[row]
+        a[0], error = 1.0, r[0]
+        for order in range(1, len(r)):
+            reflection = 0.0
+            for k in range(order):
+                reflection -= a[k] * r[order - k] / error
+            for k in range(order // 2 + 1):
+                low, high = a[k], a[order - k]
+                a[k], a[order - k] = low + reflection * high, high + reflection * low
+            error *= 1 - reflection * reflection
