@@ -7,8 +7,7 @@ from eigenbeat.subspace import glrt_laws as laws
 from eigenbeat.subspace.glrt import (
     Metric,
     SubspaceDetector,
-    uncorrelated_statistic,
-    unitary_statistic,
+    threshold,
 )
 from eigenbeat.subspace.noise import NoiseModel
 
@@ -62,7 +61,8 @@ def test_equals_the_brute_force_kronecker_form(problem):
 def test_direct_and_prewhitened_forms_are_equal(problem):
     x, metric, detector = problem.draw(20), problem.metric, problem.detector
     whitened_bases = metric.temporal @ problem.t, metric.spatial @ problem.s
-    step_by_step = uncorrelated_statistic(metric.whiten(x), *whitened_bases, VARIANCE)
+    white = Metric(np.eye(N), np.eye(L), VARIANCE)
+    step_by_step = SubspaceDetector(*whitened_bases, white).statistic(metric.whiten(x))
     np.testing.assert_allclose(detector.statistic(x), detector.direct_statistic(x))
     np.testing.assert_allclose(detector.statistic(x), step_by_step)
 
@@ -90,9 +90,17 @@ def test_table_1_in_uncorrelated_noise(problem):
     u, v = np.linalg.qr(t).Q, np.linalg.qr(s).Q
     expected = np.trace(t @ inv(t.T @ t) @ t.T @ x @ s @ inv(s.T @ s) @ s.T @ x.T) / VARIANCE
     white = Metric.of(problem.noise, in_time=False, in_space=False)
-    assert uncorrelated_statistic(x, t, s, VARIANCE) == pytest.approx(expected)
-    assert unitary_statistic(x, u, v, VARIANCE) == pytest.approx(expected)
     assert SubspaceDetector(t, s, white).statistic(x) == pytest.approx(expected)
+    assert np.trace(u @ u.T @ x @ v @ v.T @ x.T) / VARIANCE == pytest.approx(expected)
+
+
+def test_an_ignored_baseline_changes_neither_the_statistic_nor_its_law(problem, rng):
+    baseline = np.vander(np.linspace(-1, 1, N), 2)
+    detector = SubspaceDetector(problem.t, problem.s, problem.metric.ignoring(baseline))
+    noise = problem.draw(4000)
+    wandering = noise + baseline @ rng.normal(0, 100, (len(noise), 2, L))
+    np.testing.assert_allclose(detector.statistic(wandering), detector.statistic(noise), 1e-6)
+    assert stats.kstest(detector.statistic(noise), stats.chi2(P * Q).cdf).pvalue > 0.01
 
 
 def test_statistic_ignores_how_the_leads_are_mixed(problem):
@@ -122,8 +130,8 @@ def test_statistic_is_chi_squared(problem):
     assert detector.degrees_of_freedom == P * Q
     assert stats.kstest(absent, stats.chi2(P * Q).cdf).pvalue > 0.001
     assert stats.kstest(present, stats.ncx2(P * Q, noncentrality).cdf).pvalue > 0.001
-    alarms = np.mean(absent > laws.threshold(0.1, P * Q))
-    hits = np.mean(present > laws.threshold(0.1, P * Q))
+    alarms = np.mean(absent > threshold(0.1, P * Q))
+    hits = np.mean(present > threshold(0.1, P * Q))
     assert alarms == pytest.approx(0.1, abs=0.02)
     assert hits == pytest.approx(laws.detection_probability(0.1, P * Q, noncentrality), abs=0.03)
 

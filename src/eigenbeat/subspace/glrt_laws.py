@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from eigenbeat.core.arrays import ComplexArray, Matrix, Stack, Vector
-from eigenbeat.subspace.glrt import Metric, SubspaceDetector
+from eigenbeat.subspace.glrt import Metric, SubspaceDetector, threshold
 from eigenbeat.subspace.klt import expand
 from eigenbeat.subspace.noise import NoiseModel
 
@@ -52,23 +52,6 @@ class Tail(NamedTuple):
         """The level that is exceeded with `probability`."""
         rising = self.probabilities[::-1]
         return np.asarray(np.interp(np.asarray(probability), rising, self.levels[::-1]))
-
-
-def threshold(false_alarm: ArrayLike, degrees_of_freedom: int) -> Vector:
-    """The threshold on T(X) for a false-alarm probability.
-
-    Parameters
-    ----------
-    false_alarm : array_like
-        The probability that T(X) exceeds the threshold in noise alone.
-    degrees_of_freedom : int
-        pq; see `SubspaceDetector.degrees_of_freedom`.
-
-    Returns
-    -------
-    ndarray, shaped as `false_alarm`
-    """
-    return np.asarray(stats.chi2.isf(false_alarm, degrees_of_freedom))
 
 
 def detection_probability(

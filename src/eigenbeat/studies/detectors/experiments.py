@@ -13,8 +13,8 @@ from scipy import optimize, stats
 from eigenbeat.core.arrays import Matrix, Stack, Vector
 from eigenbeat.studies.detectors.model import Model, at_snr, draw_noise
 from eigenbeat.studies.roc import detection_rate
-from eigenbeat.subspace.glrt import Metric
-from eigenbeat.subspace.glrt_laws import GaussianLaw, Moments, QuadraticLaw, distance, threshold
+from eigenbeat.subspace.glrt import Metric, threshold
+from eigenbeat.subspace.glrt_laws import GaussianLaw, Moments, QuadraticLaw, distance
 
 Row: TypeAlias = dict[str, Any]
 

@@ -25,8 +25,8 @@ from eigenbeat.studies.detectors.model import (
     refit_spatial,
 )
 from eigenbeat.studies.detectors.subjects import Subject
-from eigenbeat.subspace.glrt import Metric, SubspaceDetector
-from eigenbeat.subspace.glrt_laws import QuadraticLaw, detection_probability, threshold
+from eigenbeat.subspace.glrt import Metric, SubspaceDetector, threshold
+from eigenbeat.subspace.glrt_laws import QuadraticLaw, detection_probability
 from eigenbeat.subspace.klt import expand, temporal_scatter
 from eigenbeat.subspace.whitening import whitener
 
