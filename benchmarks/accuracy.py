@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,25 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import data_folder, print_table
-from benchmarks.labelled import NOISES, Labelled, read_annotated, read_ludb, read_mitdb, with_noise
+from benchmarks.labelled import (
+    NOISES,
+    Labelled,
+    read_annotated,
+    read_ludb,
+    read_mitdb,
+    read_svdb,
+    with_noise,
+)
 from eigenbeat.core.arrays import Indices
 from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.detection import glrt
 from eigenbeat.ecg.detection.detector import find_beats
 from eigenbeat.ecg.detection.settings import DetectionSettings
 from eigenbeat.ecg.scoring.matching import Counts
+from eigenbeat.ecg.subspaces.estimation import estimate_subspaces
+from eigenbeat.ecg.subspaces.segments import segmenter
+from eigenbeat.ecg.subspaces.windows import all_windows
+from eigenbeat.subspace.glrt import threshold
 
 Detector = Callable[[Labelled], Indices]
 STRESS_LEVELS = {12: "12", 6: "06", 0: "00", -6: "_6"}
@@ -48,7 +62,11 @@ def xqrs(record: Labelled) -> Indices:
     return np.asarray(xqrs_detect(record.signal[:, 0], record.fs, verbose=False))
 
 
-OURS: dict[str, Detector] = {"Eigenbeat": eigenbeat, "first lead": partial(eigenbeat, n_leads=1)}
+OURS: dict[str, Detector] = {
+    "adaptive": eigenbeat,
+    "first lead": partial(eigenbeat, n_leads=1),
+    "glrt": partial(eigenbeat, method="glrt"),
+}
 PEERS: dict[str, Detector] = {"sleepecg": sleepecg, "NeuroKit2": neurokit, "XQRS": xqrs}
 ABLATIONS: dict[str, Detector] = {
     "Whole detector": eigenbeat,
@@ -75,7 +93,11 @@ def stress_test(data: Path, snr_db: int) -> Iterator[Labelled]:
 
 
 def databases(data: Path, peers: dict[str, Detector]) -> None:
-    cases: dict[str, Iterable[Labelled]] = {"mitdb": read_mitdb(data), "ludb": read_ludb(data)}
+    cases: dict[str, Iterable[Labelled]] = {
+        "mitdb": read_mitdb(data),
+        "svdb": read_svdb(data),
+        "ludb": read_ludb(data),
+    }
     cases |= {f"nstdb, {snr_db} dB": stress_test(data, snr_db) for snr_db in STRESS_LEVELS}
     detectors, rows = OURS | peers, []
     for name, records in cases.items():
@@ -106,6 +128,42 @@ def ablation(data: Path, _: dict[str, Detector]) -> None:
     print_table(header, zip(ABLATIONS, *columns, strict=True))
 
 
+def thresholds(data: Path, _: dict[str, Detector]) -> None:
+    """`glrt` with its two levels chosen on every other patient, and scored on the rest."""
+    grid = list(product((3, 4, 5, 6, 8, 10), (0.03, 0.05, 0.1, 0.2, 0.3)))
+    holters, noisy = read_mitdb(data), list(stress_test(data, 0))
+    # Records 118 and 119 are neighbours, so each falls in the fold of its noisy copy.
+    folds = [k % 2 for k in range(len(holters))]
+    folds += [folds[[each.name for each in holters].index(n)] for n in ("118", "119")]
+    counts = np.array([_counts_by_rule(record, grid) for record in holters + noisy])
+    is_noisy, totals = np.arange(len(counts)) >= len(holters), np.full(2, Counts())
+    for fold in (0, 1):
+        seen, unseen = (
+            np.array([counts[(np.equal(folds, k)) & (is_noisy == kind)].sum(0) for kind in (0, 1)])
+            for k in (1 - fold, fold)
+        )
+        errors = np.vectorize(lambda each: np.log(1 - each.f1))(seen).sum(axis=0)
+        totals += unseen[:, errors.argmin()]
+    rows = zip(("mitdb", "nstdb, 0 dB"), (f"{100 * each.f1:.2f}" for each in totals), strict=True)
+    print_table(["glrt, cross-validated", "F1, %"], rows)
+
+
+def _counts_by_rule(record: Labelled, grid: list[tuple[float, float]]) -> list[Counts]:
+    recording, settings = Recording.from_array(record.signal, record.fs), DetectionSettings()
+    subspaces = estimate_subspaces(recording).subspaces
+    detector = glrt.build_detector(
+        subspaces.truncated(settings.temporal_rank, settings.spatial_rank), settings
+    )
+    limit = float(threshold(settings.false_alarm, detector.degrees_of_freedom))
+    found = [[] for _ in grid]
+    for window in all_windows(recording, 1.0):
+        statistic = glrt.sliding_statistic(recording, window, segmenter(record.fs, 1.0), detector)
+        for beats, rule in zip(found, grid, strict=True):
+            samples = window.samples_at(glrt.pick_peaks(statistic, limit, *rule))
+            beats.extend(samples[(samples >= window.start) & (samples < window.stop)])
+    return [record.score(np.array(beats)) for beats in found]
+
+
 def speed(data: Path, peers: dict[str, Detector]) -> None:
     if not peers:
         return
@@ -126,7 +184,7 @@ def _cpu_s(run: Callable[[Labelled], object], record: Labelled) -> float:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (databases, mixed, ablation, speed)}
+    tables = {table.__name__: table for table in (databases, mixed, ablation, thresholds, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=tables, default=tables)
     parser.add_argument("--no-peers", action="store_true")

@@ -14,7 +14,7 @@ from eigenbeat.core.recording import Recording
 from eigenbeat.ecg.detection.adaptive.network import Network, save_networks
 from eigenbeat.ecg.detection.detector import find_beats
 from eigenbeat.ecg.scoring.matching import Counts
-from scripts.train_beats.augmentation import Troubles
+from scripts.train_beats.augmentation import Augmentation
 from scripts.train_beats.examples import Examples
 from scripts.train_beats.training import train
 
@@ -32,10 +32,10 @@ def train_on(
     """First networks label further strips, which bring many more patients to the final ones."""
     holters = [record for record in holters if record.name not in STRESS_TEST_PATIENTS]
     noises = [read_noise(data, kind, held_out=False) for kind in NOISES]
-    troubles = Troubles(noises, np.random.default_rng(0))
-    first = train(Examples(holters, marked, troubles).draw(N_FIRST_EXAMPLES))
+    augmentation = Augmentation(noises, np.random.default_rng(0))
+    first = train(Examples(holters, marked, augmentation).draw(N_FIRST_EXAMPLES))
     strips = [*marked, *marked, *model_labelled(data, first)]
-    return train(Examples(holters, strips, troubles).draw(count))
+    return train(Examples(holters, strips, augmentation).draw(count))
 
 
 def model_labelled(data: Path, networks: Sequence[Network]) -> Iterator[Labelled]:

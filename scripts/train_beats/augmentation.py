@@ -1,4 +1,4 @@
-"""What can go wrong with a recording, done to a labelled excerpt on purpose."""
+"""Augment a labelled excerpt with the faults and odd beats of real recordings."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,7 +15,7 @@ NOISE_HZ = 360.0
 NOISE_SHARES = (0.6, 0.3, 0.1)  # electrode motion, muscle, baseline wander
 
 
-class Troubles:
+class Augmentation:
     """`noises` are the stress test's three recordings, in the order of `NOISE_SHARES`."""
 
     def __init__(self, noises: Sequence[Matrix], rng: np.random.Generator) -> None:
@@ -29,9 +29,9 @@ class Troubles:
         return float(np.exp(self.rng.uniform(np.log(low), np.log(high))))
 
     def add_to(self, record: Labelled) -> Labelled:
-        """Each trouble comes by its own chance: first the heart's, then the recorder's."""
+        """Apply each distortion by its own chance: of the beats first, then of the recording."""
         record = replace(record, signal=record.signal - np.median(record.signal[::20], axis=0))
-        for trouble, probability in (
+        for distort, probability in (
             (self._widened, 0.2),
             (self._tall_waves, 0.15),
             (self._odd_sizes, 0.15),
@@ -45,7 +45,7 @@ class Troubles:
             (self._low_rate, 0.06),
         ):
             if self.chance(probability):
-                record = trouble(record)
+                record = distort(record)
         return record
 
     def noise(self, length: int, n_leads: int, fs: float, synthetic: bool) -> Matrix:

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.labelled import Labelled
 from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.ecg.simulator import RHYTHMS, STANDARD_LEADS, Noise, simulate
-from scripts.train_beats.augmentation import NOISE_HZ, Troubles
+from scripts.train_beats.augmentation import NOISE_HZ, Augmentation
 from scripts.train_beats.sketches import sketch
 
 NO_SPANS = np.zeros((0, 2), dtype=int)
@@ -23,18 +23,24 @@ class Examples:
 
     holters: Sequence[Labelled]
     strips: Sequence[Labelled]
-    troubles: Troubles
+    augmentation: Augmentation
 
     def draw(self, count: int) -> Iterator[Labelled]:
         sources = self._holter, self._strip, self._simulated, self._sketch, self._empty
-        for kind in self.troubles.rng.choice(len(sources), count, p=[0.28, 0.42, 0.1, 0.14, 0.06]):
+        for kind in self.augmentation.rng.choice(
+            len(sources), count, p=[0.28, 0.42, 0.1, 0.14, 0.06]
+        ):
             record = sources[kind]()
-            if len(record.beats) > 4 and self.troubles.chance(0.2):
+            if len(record.beats) > 4 and self.augmentation.chance(0.2):
                 record = self._grafted(record)
-            yield self._stretched(self.troubles.add_to(record)) if len(record.beats) > 2 else record
+            yield (
+                self._stretched(self.augmentation.add_to(record))
+                if len(record.beats) > 2
+                else record
+            )
 
     def _holter(self) -> Labelled:
-        rng, chance = self.troubles.rng, self.troubles.chance
+        rng, chance = self.augmentation.rng, self.augmentation.chance
         record = self.holters[rng.integers(len(self.holters))]
         length_s = rng.choice(list(HOLTER_LENGTHS_S), p=list(HOLTER_LENGTHS_S.values()))
         length = int(record.fs * length_s)
@@ -51,13 +57,13 @@ class Examples:
         return Labelled("", signal, record.fs, beats, record.unscored - start)
 
     def _strip(self) -> Labelled:
-        rng = self.troubles.rng
+        rng = self.augmentation.rng
         record = self.strips[rng.integers(len(self.strips))]
         leads = rng.permutation(record.signal.shape[1])[: rng.choice(LEAD_COUNTS)]
         return replace(record, signal=record.signal[:, leads])
 
     def _simulated(self) -> Labelled:
-        rng, between = self.troubles.rng, self.troubles.between
+        rng, between = self.augmentation.rng, self.augmentation.between
         rhythm, scale = str(rng.choice(list(RHYTHMS))), rng.uniform(0.7, 1.2)
         rate = (
             rng.uniform(140, 225) / scale
@@ -79,19 +85,22 @@ class Examples:
         return Labelled("", made.recording.signal, SIMULATED_HZ, made.samples, NO_SPANS)
 
     def _sketch(self) -> Labelled:
-        return sketch(self.troubles, self.troubles.rng.choice(LEAD_COUNTS[:-1]))
+        return sketch(self.augmentation, self.augmentation.rng.choice(LEAD_COUNTS[:-1]))
 
     def _empty(self) -> Labelled:
-        rng, fs = self.troubles.rng, self.troubles.between(45, 300)
+        rng, fs = self.augmentation.rng, self.augmentation.between(45, 300)
         length = int(fs * rng.choice([1, 3, 10, 30, 60, 400]))
-        noise = self.troubles.noise(
-            length, rng.choice(LEAD_COUNTS), min(fs, NOISE_HZ), self.troubles.chance(0.75)
+        noise = self.augmentation.noise(
+            length, rng.choice(LEAD_COUNTS), min(fs, NOISE_HZ), self.augmentation.chance(0.75)
         )
         return Labelled("", noise, fs, np.zeros(0, int), NO_SPANS)
 
     def _grafted(self, record: Labelled) -> Labelled:
         """Insert a few runs of another heart's beats, each run beginning with an early one."""
-        rng, donor = self.troubles.rng, self.holters[self.troubles.rng.integers(len(self.holters))]
+        rng, donor = (
+            self.augmentation.rng,
+            self.holters[self.augmentation.rng.integers(len(self.holters))],
+        )
         intervals = np.diff(donor.beats)
         earliness = (intervals[:-41] / intervals[1:-40]).clip(0, 2) ** 8
         mixing = rng.normal(size=(2, record.signal.shape[1]))
@@ -106,7 +115,7 @@ class Examples:
                 continue
             step = donor.fs / record.fs
             graft = donor.signal[np.arange(start, stop, step).astype(int)] @ mixing
-            graft *= _height(record.signal) / _height(graft) * self.troubles.between(0.5, 2)
+            graft *= _height(record.signal) / _height(graft) * self.augmentation.between(0.5, 2)
             host = rng.integers(len(record.beats) - 1)
             at = int(record.beats[host] + 0.5 * (record.beats[host + 1] - record.beats[host]))
             graft -= np.linspace(graft[0], graft[-1], len(graft)) - record.signal[at]
@@ -118,11 +127,13 @@ class Examples:
 
     def _stretched(self, record: Labelled) -> Labelled:
         """Another heart's pace, by misstating the sampling rate."""
-        if len(record.beats) < 2 or self.troubles.chance(0.45):
+        if len(record.beats) < 2 or self.augmentation.chance(0.45):
             return record
         fastest = max(np.diff(record.beats).min() / record.fs / 0.2, 1)
-        widely = self.troubles.chance(0.4)
-        factor = self.troubles.between(0.6, 2.4) if widely else self.troubles.between(0.8, 1.3)
+        widely = self.augmentation.chance(0.4)
+        factor = (
+            self.augmentation.between(0.6, 2.4) if widely else self.augmentation.between(0.8, 1.3)
+        )
         return replace(record, fs=record.fs * min(factor, fastest))
 
 

@@ -9,30 +9,30 @@ from scipy.signal import fftconvolve
 
 from benchmarks.labelled import Labelled
 from eigenbeat.core.arrays import Matrix, Vector
-from scripts.train_beats.augmentation import Troubles
+from scripts.train_beats.augmentation import Augmentation
 
 FS_HZ = 250.0
 TIMES_S = np.arange(-200, 201) / FS_HZ
 
 
-def sketch(troubles: Troubles, n_leads: int) -> Labelled:
-    rng, between = troubles.rng, troubles.between
+def sketch(augmentation: Augmentation, n_leads: int) -> Labelled:
+    rng, between = augmentation.rng, augmentation.between
     duration_s, interval_s = (
         rng.choice([10, 30, 60, 120], p=[0.3, 0.35, 0.25, 0.1]),
         between(0.35, 1.6),
     )
-    if troubles.chance(0.2):
-        interval_s = between(0.195, 0.3) if troubles.chance(0.6) else between(1.6, 5)
-    atria = _train(troubles, rng.uniform(0.1, 0.8), duration_s, interval_s)
+    if augmentation.chance(0.2):
+        interval_s = between(0.195, 0.3) if augmentation.chance(0.6) else between(1.6, 5)
+    atria = _train(augmentation, rng.uniform(0.1, 0.8), duration_s, interval_s)
     start_s = rng.uniform(-0.3, 0.7) * duration_s
     stop_s = max(start_s, 0) + rng.uniform(0.1, 1.2) * duration_s
     kind, run = rng.choice(["run", "standstill", "block"], p=[0.5, 0.35, 0.15]), np.zeros(0)
     if kind == "run":
-        if troubles.chance(0.3):
+        if augmentation.chance(0.3):
             start_s, stop_s = -1, duration_s + 1
         run_interval_s = between(0.2, 0.55)
         run = _train(
-            troubles, max(start_s + 0.3, 0.1), min(stop_s - 0.3, duration_s), run_interval_s
+            augmentation, max(start_s + 0.3, 0.1), min(stop_s - 0.3, duration_s), run_interval_s
         )
         atria = conducted = atria[(atria < start_s) | (atria > stop_s)]
     elif kind == "standstill":
@@ -42,29 +42,31 @@ def sketch(troubles: Troubles, n_leads: int) -> Labelled:
 
     pace, direction = min(interval_s, 1) ** 0.5, rng.normal(size=n_leads)
     p_wave = _bell(-rng.uniform(0.14, 0.24) * pace, rng.uniform(0.015, 0.03) * pace)
-    p_wave = p_wave * _near(troubles, direction) * between(0.05, 0.3)
+    p_wave = p_wave * _near(augmentation, direction) * between(0.05, 0.3)
     t_height = between(0.1, 2.2) * rng.choice([-1, 1, 1])
-    normal = _beat(troubles, direction, between(0.006, 0.016), t_height, pace)
+    normal = _beat(augmentation, direction, between(0.006, 0.016), t_height, pace)
     length = int(duration_s * FS_HZ)
     signal = _repeated(p_wave, atria, length) + _repeated(normal, conducted, length)
     if len(run):
-        direction = _near(troubles, direction) * between(0.6, 2.5) * rng.choice([-1, 1])
+        direction = _near(augmentation, direction) * between(0.6, 2.5) * rng.choice([-1, 1])
         wide = _beat(
-            troubles, direction, between(0.016, 0.05), -between(0.1, 0.7), run_interval_s**0.5
+            augmentation, direction, between(0.016, 0.05), -between(0.1, 0.7), run_interval_s**0.5
         )
         signal += _repeated(wide, run, length)
     signal += (
         rng.normal(size=signal.shape)
         * np.abs(direction)
         * between(3e-4, 0.06)
-        * troubles.chance(0.9)
+        * augmentation.chance(0.9)
     )
     beats = (np.sort(np.r_[conducted, run]) * FS_HZ).astype(int)
     return Labelled("", signal, FS_HZ, beats, np.zeros((0, 2), int))
 
 
-def _train(troubles: Troubles, start_s: float, stop_s: float, interval_s: float) -> Vector:
-    jitter = troubles.rng.normal(1, troubles.rng.choice([0, 0.01, 0.04]), int(140 / interval_s))
+def _train(augmentation: Augmentation, start_s: float, stop_s: float, interval_s: float) -> Vector:
+    jitter = augmentation.rng.normal(
+        1, augmentation.rng.choice([0, 0.01, 0.04]), int(140 / interval_s)
+    )
     times = start_s + interval_s * (np.cumsum(jitter) - jitter[0])
     return times[times < stop_s - 0.05]
 
@@ -73,23 +75,23 @@ def _bell(centre_s: float, width_s: float) -> Matrix:
     return np.exp(-0.5 * ((TIMES_S[:, np.newaxis] - centre_s) / width_s) ** 2)
 
 
-def _near(troubles: Troubles, direction: Vector) -> Vector:
-    return direction * troubles.rng.normal(1, 0.25, len(direction))
+def _near(augmentation: Augmentation, direction: Vector) -> Vector:
+    return direction * augmentation.rng.normal(1, 0.25, len(direction))
 
 
 def _beat(
-    troubles: Troubles, direction: Vector, width_s: float, t_height: float, pace: float
+    augmentation: Augmentation, direction: Vector, width_s: float, t_height: float, pace: float
 ) -> Matrix:
-    rng = troubles.rng
+    rng = augmentation.rng
     beat = _bell(0, width_s) * direction
     for side, deepest in ((-1, 0.25), (1, 0.7)):
-        height = rng.uniform(0, deepest) * troubles.chance(0.7)
+        height = rng.uniform(0, deepest) * augmentation.chance(0.7)
         bell = _bell(side * rng.uniform(1.8, 3) * width_s, width_s * rng.uniform(0.7, 1.3))
-        beat -= height * bell * _near(troubles, direction)
+        beat -= height * bell * _near(augmentation, direction)
     t_wave = _bell(
         rng.uniform(0.22, 0.34) * pace, max(rng.uniform(0.03, 0.08) * pace, 1.5 * width_s)
     )
-    return beat + t_height * t_wave * _near(troubles, direction)
+    return beat + t_height * t_wave * _near(augmentation, direction)
 
 
 def _repeated(wave: Matrix, times_s: Vector, length: int) -> Matrix:

@@ -9,26 +9,29 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
 from benchmarks.labelled import TOLERANCE_S, Labelled
+from eigenbeat import Recording
 from eigenbeat.core.arrays import Indices, Mask, Matrix, Vector
 from eigenbeat.dsp.running import nearest
 from eigenbeat.ecg.detection.adaptive.candidates import Candidates
-from eigenbeat.ecg.detection.adaptive.first_pass import FirstPass
+from eigenbeat.ecg.detection.adaptive.first_pass import FirstPass, Prior
 from eigenbeat.ecg.detection.adaptive.network import Network
 from eigenbeat.ecg.detection.adaptive.search import STAGES, propose
 from eigenbeat.ecg.detection.detector import DEFAULTS
+from eigenbeat.ecg.subspaces.estimation import estimate_subspaces
 from eigenbeat.ecg.subspaces.population import default_model
-from eigenbeat.ecg.subspaces.preprocessing import RATE_HZ, preprocess
+from eigenbeat.ecg.subspaces.preprocessing import RATE_HZ
+from eigenbeat.ecg.subspaces.windows import all_windows
 
 SAME_S = 0.05  # a second candidate this near a beat is neither right nor wrong
 EASY_LOG_ODDS = 4.0  # beyond this, on the right side, only a share of the candidates is kept
 EASY_SHARE = 0.1
 ROUGH_ROWS = 40_000  # for the network that tells which candidates are easy
 SCHEDULE = ((3e-3, 8), (1e-3, 5), (2e-4, 3))  # learning rate and epochs
-HIDDEN = {"first": (48, 24), "closer": (64, 32), "rhythm": (24, 12)}
+HIDDEN = {"first": (48, 24), "template": (64, 32), "rhythm": (24, 12)}
 
 
 @dataclass
-class _Lesson:
+class _Excerpt:
     """An excerpt's labels, and how far the search in it has come."""
 
     record: Labelled
@@ -39,47 +42,55 @@ class _Lesson:
 
 def train(records: Iterable[Labelled]) -> list[Network]:
     """A network for each of the `STAGES`."""
-    lessons, networks = [], []
+    excerpts, networks = [], []
     for record in records:
-        if working := preprocess(record.signal, record.fs):
-            first = FirstPass(working, DEFAULTS, default_model())
+        recording = Recording.from_array(record.signal, record.fs)
+        subspaces = estimate_subspaces(recording).subspaces
+        subspaces = subspaces.truncated(DEFAULTS.temporal_rank, DEFAULTS.spatial_rank)
+        for window in all_windows(recording, 1.0):  # an excerpt fits into one
+            first = FirstPass(window, DEFAULTS, Prior.of(subspaces, default_model()))
             labels = replace(record, signal=np.zeros((0, 0)))
-            lessons.append(_Lesson(labels, first, first.candidates()))
+            excerpts.append(_Excerpt(labels, first, first.candidates()))
     for stage, kind in enumerate(STAGES):
-        lessons = [each for each in lessons if _advance(each, stage)]
-        rows = []
-        for each in lessons:
+        excerpts = [each for each in excerpts if _advance(each, stage)]
+        rows, names = [], tuple(excerpts[0].candidates.features)
+        for each in excerpts:
             truth, fair = _truth(each.record, each.candidates.positions)
-            rows.append((each.candidates.features.T[fair], truth[fair]))
+            columns = np.array([each.candidates.features[name] for name in names], np.float32)
+            rows.append((columns.T[fair], truth[fair]))
         features, truth = map(np.concatenate, zip(*rows, strict=True))
-        networks.append(_fit(*_without_easy(features, truth), HIDDEN[kind]))
-        for each in lessons:
+        networks.append(_fit(names, *_without_easy(names, features, truth), HIDDEN[kind]))
+        for each in excerpts:
             each.log_odds = networks[-1].log_odds(each.candidates.features)
         print(f"stage {stage} ({kind}): {len(truth)} candidates", flush=True)
     return networks
 
 
-def _advance(lesson: _Lesson, stage: int) -> bool:
+def _advance(excerpt: _Excerpt, stage: int) -> bool:
     """False if the stage leaves no candidate."""
     if stage:
-        if (later := propose(stage, lesson.first, lesson.candidates, lesson.log_odds)) is None:
+        if (later := propose(stage, excerpt.first, excerpt.candidates, excerpt.log_odds)) is None:
             return False
-        lesson.candidates = later
-    return len(lesson.candidates.positions) > 0
+        excerpt.candidates = later
+    return len(excerpt.candidates.positions) > 0
 
 
-def _without_easy(features: Matrix, truth: Mask) -> tuple[Matrix, Mask, Vector]:
+def _without_easy(
+    names: tuple[str, ...], features: Matrix, truth: Mask
+) -> tuple[Matrix, Mask, Vector]:
     """Most candidates teach nothing. A sample of them is kept, with the weight of them all."""
     rng = np.random.default_rng(0)
     some = rng.permutation(len(truth))[:ROUGH_ROWS]
-    rough = _fit(features[some], truth[some], np.ones(len(some)), (16,))
-    margin = rough.log_odds(features.T) * np.where(truth, 1, -1)
+    rough = _fit(names, features[some], truth[some], np.ones(len(some)), (16,))
+    margin = rough.log_odds(dict(zip(names, features.T, strict=True))) * np.where(truth, 1, -1)
     share = np.exp(EASY_LOG_ODDS - margin.clip(0, 20)).clip(EASY_SHARE, 1)
     kept = rng.random(len(truth)) < share
     return features[kept], truth[kept], 1 / share[kept]
 
 
-def _fit(features: Matrix, truth: Mask, weights: Vector, hidden: tuple[int, ...]) -> Network:
+def _fit(
+    names: tuple[str, ...], features: Matrix, truth: Mask, weights: Vector, hidden: tuple[int, ...]
+) -> Network:
     mean, spread = features.mean(axis=0), features.std(axis=0) + 1e-3
     standard = (features - mean) / spread
     classifier = MLPClassifier(
@@ -96,7 +107,9 @@ def _fit(features: Matrix, truth: Mask, weights: Vector, hidden: tuple[int, ...]
     biases[0] = biases[0] - matrices[0] @ mean
     layers = [np.column_stack(layer) for layer in zip(matrices, biases, strict=True)]
     # Weight decay leaves denormal numbers in unused units, and they are slow to multiply.
-    return Network(tuple((each * (np.abs(each) > 1e-8)).astype(np.float32) for each in layers))
+    return Network(
+        names, tuple((each * (np.abs(each) > 1e-8)).astype(np.float32) for each in layers)
+    )
 
 
 def _truth(record: Labelled, positions: Indices) -> tuple[Mask, Mask]:

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from eigenbeat.core.errors import NoEcgError
-from eigenbeat.ecg.subspaces.fitting import record_sums
-from eigenbeat.ecg.subspaces.population_sums import PopulationSums
+from eigenbeat.ecg.subspaces.fitting import PopulationSums, record_sums
 from eigenbeat.readers.opening import open_record
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.runtime.batch import identify, label_of

@@ -1,17 +1,20 @@
-import json
-import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from eigenbeat.core.errors import UsageError
+from benchmarks.subspaces import isoelectric_share, whitening_losses
+from eigenbeat import analyze, detect_beats
 from eigenbeat.core.recording import Recording
+from eigenbeat.dsp.resampling import resample
 from eigenbeat.ecg.analysis import Analysis
+from eigenbeat.ecg.detection.settings import DetectionSettings
+from eigenbeat.ecg.detection.step import STEP as DETECTION
 from eigenbeat.ecg.simulator import Noise, simulate
-from eigenbeat.ecg.subspaces.fitting import record_sums
-from eigenbeat.ecg.subspaces.population import PopulationModel, default_model
-from eigenbeat.ecg.subspaces.population_sums import PopulationSums
+from eigenbeat.ecg.step import StepInput
+from eigenbeat.ecg.subspaces import windows
+from eigenbeat.ecg.subspaces.population import default_model
+from eigenbeat.ecg.subspaces.segments import segmenter
 from eigenbeat.settings import Settings
 
 FS = 250.0
@@ -105,62 +108,59 @@ def test_the_model_and_the_ranks_are_used(made, tables):
         assert changed["beats"]["statistic"] != tables["beats"]["statistic"]
 
 
-@pytest.fixture(scope="module")
-def sums():
-    cases = ((250, LEADS), (500, LEADS[::-1]), (360, ("V5",)))
-    made = [simulate(20, fs, seed=fs, leads=leads) for fs, leads in cases]
-    return [record_sums(each.recording, Settings()) for each in made]
+@pytest.mark.parametrize("method", ["adaptive", "glrt"])
+def test_detection_reads_the_stored_estimates(made, method):
+    def statistic(estimated_on):
+        stored = Analysis(estimated_on, Settings()).tables("subspaces")
+        given = StepInput(made.recording, DetectionSettings(method=method), stored)
+        return DETECTION.run(given)["beats"]["statistic"]
+
+    paced = simulate(20, FS, seed=9, leads=LEADS, rhythm="paced")
+    assert statistic(paced.recording) != statistic(made.recording)
+    alone = detect_beats(made.recording, method=method).statistic
+    np.testing.assert_allclose(statistic(made.recording), alone, rtol=1e-6)
 
 
-def test_sums_merge_in_any_order_and_across_processes(sums):
-    forward = sum(sums, PopulationSums()).finish()
-    backward = sum(pickle.loads(pickle.dumps(sums))[::-1], PopulationSums()).finish()
-    np.testing.assert_allclose(forward.temporal.leading(5), backward.temporal.leading(5), atol=1e-9)
-    assert forward.n_records == 3
-    assert [each.n_records for each in forward.lead_sets] == [2, 1]
+def test_the_step_comes_with_detection_and_runs_alone(made):
+    assert {"noise", "bases", "beats"} <= analyze(made.recording, steps=["detection"]).keys()
+    assert analyze(made.recording, steps=["subspaces"]).keys() == {"records", "noise", "bases"}
 
 
-def test_bad_windows_are_left_out_of_the_sums(made, rng):
-    spoiled = made.recording.signal.copy()
-    spoiled[5000:10_000, 3] += rng.normal(0, 2, 5000)
-    clean, mixed = (
-        record_sums(Recording.from_array(signal, FS, LEADS), Settings()).finish()
-        for signal in (made.recording.signal, spoiled)
-    )
-    assert 0.4 < mixed.n_beats / clean.n_beats < 0.7
-    np.testing.assert_allclose(mixed.lead_sets[0].noise, clean.lead_sets[0].noise, atol=0.2)
+@pytest.mark.parametrize("fs", [100, 250, 360, 1000])
+def test_a_segment_is_the_resampled_signal_less_its_mean(rng, fs):
+    signal, cutter = rng.normal(size=(4000, 2)), segmenter(fs, 1.0)
+    mark = 1950 if fs == 360 else 2000  # a sample that the resampled signal has too
+    resampled, rate_hz = resample(signal - signal[mark], fs, 250)
+    plain = resampled[round(mark * rate_hz / fs) - 32 :][:64]
+    found = cutter.stack(Recording.from_array(signal, fs), np.array([mark]))[0]
+    np.testing.assert_allclose(found, plain - plain.mean(axis=0), atol=1e-9)
 
 
-def test_a_fitted_model_survives_its_file_and_finds_the_beats(sums, made, tables):
-    content = sum(sums, PopulationSums()).finish().to_bytes()
-    model = PopulationModel.from_bytes(content)
-    assert model.to_bytes() == content
-    found = tables_of(made.recording, model)["beats"]["sample"]
-    np.testing.assert_allclose(found, tables["beats"]["sample"], atol=1)
+def test_the_population_completes_only_a_short_record_with_known_leads():
+    signal, leads = (whole := simulate(10, FS, seed=2, noise=MUSCLE).recording).signal, whole.leads
+
+    def noise_of(signal, leads):
+        return tables_of(Recording.from_array(signal, FS, leads))["noise"]
+
+    short, unnamed = noise_of(signal[:450], leads), noise_of(signal[:450], None)
+    assert 0 < short["population_share"][0] < 1
+    assert unnamed["population_share"] == noise_of(signal, leads)["population_share"] == [0]
+    assert short["spatial_correlation"] != unnamed["spatial_correlation"]
+    assert short["spatial_rank"] == unnamed["spatial_rank"] == [8]
 
 
-def test_nothing_to_learn_from_is_an_error():
-    flat = record_sums(Recording.from_array(np.zeros(5000), FS), Settings())
-    with pytest.raises(UsageError, match="no record has"):
-        flat.finish()
+def test_a_long_record_is_estimated_from_windows_spread_over_it(monkeypatch, made, tables):
+    monkeypatch.setattr(windows, "WINDOW_S", 3.0)
+    starts = [window.start for window in windows.sampled_windows(made.recording, 1.0)]
+    assert (len(starts), starts[0] < 5 * FS, starts[-1] > 50 * FS) == (8, True, True)
+    noise = tables_of(made.recording)["noise"]
+    assert noise["variance_mv2"] == pytest.approx(tables["noise"]["variance_mv2"], rel=0.2)
 
 
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"version": 99}, "newer"),
-        ({"format": "other"}, "not a population model"),
-        ({"noise_lags": [1.0]}, "64 values"),
-        ({"noise_lags": [1.0, 2.0] * 32}, "correlation"),
-        ({"temporal": {"eigenvalues": [1.0], "vectors": [[1.0] * 64]}}, "orthonormal"),
-    ],
-)
-def test_a_wrong_model_file_is_refused_by_name(change, message):
-    content = json.dumps(json.loads(default_model().to_bytes()) | change).encode()
-    with pytest.raises(UsageError, match=f"mine.json.*{message}"):
-        PopulationModel.from_bytes(content, "mine.json")
+def test_isoelectric_segments_avoid_the_marked_waves_of_ludb(ecg_data):
+    assert isoelectric_share(ecg_data) > 0.98
 
 
-def test_a_pickle_is_not_a_model():
-    with pytest.raises(UsageError, match="not a population model"):
-        PopulationModel.from_bytes(pickle.dumps(default_model()))
+def test_the_population_makes_short_real_records_whiten_better(ecg_data):
+    alone, helped = np.median(whitening_losses(ecg_data), axis=0)
+    assert helped < alone - 0.5

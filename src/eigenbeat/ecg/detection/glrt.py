@@ -41,14 +41,14 @@ def find_beats_by_glrt(
 ) -> Beats:
     """`statistic` is T(X) of the segment at each beat. Without bases there are no beats."""
     windows = all_windows(recording, settings.speed)
-    detector = _detector(subspaces, settings)
+    detector = build_detector(subspaces, settings)
     if detector is None or not detector.degrees_of_freedom:
         return join_windows([], recording.n_samples)
     cutter = segmenter(recording.fs, settings.speed)
     limit = float(threshold(settings.false_alarm, detector.degrees_of_freedom))
 
     def detect(window: QrsWindow) -> Detections:
-        statistic = _sliding_statistic(recording, window, cutter, detector)
+        statistic = sliding_statistic(recording, window, cutter, detector)
         peaks = pick_peaks(statistic, limit)
         return Detections(window, peaks, statistic[peaks], np.full(len(peaks), -1))
 
@@ -57,11 +57,16 @@ def find_beats_by_glrt(
     return replace(beats, statistic=np.concatenate([np.zeros(0), *chunks]))
 
 
-def pick_peaks(statistic: Vector, limit: float) -> Indices:
+def pick_peaks(
+    statistic: Vector,
+    limit: float,
+    noise_factor: float = NOISE_FACTOR,
+    level_share: float = MIN_LEVEL_SHARE,
+) -> Indices:
     """The false-alarm rule, on whole blocks at the working rate. `limit` is the χ² threshold."""
     noise_level = running_median(np.quantile(statistic.reshape(-1, BLOCK), NOISE_QUANTILE, 1), 1)
     beat_level = running_median(pooled_max(statistic, BLOCK), 2)
-    height = np.maximum(NOISE_FACTOR * noise_level, MIN_LEVEL_SHARE * beat_level).clip(limit)
+    height = np.maximum(noise_factor * noise_level, level_share * beat_level).clip(limit)
     peaks = find_peaks(statistic, np.repeat(height, BLOCK), distance=REFRACTORY)[0]
     values, near = statistic[peaks], np.diff(peaks) < T_WAVE_REACH
     is_beat = np.ones(len(peaks), dtype=bool)
@@ -70,7 +75,8 @@ def pick_peaks(statistic: Vector, limit: float) -> Indices:
     return np.asarray(peaks[is_beat])
 
 
-def _detector(subspaces: Subspaces, settings: DetectionSettings) -> SubspaceDetector | None:
+def build_detector(subspaces: Subspaces, settings: DetectionSettings) -> SubspaceDetector | None:
+    """The test for one segment, or None without bases."""
     if not (subspaces.temporal and subspaces.spatial):
         return None
     temporal, spatial = subspaces.temporal.vectors, subspaces.spatial.vectors
@@ -82,7 +88,7 @@ def _detector(subspaces: Subspaces, settings: DetectionSettings) -> SubspaceDete
     return SubspaceDetector(temporal, spatial, metric.ignoring(BASELINE))
 
 
-def _sliding_statistic(
+def sliding_statistic(
     recording: Recording, window: QrsWindow, cutter: Segmenter, detector: SubspaceDetector
 ) -> Vector:
     """T(X) at each position of the window, by the detector's filters at the record's own rate."""
