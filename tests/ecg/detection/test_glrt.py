@@ -136,7 +136,7 @@ def test_wrong_calls_are_refused():
         (read_mitdb, 99.7),
         (read_svdb, 99.85),
         (read_ludb, 99.1),
-        (lambda data: [read_annotated(data / "nstdb" / f"{n}e00") for n in (118, 119)], 90.5),
+        (lambda data: [read_annotated(data / "nstdb" / f"{n}e00") for n in (118, 119)], 91.5),
     ],
     ids=["mitdb", "svdb", "ludb", "nstdb at 0 dB"],
 )

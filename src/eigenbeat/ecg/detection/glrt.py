@@ -30,7 +30,7 @@ BASELINE = np.vander(np.linspace(-1, 1, N_SAMPLES), 4)
 NOISELESS = 1e-6  # σ² against a beat's energy, for a signal whose isoelectric segments are flat
 SMOOTHING = 3  # samples at the working rate: 24 ms
 NOISE_QUANTILE = 0.25  # of T(X) in 2 s: it lies between the beats, even at 150 a minute
-NOISE_FACTOR = 6.0  # in Gaussian noise, this level stays near the χ² threshold or below it
+NOISE_FACTOR = 8.0  # near the χ² threshold in Gaussian noise; both folds of a validation chose it
 MIN_LEVEL_SHARE = 0.1  # of the usual beat's T(X), which is a third of its amplitude
 T_WAVE_REACH = 45  # samples: 360 ms, within which Pan and Tompkins also test for a T wave
 T_WAVE_SHARE = 0.5  # a peak this much weaker than a beat within that reach is its P or T wave
@@ -50,7 +50,8 @@ def find_beats_by_glrt(
     def detect(window: QrsWindow) -> Detections:
         statistic = sliding_statistic(recording, window, cutter, detector)
         peaks = pick_peaks(statistic, limit)
-        return Detections(window, peaks, statistic[peaks], np.full(len(peaks), -1))
+        # One template for all, so that a beat whose shape the noise hides keeps its place.
+        return Detections(window, peaks, statistic[peaks], np.zeros_like(peaks))
 
     beats = join_windows(map(detect, windows), recording.n_samples)
     chunks = map(detector.statistic, cutter.cut(recording, beats.samples))

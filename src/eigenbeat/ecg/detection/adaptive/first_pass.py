@@ -1,4 +1,4 @@
-"""The first pass over a window: the GLRT in the record's subspace, with no beat known yet."""
+"""The first pass over a window: the GLRT in the population's subspace, with no beat known yet."""
 
 from dataclasses import dataclass, replace
 
@@ -26,6 +26,7 @@ from eigenbeat.ecg.subspaces.windows import QrsWindow
 
 FIRST_RANK = 5  # the paper's p, at which the first network was trained
 DECIMATION = 2  # the stored bases and covariances have twice the working rate
+RECORD_WEIGHT = 0.25  # against the population: rough beats may take tall T waves for beats
 EDGE_S = 3.0  # further from a window's end than this, the features do not reach it
 
 
@@ -33,8 +34,8 @@ EDGE_S = 3.0  # further from a window's end than this, the features do not reach
 class Prior:
     """What every window starts from, at the working rate.
 
-    `basis` is T of the first pass, `scatter` completes each window's own KLT, and `noise_lags` is
-    the first row of C_t.
+    `basis` is T of the first pass. It is the population's, since the record's own misses its rare
+    shapes. `scatter` completes each window's own KLT, and `noise_lags` each block's own C_t.
     """
 
     basis: Matrix
@@ -43,16 +44,15 @@ class Prior:
 
     @classmethod
     def of(cls, record: Subspaces, population: PopulationModel) -> "Prior":
-        """The record's estimates, completed by the population's."""
-        vectors = population.temporal.vectors[::DECIMATION] * TAPER[:, np.newaxis]
-        scatter = population.temporal.unit_scatter
+        """The estimates of the subspaces step, shrunk toward the population's."""
+        scatter, lags = population.temporal.unit_scatter, population.noise_lags
         if record.temporal:
-            scatter = (scatter + record.temporal.unit_scatter) / 2
-        return cls(
-            vectors[:, :FIRST_RANK].astype(np.float32),
-            scatter[::DECIMATION, ::DECIMATION] * np.outer(TAPER, TAPER),
-            population.noise_lags[::DECIMATION],
-        )
+            scatter = scatter + RECORD_WEIGHT * (record.temporal.unit_scatter - scatter)
+        if record.noise:
+            lags = lags + RECORD_WEIGHT * (record.noise.lags - lags)
+        basis = population.temporal.leading(FIRST_RANK)[::DECIMATION] * TAPER[:, np.newaxis]
+        scatter = scatter[::DECIMATION, ::DECIMATION] * np.outer(TAPER, TAPER)
+        return cls(basis.astype(np.float32), scatter, lags[::DECIMATION])
 
 
 class FirstPass:
