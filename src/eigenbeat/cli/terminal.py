@@ -1,4 +1,4 @@
-"""What the user sees: notices, a progress bar, and tables. Names are never read as markup."""
+"""What the user sees: notices, a progress bar, and tables. Text is never parsed as markup."""
 
 import logging
 from collections.abc import Iterable, Sequence
@@ -76,7 +76,7 @@ class Terminal(ProgressListener, logging.Handler):
             self.say(f"... and {len(causes) - _PROBLEMS_SHOWN:,} more{rest}", style="yellow")
 
     def list_locations(self, **locations: str | None) -> None:
-        """Where to find things. The MLflow run comes last."""
+        """Print where the outputs are, and last the MLflow run."""
         self.say("")
         for label, location in {**locations, "MLflow": self.tracked}.items():
             if location:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
@@ -69,18 +69,15 @@ class Executor:
         raise EigenbeatError("no Dask worker came back; what is stored is kept for the next run")
 
 
-@contextmanager
-def executor(workers: int | None, scheduler: str | None) -> Iterator[Executor]:
+def executor(workers: int | None, scheduler: str | None) -> AbstractContextManager[Executor]:
     if workers is not None and workers < 1:
         raise UsageError(f"workers is {workers}; give 1 or more")
-    chosen = _on_dask(scheduler, workers) if scheduler else _here(workers or available_cores())
-    with chosen as ready:
-        yield ready
+    return _on_dask(scheduler, workers) if scheduler else _local(workers or available_cores())
 
 
 @contextmanager
-def _here(n_workers: int) -> Iterator[Executor]:
-    """Each thread only watches over a worker process."""
+def _local(n_workers: int) -> Iterator[Executor]:
+    """Each thread only supervises a worker process."""
     runner: TaskRunner[Any] = ThreadPoolTaskRunner(max_workers=n_workers)
     with runner:
         POOL.start(0)

@@ -26,7 +26,7 @@ from eigenbeat.store.tables import SCHEMAS
 
 MAX_RECORDS_IN_A_BATCH = 250  # however short they are, a crash should not cost more
 _BATCHES_FOR_EACH_WORKER = 4  # so that workers finish close together
-_VALUES_WORTH_A_BATCH = 500_000  # some 0.3 s of work: less would not pay for its tasks and files
+_MIN_BATCH_VALUES = 500_000  # some 0.3 s of work: less would not pay for its tasks and files
 
 
 class Plan(list[Batch]):
@@ -85,11 +85,11 @@ def make_plan(
 
 
 def split_into_batches(
-    sources: Sequence[SourceRecord], most_values: int, n_workers: int
+    sources: Sequence[SourceRecord], max_values: int, n_workers: int
 ) -> list[list[SourceRecord]]:
-    """Runs of neighbours, each within `most_values` or else a single record."""
+    """Consecutive records, with at most `max_values` samples in all, or else a single record."""
     share = sum(source.n_values for source in sources) / (n_workers * _BATCHES_FOR_EACH_WORKER)
-    capacity = min(most_values, max(share, _VALUES_WORTH_A_BATCH))
+    capacity = min(max_values, max(share, _MIN_BATCH_VALUES))
     batches: list[list[SourceRecord]] = []
     load = 0
     for source in sources:
@@ -115,9 +115,9 @@ def _specs(sources: Iterable[SourceRecord], settings: Settings) -> dict[str, Ana
     }
 
 
-def _has_room(sizes: list[int], batch: list[SourceRecord], most_values: int) -> bool:
+def _has_room(sizes: list[int], batch: list[SourceRecord], max_values: int) -> bool:
     sizes = sizes + [source.n_values for source in batch]
-    return sum(sizes) <= most_values and len(sizes) <= MAX_RECORDS_IN_A_BATCH
+    return sum(sizes) <= max_values and len(sizes) <= MAX_RECORDS_IN_A_BATCH
 
 
 def _work_left(
@@ -126,7 +126,7 @@ def _work_left(
     """None for a stored record that is up to date."""
     work = RecordWork(source, spec, keys)
     if note and note.location != source.location:
-        _refuse_namesake(source, note)
+        _refuse_name_clash(source, note)
     if not note or not note.state or note.stamp != stamp_of(source):
         return work
     work.fingerprint = Fingerprint(note.signal, note.labels)
@@ -151,7 +151,7 @@ def _is_gone(note: RecordNote | None, source: SourceRecord | None, keys: dict[st
     return not note or not still_exists(note.location)  # no note: left by a run that was cut off
 
 
-def _refuse_namesake(source: SourceRecord, note: RecordNote) -> None:
+def _refuse_name_clash(source: SourceRecord, note: RecordNote) -> None:
     """A database may move or be copied, but another of the same name must not take its rows."""
     is_beside = source.location.rpartition("/")[0] == note.location.rpartition("/")[0]
     if is_beside or note.signal == UNKNOWN.signal or not still_exists(note.location):

@@ -1,4 +1,4 @@
-"""The program that a worker runs: it answers calls until its parent goes."""
+"""The program that a worker runs: it answers calls until its parent ends."""
 
 import sys
 import traceback

@@ -77,9 +77,10 @@ class Worker:
         *arguments: Any,
         timeout_s: float,
     ) -> tuple[Result, dict[RecordId, str]]:
-        """Call `function(records, ...)` until it ends, leaving out records that lose the worker.
+        """Call `function(records, ...)` until it ends, leaving out records that stop the worker.
 
-        A death may come from outside, so a record is left out only after its second one.
+        Returns the result, and the cause for each record that was left out. A crash may have
+        another cause, so a record is left out only after its second one, or after a time-out.
         """
         lost: dict[RecordId, str] = {}
         suspects: set[RecordId] = set()

@@ -10,7 +10,7 @@ StepName = Literal["subspaces", "detection", "separation", "spectral", "quality"
 
 
 class RunSettings(Section):
-    """What a run does, and how patiently."""
+    """Which steps a run stores, its model, its time-outs and its batch size."""
 
     steps: tuple[StepName, ...] = Field(
         ("detection", "separation", "spectral", "quality"), min_length=1

@@ -101,7 +101,7 @@ class Files:
 
 
 def replace_file(path: Path, content: bytes, staging: Path) -> None:
-    """Write `path` by way of a draft in `staging`, which must be on the same disk."""
+    """Write `path` through a temporary file in `staging`, which must be on the same disk."""
     draft = staging / f".{uuid.uuid4().hex}.draft"
     staging.mkdir(parents=True, exist_ok=True)
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -87,7 +87,7 @@ def _stamps(files: Iterable[SourceFile]) -> list[tuple[str, int, str]]:
 
 
 def _hash_files(files: Iterable[SourceFile]) -> str:
-    """The extensions count too: they decide how the bytes are read."""
+    """The extensions are hashed too: they decide how the bytes are read."""
     return digest([(Path(file.location).suffix, _hash_file(file)) for file in files])
 
 

@@ -70,7 +70,7 @@ class ResultFolder:
         return stored.rows if stored else None
 
     def note(self, record: RecordId) -> RecordNote:
-        """Where the record came from."""
+        """The location, hashes and settings that the record's results came from."""
         return RecordNote(**read_notes(self.files, RECORDS.name, self.records[record])[record])
 
     def notes(self) -> Iterator[tuple[RecordId, RecordNote]]:

@@ -66,7 +66,7 @@ def _lease(files: Files, token: str) -> Iterator[None]:
 
     def renew() -> None:
         while not released.wait(_RENEWAL_S):
-            with suppress(StoreError):  # writers find out for themselves
+            with suppress(StoreError):  # each writer confirms the lock itself
                 confirm_lock(files, token)
                 _write_holder(files, token)
 

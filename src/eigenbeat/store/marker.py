@@ -9,7 +9,7 @@ from eigenbeat.store.files import PRIVATE, Files
 
 FORMAT_VERSION = 1
 MARKER = "eigenbeat.json"
-_CLAIM = f"{PRIVATE}/claimed"  # tells a folder whose marker is damaged from someone else's
+_CLAIM = f"{PRIVATE}/claimed"  # shows that the folder is ours even if its marker is damaged
 _WRITTEN_BY_A_RUN = ("tables", "report", "figures", "models", "runs", "simulated")
 
 

@@ -50,16 +50,12 @@ def facts_of(recording: Recording) -> dict[str, Any]:
 
 
 class RecordNote(NamedTuple):
-    """`stamp` covers the files' paths, sizes and times. `signal` and `labels` hash their bytes.
-
-    `settings` are those not at their defaults. `state` sums up what the row was written for, and
-    is empty for a record that is to be tried again.
-    """
+    """What the footer of the records table holds for each record."""
 
     location: str
-    settings: dict[str, Any]
-    stamp: str
-    signal: str
-    labels: str
+    settings: dict[str, Any]  # those that are not at their defaults
+    stamp: str  # hashes of the files' paths, sizes and times
+    signal: str  # hash of the signal files' bytes
+    labels: str  # hash of the label files' bytes
     status: str
-    state: str
+    state: str  # hash of all that the row depends on; empty for a record that is to be tried again

@@ -1,4 +1,4 @@
-"""Serving MLflow's page on an embedded store."""
+"""Serve MLflow's page on an embedded store."""
 
 import os
 import time

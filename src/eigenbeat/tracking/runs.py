@@ -1,4 +1,4 @@
-"""One run for each invocation. Whatever fails here, the results are stored regardless."""
+"""Log each invocation as an MLflow run. A failure here never stops the results being stored."""
 
 import json
 import logging
@@ -90,7 +90,7 @@ class TrackedRun:
         tags = {"eigenbeat.version": __version__, "eigenbeat.command": command}
         if parent and parent.id:
             tags["mlflow.parentRunId"] = parent.id
-        with self._guarded():
+        with self._warn_on_failure():
             folder = None if self._server else service_folder(self._files)
             self._client = mlflow.MlflowClient(embedded_store(folder) if folder else self._server)
             experiment = _experiment(self._client, folder)
@@ -101,11 +101,11 @@ class TrackedRun:
 
     def _log(self, call: Callable[[str], object]) -> None:
         if self.id:
-            with self._guarded():
+            with self._warn_on_failure():
                 call(self.id)
 
     @contextmanager
-    def _guarded(self) -> Iterator[None]:
+    def _warn_on_failure(self) -> Iterator[None]:
         try:
             yield
         except Exception as error:
