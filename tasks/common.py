@@ -41,7 +41,8 @@ def task(
 ) -> Callable[[Callable[Parameters, Value]], Task[Parameters, Value]]:
     """A task that Prefect never caches: the result folder alone knows what is up to date.
 
-    A run is named after the task and the `label` of its first argument, if that has one.
+    A run is named after the task and the `label` of its first argument, if that has one. A step
+    that will be skipped says so instead, as Prefect's graph colours it like a completed one.
     """
 
     def decorate(function: Callable[Parameters, Value]) -> Task[Parameters, Value]:
@@ -49,7 +50,10 @@ def task(
 
         def run_name(parameters: dict[str, Any]) -> str:
             first = next(iter(parameters.values()))
-            return f"{task_name} {getattr(first, 'label', '')}".strip()
+            run = first._run if isinstance(first, StepResult) else None
+            is_skipped = isinstance(run, BatchRun) and run.why_skipped(task_name)
+            label = "(skipped)" if is_skipped else getattr(first, "label", "")
+            return f"{task_name} {label}".strip()
 
         return Task(
             function,

@@ -36,6 +36,7 @@ def last_graph(api, out):
         names[id]: {
             "after": {names[parent["id"]] for parent in node["parents"]},
             "inside": {names[parent["id"]] for parent in node["encapsulating"]},
+            "label": node["label"],
             "state": states[id]["name"],
             "message": states[id]["message"],
         }
@@ -101,4 +102,6 @@ def test_a_step_that_computes_nothing_is_skipped_and_says_why(
         **dict.fromkeys(["subspaces", "detection", "rhythm"], "Up to date"),
         **dict.fromkeys(["separation", "spectral"], "Not asked for"),
     }
+    assert {name for name, n in graph.items() if "(skipped)" in n["label"]} == skipped.keys()
+    assert graph["quality"]["label"] == "quality ward/r0 and 1 more"
     assert edges(graph) == EDGES

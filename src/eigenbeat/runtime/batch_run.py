@@ -31,14 +31,14 @@ class BatchRun:
         """None if some record needs the step."""
         if step not in steps_to_store(self.batch.run_settings.steps):
             return "Not asked for. A later step that needs it computes it in memory."
-        if self._pending(step):
+        if any(self._pending(step)):
             return None
         if all(work.is_current(step) for work in self.batch.records.values()):
             return "Up to date."
         return "The records that need it failed in an earlier step, or hold no ECG."
 
     def run_step(self, step: str) -> None:
-        self._in_worker(step, computing.run_step, self._pending(step), step)
+        self._in_worker(step, computing.run_step, list(self._pending(step)), step)
 
     def finish(self) -> None:
         """The records table is written last, so a row there means that its record is done."""
@@ -48,14 +48,14 @@ class BatchRun:
         rows = {record: _record_row(work) for record, work in self.batch.records.items()}
         update_part(files, RECORDS, self.batch.part, rows)
 
-    def _pending(self, step: str) -> list[RecordId]:
+    def _pending(self, step: str) -> Iterator[RecordId]:
         """The records that need `step`, and that have not failed in anything that it needs."""
         needs = {READ, *with_prerequisites([step])}
-        return [
+        return (
             record
             for record, work in self.batch.records.items()
             if not needs & work.errors.keys() and not work.is_current(step)
-        ]
+        )
 
     def _in_worker(
         self,
