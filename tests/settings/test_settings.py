@@ -94,3 +94,4 @@ def test_the_published_file_chooses_each_papers_method():
     assert published.quality.method == "annihilator"
     assert published.separation.fetal_method == "projection"
     assert published.spectral.score == "pseudo_spectra"
+    assert (published.spectral.matrix, published.spectral.criterion) == ("ensemble", "aic")

@@ -102,7 +102,7 @@ def read_config(config: Path) -> dict[str, Any]:
 
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in table.items():
         key = prefix + name
         flat |= _flatten(value, f"{key}.") if isinstance(value, dict) else {key: value}

@@ -13,7 +13,7 @@ from eigenbeat.system.user_folders import user_cache, user_state
 
 
 def service_folder(files: Files) -> Path:
-    """The folder of the databases. SQLite needs a disk, so for a remote folder it is a local one."""
+    """The databases' folder. SQLite needs a disk, so for a remote folder it is a local one."""
     if files.local_path:
         return files.local_path
     return user_state() / hashlib.sha256(files.location.encode()).hexdigest()[:16]
