@@ -1,5 +1,7 @@
 """Running and pooled sums, maxima and medians along the last axis of an array."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from eigenbeat.core.arrays import Indices, Stack, Vector
@@ -47,9 +49,13 @@ def peaks(values: Vector, reach: int) -> Indices:
 
 def running_median(values: Vector, reach: int) -> Vector:
     """The median within `reach` each side. The ends are mirrored."""
-    rows = np.abs(np.arange(len(values))[:, np.newaxis] + np.arange(-reach, reach + 1))
-    last = len(values) - 1
-    return np.sort(values.take(last - np.abs(last - rows), mode="clip"), axis=1)[:, reach]
+    return np.sort(values.take(_neighbours(len(values), reach)), axis=1)[:, reach]
+
+
+@lru_cache(maxsize=32)
+def _neighbours(length: int, reach: int) -> Indices:
+    rows = np.abs(np.arange(length)[:, np.newaxis] + np.arange(-reach, reach + 1))
+    return np.asarray(np.maximum(length - 1 - np.abs(length - 1 - rows), 0))
 
 
 def nearest(marks: Indices, positions: Indices) -> Indices:

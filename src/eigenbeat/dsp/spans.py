@@ -21,10 +21,10 @@ def overlaps(starts: Indices | Vector, stops: Indices | Vector, spans: Indices) 
 
 def flat_spans(lead: Vector, min_length: float) -> Indices:
     """Where a lead holds one value for at least `min_length` samples."""
-    # Three probes fall into any such run, so most leads are cleared without a pass over them.
-    probes = lead[:: max(int(min_length / 3), 1)]
+    # Five probes fall into any such run, so most leads are cleared without a pass over them.
+    probes = lead[:: max(int(min_length / 5), 1)]
     same = probes[1:] == probes[:-1]
-    if min_length >= 3 and not (same[1:] & same[:-1]).any():
+    if min_length >= 5 and not (same[3:] & same[2:-1] & same[1:-2] & same[:-3]).any():
         return NO_SPANS
     return np.asarray(true_spans(lead[1:] == lead[:-1], min_length - 1) + np.array([0, 1]))
 

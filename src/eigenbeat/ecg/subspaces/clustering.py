@@ -56,13 +56,12 @@ def cluster_beats(
     allowance = NOISE_ALLOWANCE * 2 * HALF * np.vecdot(weight, bands.noise[:, frames].T)
     slopes = cut(bands.slopes, positions, HALF + SLACK)
     hidden = allowance > HIDDEN * np.vecdot(np.vecdot(slopes, slopes), weight)
-    for each in np.unique(template[hidden & (template >= 0)]):
+    for each in set(template[hidden & (template >= 0)].tolist()):
         alike = template == each
         weights = weight[alike] / weight[alike].sum(axis=0)
         slopes[alike & hidden] = np.einsum("bl,blt->lt", weights, slopes[alike])
-    label, shift = group(
-        slopes, weight, allowance, np.argsort(-confidence, kind="stable"), MAX_SHAPES
-    )
+    order = np.argsort(-confidence, kind="stable")
+    label, shift = group(slopes, weight, allowance, order, MAX_SHAPES)
     exact = (positions + shift).clip(0, bands.slopes.shape[1] - 1)
     return Shapes(label, np.rint(exact).astype(np.int64), exact, weight)
 

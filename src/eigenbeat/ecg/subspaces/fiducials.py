@@ -21,6 +21,8 @@ FIRST_LEAD = 25.0  # weight of its energy: by custom, beats are marked in the fi
 MAX_CLUSTERS = 200  # in one record; further shapes join the nearest
 SLOW_SAMPLES = 7  # smoothing over 56 ms gives the slow waves, which are no main deflection
 DRIFT = 0.1  # further share of its energy by which a shape may change from window to window
+_IDENTITY = np.eye(2 * (HALF + PEAK_REACH), dtype=np.float32)
+_HIGH_PASS = _IDENTITY - gaussian_filter1d(_IDENTITY, SLOW_SAMPLES)
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def place_fiducials(
     """For each beat the centre and the label of its shape, and the shapes."""
     shapes = cluster_beats(bands, positions, confidence, template)
     means = shapes.average(cut(signal.leads, shapes.positions, HALF + PEAK_REACH))
-    means -= gaussian_filter1d(means, SLOW_SAMPLES)
+    means = means @ _HIGH_PASS
     weight = shapes.weight.mean(axis=0)
     weights = weight * np.where(signal.kept, 1, FIRST_LEAD)
     offset, fractions = _row_peaks(np.sqrt(weights @ means[..., HALF - 1 : 2 - HALF] ** 2))

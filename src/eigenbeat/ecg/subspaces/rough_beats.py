@@ -34,7 +34,7 @@ def rough_beats(window: QrsWindow) -> tuple[Indices, Vector]:
     cells = cells[(bands.narrow[cells] > MIN_LEVEL_SHARE * level) & (level > MIN_SNR * noise)]
     positions = cells * CELL + CELL // 2
     positions = positions[window.signal.present[positions]]
-    positions = np.union1d(positions, find_tachycardia(window.signal.leads, positions))
+    positions = np.sort(np.append(positions, find_tachycardia(window.signal.leads, positions)))
     return positions, bands.narrow[positions // CELL]
 
 

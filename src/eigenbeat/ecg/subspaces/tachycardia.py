@@ -25,8 +25,9 @@ APART = 0.7  # of a period, between two beats
 
 def find_tachycardia(leads: Matrix, known: Indices) -> Indices:
     """The beats of such rhythms, in the stretches that the `known` beats leave empty."""
-    starts, stops = np.r_[0, known + REFRACTORY], np.r_[known - REFRACTORY, leads.shape[1]]
-    n_spans = ((stops - starts) // SPAN).clip(0)
+    edges = np.concatenate([[-REFRACTORY], known, [leads.shape[1] + REFRACTORY]])
+    starts, stops = edges[:-1] + REFRACTORY, edges[1:] - REFRACTORY
+    n_spans = np.maximum((stops - starts) // SPAN, 0)
     found = [np.zeros(0, np.int64)]
     if not n_spans.any():
         return found[0]

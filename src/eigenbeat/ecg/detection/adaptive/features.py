@@ -39,7 +39,7 @@ _WIDTHS, _STARTS = np.array(
 _MAXIMA = {
     f"max_from_{start * CELL_MS:+d}ms": width for width, start in zip(_WIDTHS, _STARTS, strict=True)
 }
-OUTSIDE_COMPLEX = tuple(name for name, width in _MAXIMA.items() if width > 1)
+OUTSIDE_QRS = tuple(name for name, width in _MAXIMA.items() if width > 1)
 WITHOUT_HIGH_LEVEL = ("centre", *_MAXIMA, "level_before", "level_after", "median_level")
 ALL = (*WITHOUT_HIGH_LEVEL, "high_level")
 

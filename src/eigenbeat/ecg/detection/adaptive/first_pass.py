@@ -9,6 +9,7 @@ from eigenbeat.dsp.block_filters import FRAME
 from eigenbeat.dsp.running import peaks, pooled_max, running_sum
 from eigenbeat.ecg.detection.adaptive.candidates import PEAK_SPACING, Candidates
 from eigenbeat.ecg.detection.adaptive.features import (
+    ALL,
     CLIP,
     WITHOUT_HIGH_LEVEL,
     Features,
@@ -83,7 +84,7 @@ class FirstPass:
             noise, weight, self.prior.noise_lags, in_time=in_time, in_space=in_space
         )
 
-    def context(self, positions: Indices, names: tuple[str, ...]) -> Features:
+    def context(self, positions: Indices, names: tuple[str, ...] = ALL) -> Features:
         """The tracks around each position, its strength and width, and the data to judge it by."""
         signal, cells = self.window.signal, positions // CELL
         narrow, wide = self.narrow.values[cells], self.wide.values[cells]

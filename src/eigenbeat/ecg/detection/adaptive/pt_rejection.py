@@ -40,10 +40,10 @@ def _t_waves(first: FirstPass, positions: Indices) -> Mask:
     before = np.flatnonzero(slower & (delays <= T_FOLLOWS_BY))
     if not len(before):
         return found
-    hosts = positions[slowness < np.median(slowness[before + 1]) / np.sqrt(SLOWER)]
-    if len(hosts) >= MIN_BEATS:
+    sharp = positions[slowness < np.median(slowness[before + 1]) / np.sqrt(SLOWER)]
+    if len(sharp) >= MIN_BEATS:
         leads = first.window.signal.leads
-        usual = _pieces(_median_beat(leads, hosts), delays[before])
+        usual = _pieces(_median_beat(leads, sharp), delays[before])
         found[before + 1] = _misfit(cut(leads, positions[before + 1], HALF), usual) < MISFIT
     return found
 
@@ -54,7 +54,7 @@ def _p_waves(first: FirstPass, beats: Candidates) -> Mask:
     There are none if most small beats are something else, as they are after a drop in gain.
     """
     slopes = cut(first.window.bands.slopes, beats.positions, HALF)
-    energy = np.vecdot(slopes, slopes).sum(axis=1)
+    energy = np.einsum("blt,blt->b", slopes, slopes)
     small = energy < SMALL * np.sort(energy)[int(LARGE * len(energy))]
     found = np.zeros(len(small), dtype=bool)
     if not small.any() or np.count_nonzero(~small) < MIN_BEATS:
@@ -75,9 +75,9 @@ def _p_waves(first: FirstPass, beats: Candidates) -> Mask:
 
 
 def _slowness(first: FirstPass, positions: Indices) -> Vector:
-    energies = cut(
-        np.array([first.window.bands.wide, first.window.bands.narrow]), positions // CELL, 3
-    ).sum(2)
+    """Wide-band over narrow-band energy, within 96 ms."""
+    bands = first.window.bands
+    energies = cut(np.array([bands.wide, bands.narrow]), positions // CELL, 3).sum(axis=2)
     return np.asarray(energies[:, 0] / (energies[:, 1] + 1e-9))
 
 

@@ -10,9 +10,8 @@ from eigenbeat.dsp.block_filters import FRAME, cut
 from eigenbeat.dsp.running import nearest, peaks, pooled_max
 from eigenbeat.ecg.detection.adaptive.candidates import MIN_LOG_ODDS, PEAK_SPACING, Candidates
 from eigenbeat.ecg.detection.adaptive.features import (
-    ALL,
     CLIP,
-    OUTSIDE_COMPLEX,
+    OUTSIDE_QRS,
     TINY,
     Features,
     Track,
@@ -51,17 +50,15 @@ def template_pass(first: FirstPass, earlier: Candidates, log_odds: Vector) -> Ca
     ratio = Track("template_ratio", _squashed(pooled_max(matches.log_ratio, CELL)))
     odds = np.full(len(glrt.values), -CLIP, np.float32)
     odds[earlier.positions // CELL] = log_odds.clip(-CLIP, CLIP)
-    context = first.context(positions, ALL) | glrt.context(cells) | ratio.context(cells)
-    context |= Track("earlier_odds", odds / 2).context(cells, OUTSIDE_COMPLEX)
+    context = first.context(positions) | glrt.context(cells) | ratio.context(cells)
+    context |= Track("earlier_odds", odds / 2).context(cells, OUTSIDE_QRS)
     best, own = _fit_features(matches, positions)
+    by_template = _template_features(templates, matches, confidence)
     own |= {
         "own_glrt": glrt.values[cells],
         "whitened_energy": log_of(matches.energy[cells] / len(leads)),
         "earlier_odds": cut(odds[np.newaxis], cells, 2)[:, 0].max(axis=1),
-        **{
-            name: values[best]
-            for name, values in _template_features(templates, matches, confidence).items()
-        },
+        **{name: values[best] for name, values in by_template.items()},
         "local_gain": np.log(templates.gain[positions // FRAME]).clip(-2, 2),
     }
     statistic = statistic[positions] * (temporal.shape[1] * spatial.shape[1])
@@ -76,11 +73,9 @@ def _own_bases(first: FirstPass, templates: Templates) -> tuple[Matrix, Matrix]:
     """
     weights = np.sqrt(templates.shapes.counts / (templates.energies + TINY))
     segments = (templates.means * weights[:, np.newaxis, np.newaxis]).transpose(0, 2, 1)
-    temporal = klt(temporal_scatter(segments) + first.prior.scatter).leading(
-        first.settings.temporal_rank
-    )
-    spatial = klt(spatial_scatter(segments)).leading(first.settings.spatial_rank)
-    return temporal.astype(np.float32), spatial
+    p, q = first.settings.temporal_rank, first.settings.spatial_rank
+    temporal = klt(temporal_scatter(segments) + first.prior.scatter).leading(p)
+    return temporal.astype(np.float32), klt(spatial_scatter(segments)).leading(q)
 
 
 def _positions(matches: Matches, earlier: Indices) -> Indices:

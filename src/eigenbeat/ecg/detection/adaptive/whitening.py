@@ -1,4 +1,4 @@
-"""The paper's test, with a noise model that follows the recording.
+"""The GLRT of `subspace.glrt` at every sample, with a noise model that follows the recording.
 
 Equation numbers are those of Olmos, Martínez and Sörnmo. C_t is autoregressive and is fitted for
 each block, and σ² C_s for each frame, so the statistic of (17) is had at every sample.
@@ -119,7 +119,7 @@ def _temporal_filters(slopes: Matrix, prior_lags: Vector) -> Matrix:
     """Fitted on the first difference, since weights would smear the strong low frequencies."""
     by_lead = running_sum(block_lags(slopes, ORDER + 1), TEMPORAL_BLOCKS)
     pooled = (by_lead / (by_lead[0] + np.float32(QUIETEST))).mean(axis=1).T
-    prior = np.convolve(np.r_[prior_lags[1], prior_lags[: ORDER + 2]], [-1, 2, -1], "valid")
+    prior = np.convolve(prior_lags[np.abs(np.arange(-1, ORDER + 2))], [-1, 2, -1], "valid")
     pooled = pooled + PRIOR_BLOCKS * prior / prior[0]
     pooled[:, 0] *= 1 + WHITE_FLOOR
     return np.diff(padded(whitening_filters(pooled), 1)).astype(np.float32)
