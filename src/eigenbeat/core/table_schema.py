@@ -32,6 +32,11 @@ class TableSchema:
     row: str
     columns: tuple[Column, ...]
 
+    @classmethod
+    def of(cls, name: str, row: str, /, **columns: tuple[pa.DataType, str]) -> "TableSchema":
+        """Each keyword names a column, and gives its type and meaning."""
+        return cls(name, row, tuple(Column(key, *value) for key, value in columns.items()))
+
     @cached_property
     def arrow(self) -> pa.Schema:
         """The schema as stored."""

@@ -2,95 +2,78 @@
 
 import pyarrow as pa
 
-from eigenbeat.core.table_schema import Column, TableSchema
+from eigenbeat.core.table_schema import TableSchema
 
 _NUMBER, _NUMBERS = pa.float64(), pa.list_(pa.float32())
 
-SEPARATION = TableSchema(
+SEPARATION = TableSchema.of(
     "separation",
     "record",
-    (
-        Column("rank", pa.int32(), "Singular values above the noise floor; the median if tracked."),
-        Column("reason", pa.string(), "Why the record has no sources, or null."),
-        Column("mains_hz", _NUMBER, "50 or 60; null when no mains interference was found."),
-        Column("mains_share", _NUMBER, "Share of the blocks tried, 0 to 1, that hold mains."),
-        Column(
-            "mains_rms_mv", _NUMBER, "RMS of the mains in the lead and block where it is worst."
-        ),
-    ),
+    rank=(pa.int32(), "Singular values above the noise floor; the median if tracked."),
+    reason=(pa.string(), "Why the record has no sources, or null."),
+    mains_hz=(_NUMBER, "50 or 60; null when no mains interference was found."),
+    mains_share=(_NUMBER, "Share of the blocks tried, 0 to 1, that hold mains."),
+    mains_rms_mv=(_NUMBER, "RMS of the mains in the lead and block where it is worst."),
 )
 
-SOURCES = TableSchema(
+SOURCES = TableSchema.of(
     "sources",
     "source and block",
-    (
-        Column("source", pa.int32(), "Number of the source, from 1 for the strongest at first."),
-        Column("label", pa.string(), "`cardiac`, `fetal`, `mains` or `noise`."),
-        Column("start_s", _NUMBER, "Start of the block on which the direction was learned."),
-        Column("end_s", _NUMBER, "End of that block. There is one block unless `track` is set."),
-        Column("rms_mv", _NUMBER, "Singular value over the root of the block's number of samples."),
-        Column("energy_share", _NUMBER, "Share of the block's energy above 0.7 Hz, 0 to 1."),
-        Column(
-            "direction",
-            pa.list_(pa.float64()),
-            "Unit mixing direction, a weight for each lead. The source is signal @ direction.",
-        ),
-        Column("solver", pa.string(), "`lapack` if chosen, or if the chosen one did not converge."),
+    source=(pa.int32(), "Number of the source, from 1 for the strongest at first."),
+    label=(pa.string(), "`cardiac`, `fetal`, `mains` or `noise`."),
+    start_s=(_NUMBER, "Start of the block on which the direction was learned."),
+    end_s=(_NUMBER, "End of that block. There is one block unless `track` is set."),
+    rms_mv=(_NUMBER, "Singular value over the root of the block's number of samples."),
+    energy_share=(_NUMBER, "Share of the block's energy above 0.7 Hz, 0 to 1."),
+    direction=(
+        pa.list_(pa.float64()),
+        "Unit mixing direction, a weight for each lead. The source is signal @ direction.",
     ),
+    solver=(pa.string(), "`lapack` if chosen, or if the chosen one did not converge."),
 )
 
-FETAL = TableSchema(
+FETAL = TableSchema.of(
     "fetal",
     "record that was searched for a fetal ECG",
-    (
-        Column("leads", pa.list_(pa.string()), "The leads that were used."),
-        Column("n_beats", pa.int64(), "Number of fetal beats."),
-        Column("reason", pa.string(), "Why there are none, or null."),
-        Column("coverage", _NUMBER, "Share of the record, 0 to 1, in which the fetus is followed."),
-        Column("rate_bpm", _NUMBER, "Median fetal heart rate."),
-        Column("maternal_rate_bpm", _NUMBER, "Median heart rate of the mother."),
-    ),
+    leads=(pa.list_(pa.string()), "The leads that were used."),
+    n_beats=(pa.int64(), "Number of fetal beats."),
+    reason=(pa.string(), "Why there are none, or null."),
+    coverage=(_NUMBER, "Share of the record, 0 to 1, in which the fetus is followed."),
+    rate_bpm=(_NUMBER, "Median fetal heart rate."),
+    maternal_rate_bpm=(_NUMBER, "Median heart rate of the mother."),
 )
 
-FETAL_BEATS = TableSchema(
+FETAL_BEATS = TableSchema.of(
     "fetal_beats",
     "fetal beat",
-    (
-        Column("sample", pa.int64(), "Sample number of the QRS complex."),
-        Column("time_s", _NUMBER, "Time from the start of the record."),
-        Column("rr_ms", _NUMBER, "Interval since the beat before; null for the first after a gap."),
-        Column("statistic", _NUMBER, "Matched filter output, in standard deviations of the noise."),
-        Column("confidence", _NUMBER, "From 0.5 to 1: how clear this beat and its neighbours are."),
-    ),
+    sample=(pa.int64(), "Sample number of the QRS complex."),
+    time_s=(_NUMBER, "Time from the start of the record."),
+    rr_ms=(_NUMBER, "Interval since the beat before; null for the first after a gap."),
+    statistic=(_NUMBER, "Matched filter output, in standard deviations of the noise."),
+    confidence=(_NUMBER, "From 0.5 to 1: how clear this beat and its neighbours are."),
 )
 
-MATERNAL_BEATS = TableSchema(
+MATERNAL_BEATS = TableSchema.of(
     "maternal_beats",
     "beat of the mother in a record that was searched for a fetal ECG",
-    (
-        Column("sample", pa.int64(), "Sample number of a QRS complex of her usual shape."),
-        Column("time_s", _NUMBER, "Time from the start of the record."),
-    ),
+    sample=(pa.int64(), "Sample number of a QRS complex of her usual shape."),
+    time_s=(_NUMBER, "Time from the start of the record."),
 )
 
-FETAL_RATE = TableSchema(
+FETAL_RATE = TableSchema.of(
     "fetal_rate",
     "second of a record with fetal beats",
-    (
-        Column("time_s", _NUMBER, "Middle of the second."),
-        Column("rate_bpm", _NUMBER, "Fetal heart rate; null where the fetus is lost."),
-        Column("confidence", _NUMBER, "That of the next beat; 0 where the fetus is lost."),
-        Column("maternal_rate_bpm", _NUMBER, "The mother's heart rate; null where she is lost."),
-    ),
+    time_s=(_NUMBER, "Middle of the second."),
+    rate_bpm=(_NUMBER, "Fetal heart rate; null where the fetus is lost."),
+    confidence=(_NUMBER, "That of the next beat; 0 where the fetus is lost."),
+    maternal_rate_bpm=(_NUMBER, "The mother's heart rate; null where she is lost."),
 )
 
-FETAL_AVERAGE = TableSchema(
+FETAL_AVERAGE = TableSchema.of(
     "fetal_average",
     "lead of a record with fetal beats",
-    (
-        Column("lead", pa.string(), "Name of the lead."),
-        Column("start_ms", _NUMBER, "Time of the first sample, from the QRS complex."),
-        Column("fs_hz", _NUMBER, "Sampling rate of `beat_mv`."),
-        Column("beat_mv", _NUMBERS, "The averaged fetal beat, with the mother's ECG taken out."),
-    ),
+    lead=(pa.string(), "Name of the lead."),
+    start_ms=(_NUMBER, "Time of the first sample, from the QRS complex."),
+    fs_hz=(_NUMBER, "Sampling rate of `beat_mv`."),
+    beat_mv=(_NUMBERS, "The averaged fetal beat, with the mother's ECG taken out."),
 )
