@@ -12,7 +12,6 @@ from eigenbeat.runtime.fitting import BatchSums, FitBatch
 from eigenbeat.runtime.flow_runs import RecordsFailedError, publish, tracked_flow
 from eigenbeat.runtime.planning import split_into_batches
 from eigenbeat.settings import Settings
-from eigenbeat.settings.loading import settings_from
 from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.models import model_destination
 from eigenbeat.tasks.discover import discover
@@ -45,7 +44,7 @@ def fit(
     sources, settings, workers, scheduler
         As for `process`.
     """
-    chosen = settings_from(settings)
+    chosen = Settings().with_values(settings)
     files, name = model_destination(out)
     records = discover(sources, chosen.read, None)
     with executor(workers, scheduler) as pool, tracked_flow(files, "fit", sources, chosen) as run:

@@ -27,7 +27,6 @@ from eigenbeat.runtime.flow_runs import (
 )
 from eigenbeat.runtime.summary import Effort, RunSummary, summarise
 from eigenbeat.settings import Settings
-from eigenbeat.settings.loading import settings_from
 from eigenbeat.store.files import Files
 from eigenbeat.store.lock import locked
 from eigenbeat.store.marker import claim_folder
@@ -95,7 +94,7 @@ def process(
     prune : bool
         Remove the rows of records whose files are gone.
     """
-    chosen, files = settings_from(settings), Files(out)
+    chosen, files = Settings().with_values(settings), Files(out)
     load_model(chosen.run.model)
     records = discover(sources, chosen.read, files.location)
     claim_folder(files)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from prefect import flow
 
 from eigenbeat.runtime.flow_runs import publish, tracked_flow, unwalked
-from eigenbeat.settings.loading import settings_from
+from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
 from eigenbeat.store.fingerprints import digest, stamp_of
 from eigenbeat.store.lock import locked
@@ -41,7 +41,7 @@ def study(
     scale : float
         Multiplies the number of trials.
     """
-    chosen, files, prefix = settings_from(settings), Files(out), name.replace("-", "_")
+    chosen, files, prefix = Settings().with_values(settings), Files(out), name.replace("-", "_")
     records = discover(sources, chosen.read, files.location) if sources else []
     claim_folder(files)
     with locked(files), tracked_flow(files, f"study {name}", sources, chosen) as run:

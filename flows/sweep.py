@@ -10,8 +10,8 @@ from eigenbeat.runtime.executors import executor
 from eigenbeat.runtime.flow_runs import RecordsFailedError, log_summary, publish, tracked_flow
 from eigenbeat.runtime.staleness import AnalysisSpec
 from eigenbeat.runtime.sweeping import Point, Ranking, point_folder, point_name, rank, reuse_tables
-from eigenbeat.settings.grid import grid_points
-from eigenbeat.settings.loading import settings_from
+from eigenbeat.settings import Settings
+from eigenbeat.settings.loading import grid_points
 from eigenbeat.store.files import Files
 from eigenbeat.store.lock import locked
 from eigenbeat.store.marker import claim_folder
@@ -42,7 +42,7 @@ def sweep(
     sources, out, settings, workers, scheduler
         As for `process`. The result folders lie below `out`.
     """
-    base, files = settings_from(settings), Files(out)
+    base, files = Settings().with_values(settings), Files(out)
     plans = [(v, AnalysisSpec(s, model_hash(s.run.model))) for v, s in grid_points(base, grid)]
     found = {base.read: discover(sources, base.read, files.location)}
     claim_folder(files)

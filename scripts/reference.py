@@ -14,7 +14,6 @@ from pydantic.fields import FieldInfo
 
 from eigenbeat.ecg.registry import STEPS
 from eigenbeat.settings import Settings
-from eigenbeat.settings.loading import by_key
 from eigenbeat.store.tables import SCHEMAS
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -32,7 +31,7 @@ def pages() -> dict[Path, str]:
 
 
 def settings_lines() -> Iterator[str]:
-    defaults = by_key(Settings())
+    defaults = Settings().by_key()
     for section, fields in groupby(Settings.fields_by_key(), lambda item: item[0].split(".")[0]):
         yield f"\n## {section}\n\n| Key | Default | Allowed | Meaning |\n|---|---|---|---|"
         for key, field in fields:

@@ -19,7 +19,6 @@ from eigenbeat.readers.physionet import download
 from eigenbeat.readers.physionet.catalogue import catalogue
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.settings import Settings
-from eigenbeat.settings.loading import with_values
 from tests.readers.writers import write, write_wfdb
 
 pytestmark = pytest.mark.slow
@@ -191,4 +190,4 @@ def test_catalogue_gives_the_folder_and_the_settings(server, tmp_path, signal):
 def test_catalogue_entry_has_credit_and_valid_settings(name):
     database = catalogue()[name]
     assert all([database.title, database.licence, database.citation])
-    with_values(Settings(), database.settings)
+    Settings().with_values(database.settings)

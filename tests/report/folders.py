@@ -9,7 +9,7 @@ from eigenbeat.export.writers import write_annotations, write_wfdb
 from eigenbeat.readers.discovery import discover
 from eigenbeat.runtime.batch_run import BatchRun
 from eigenbeat.runtime.planning import make_plan
-from eigenbeat.settings.loading import load_settings
+from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.lock import locked
@@ -28,7 +28,7 @@ class InlineWorker:
 
 def process(source, out, values=None):
     """Bring the tables of `out` up to date, pruning what is gone. The report is not written."""
-    settings, files = load_settings(None, {"run.settle_s": 0, **(values or {})}), Files(out)
+    settings, files = Settings().with_values({"run.settle_s": 0, **(values or {})}), Files(out)
     claim_folder(files)
     with locked(files) as token:
         records = discover([str(source)], settings.read)

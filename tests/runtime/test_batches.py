@@ -1,6 +1,6 @@
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.runtime.planning import split_into_batches
-from eigenbeat.settings.run import RunSettings
+from eigenbeat.settings import RunSettings
 
 MOST = RunSettings().batch_values
 

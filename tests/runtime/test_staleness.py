@@ -4,7 +4,7 @@ import pytest
 
 from eigenbeat.ecg.registry import STEPS
 from eigenbeat.runtime.staleness import AnalysisSpec, why_not_current
-from eigenbeat.settings.loading import settings_from
+from eigenbeat.settings import Settings
 from eigenbeat.store.fingerprints import Fingerprint
 
 FILES = Fingerprint("signal", "labels")
@@ -12,7 +12,7 @@ FILES = Fingerprint("signal", "labels")
 
 def keys(values=None, model="model", files=FILES, steps=STEPS):
     """Those of a folder that holds `steps`."""
-    spec = AnalysisSpec(settings_from(values), model)
+    spec = AnalysisSpec(Settings().with_values(values), model)
     return spec.keys(
         files, {step: key for step, key in spec.keys(files, {}).items() if step in steps}
     )

@@ -11,10 +11,8 @@ from eigenbeat.core.recording import Recording
 from eigenbeat.ecg.analysis import Analysis
 from eigenbeat.ecg.registry import STEPS, steps_to_store
 from eigenbeat.settings import Settings
-from eigenbeat.settings.loading import with_values
 from eigenbeat.store.models import load_model
-from eigenbeat.store.records import RECORDS, facts_of
-from eigenbeat.store.tables import SCHEMAS
+from eigenbeat.store.tables import as_stored
 
 
 def analyze(
@@ -53,13 +51,10 @@ def analyze(
         )
     flags = {"run.steps": steps, "run.model": model and os.fspath(model)}
     given = {key: value for key, value in flags.items() if value is not None}
-    chosen = with_values(Settings(), {**(settings or {}), **given})
+    chosen = Settings().with_values(settings).with_values(given)
     analysis = Analysis(recording, chosen, load_model(chosen.run.model))
-    tables = {RECORDS.name: RECORDS.from_rows([{"status": "ok", **facts_of(recording)}])}
+    tables: dict[str, pa.Table] = {}
     for step in steps_to_store(chosen.run.steps):
         if not STEPS[step].uses_labels:
             tables |= analysis.tables(step)
-    return {
-        name: SCHEMAS[name].identified([(recording.database, recording.name, table)])
-        for name, table in tables.items()
-    }
+    return as_stored(recording, tables)

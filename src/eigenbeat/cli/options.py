@@ -37,15 +37,17 @@ class Choices:
     """The sampling rate in Hz of files that state none."""
 
     def settings(self) -> "Settings":
-        from eigenbeat.settings.loading import load_settings, parse_assignments, with_values
+        from eigenbeat.settings import Settings
+        from eigenbeat.settings.loading import parse_assignments, read_config
         from eigenbeat.store.files import absolute_location
 
         flags = {"run.steps": self.steps, "run.model": self.model, "read.fs_hz": self.fs}
         given = {key: value for key, value in flags.items() if value is not None}
-        chosen = load_settings(self.config, parse_assignments(self.set) | given)
+        chosen = Settings().with_values(read_config(self.config) if self.config else {})
+        chosen = chosen.with_values(parse_assignments(self.set) | given)
         if chosen.run.model is None:
             return chosen
-        return with_values(chosen, {"run.model": absolute_location(chosen.run.model)})
+        return chosen.with_values({"run.model": absolute_location(chosen.run.model)})
 
 
 @Parameter(name="*")

@@ -86,7 +86,7 @@ def sweep(
 ) -> int:
     """Run a grid of settings as nested MLflow runs, and rank them."""
     from eigenbeat.cli.launching import run_flow
-    from eigenbeat.settings.grid import grid_points, parse_grid
+    from eigenbeat.settings.loading import grid_points, parse_grid
     from eigenbeat.store.files import absolute_location
 
     settings, axes, out = choices.settings(), parse_grid(grid), absolute_location(out)

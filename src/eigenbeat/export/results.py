@@ -12,8 +12,7 @@ from eigenbeat.ecg.separation.fetal.signals import fetal_signal
 from eigenbeat.ecg.separation.settings import SeparationSettings
 from eigenbeat.ecg.separation.signals import cleaned_signal, separated_signal
 from eigenbeat.export.writers import write_annotations, write_parquet, write_wfdb
-from eigenbeat.store.folder import ResultFolder
-from eigenbeat.store.origins import reopen, settings_of
+from eigenbeat.store.folder import ResultFolder, reopen, settings_of
 from eigenbeat.store.parts import RecordId
 from eigenbeat.store.tables import SCHEMAS
 

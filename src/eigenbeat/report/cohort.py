@@ -19,7 +19,7 @@ from eigenbeat.ecg.spectral.tables import LATE_POTENTIALS
 from eigenbeat.report.blocks import percent
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.parts import RecordId
-from eigenbeat.store.records import RECORDS
+from eigenbeat.store.tables import RECORDS
 
 _SUMMARY_TABLES = (RECORDS, RECORD_QUALITY, RHYTHM, FETAL, LATE_POTENTIALS, SCORES)
 

@@ -18,7 +18,6 @@ from eigenbeat.report.drawing.chart import QUARTER, Axis, Chart, round_step
 from eigenbeat.report.sections.scoring import score_tables
 from eigenbeat.report.style import BLUE
 from eigenbeat.settings import Settings
-from eigenbeat.settings.loading import by_key
 from eigenbeat.store.parts import RecordId
 
 _MAX_FAILURES = 25  # listed with their causes; the table of records has them all
@@ -36,7 +35,7 @@ def cohort_page(cohort: Cohort, links: Mapping[RecordId, str]) -> bytes:
         for k in cohort.order
         if (facts := cohort.facts[k])["status"] != "ok"
     ]
-    settings = [[key, _setting(value)] for key, value in by_key(cohort.settings).items()]
+    settings = [[key, _setting(value)] for key, value in cohort.settings.by_key().items()]
     is_short = 0 < len(databases) <= _MAX_DATABASES_IN_TITLE
     return render(
         "cohort.html",
@@ -98,7 +97,7 @@ def _range_text(group: list[dict[str, Any]], column: str) -> str:
 
 def _changed_settings(cohort: Cohort) -> Table:
     """By record, as a folder may hold several runs, and a known database brings its own."""
-    defaults = by_key(Settings())
+    defaults = Settings().by_key()
     counts = Counter(
         (key, _setting(value))
         for note in cohort.notes.values()

@@ -17,8 +17,7 @@ from eigenbeat.store.files import PRIVATE, Files
 from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.parts import RecordId, list_parts
-from eigenbeat.store.records import RECORDS
-from eigenbeat.store.tables import SCHEMAS
+from eigenbeat.store.tables import RECORDS, SCHEMAS
 
 REPORT = "report"
 INDEX = f"{REPORT}/index.html"

@@ -17,7 +17,7 @@ from eigenbeat.report.sections.spectral import averaged_waves
 from eigenbeat.report.sections.strips import ecg_strips
 from eigenbeat.report.sections.subspaces import noise_and_bases
 from eigenbeat.report.stored import StoredRecord
-from eigenbeat.store.records import RECORDS
+from eigenbeat.store.tables import RECORDS
 
 SECTIONS: dict[str, Callable[[StoredRecord], Iterator[Block]]] = {
     "ECG": ecg_strips,

@@ -21,11 +21,9 @@ from eigenbeat.report.blocks import NotShownError
 from eigenbeat.report.drawing.paper import TRACE_MM, common_gain
 from eigenbeat.settings import Settings
 from eigenbeat.store.fingerprints import fingerprint_of, stamp_of
-from eigenbeat.store.folder import ResultFolder
-from eigenbeat.store.origins import reopen, settings_of
+from eigenbeat.store.folder import ResultFolder, reopen, settings_of
 from eigenbeat.store.parts import RecordId, read_part
-from eigenbeat.store.records import RECORDS, RecordNote
-from eigenbeat.store.tables import SCHEMAS
+from eigenbeat.store.tables import RECORDS, SCHEMAS, RecordNote
 
 Row = dict[str, Any]
 _BLANK_SCORE = 0.05  # of a window that is flat, missing or nothing but noise

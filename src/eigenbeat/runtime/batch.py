@@ -7,7 +7,7 @@ from typing import Any
 
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.runtime.staleness import AnalysisSpec
-from eigenbeat.settings.run import RunSettings
+from eigenbeat.settings import RunSettings
 from eigenbeat.store.fingerprints import UNKNOWN, Fingerprint
 from eigenbeat.store.parts import RecordId
 

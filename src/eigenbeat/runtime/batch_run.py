@@ -13,7 +13,7 @@ from eigenbeat.store.files import Files
 from eigenbeat.store.fingerprints import UNKNOWN, stamp_of
 from eigenbeat.store.lock import confirm_lock
 from eigenbeat.store.parts import RecordId, StoredRows, update_part
-from eigenbeat.store.records import RECORDS, RecordNote
+from eigenbeat.store.tables import RECORDS, RecordNote
 
 
 class BatchRun:

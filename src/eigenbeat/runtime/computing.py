@@ -31,7 +31,7 @@ from eigenbeat.store.fingerprints import (
 from eigenbeat.store.lock import confirm_lock
 from eigenbeat.store.models import load_model
 from eigenbeat.store.parts import RecordId, StoredRows, read_part, update_part
-from eigenbeat.store.records import facts_of
+from eigenbeat.store.tables import facts_of
 
 Progress = tuple[dict[RecordId, RecordWork], StepTally]
 

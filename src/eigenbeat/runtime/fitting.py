@@ -9,7 +9,6 @@ from eigenbeat.readers.opening import open_record
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.runtime.batch import identify, label_of
 from eigenbeat.runtime.computing import describe
-from eigenbeat.runtime.planning import settings_for
 from eigenbeat.runtime.watchdog import WATCHDOG
 from eigenbeat.settings import Settings
 from eigenbeat.store.fingerprints import fingerprint_of
@@ -42,7 +41,7 @@ def sum_records(records: Sequence[RecordId], batch: FitBatch) -> BatchSums:
     total = BatchSums()
     for record in records:
         source = batch.records[record]
-        own = settings_for(source, batch.settings)
+        own = batch.settings.with_fallbacks(source.settings)
         try:
             with WATCHDOG.watching(record):
                 sums = record_sums(open_record(source, own.read), own)

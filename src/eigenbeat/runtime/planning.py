@@ -8,21 +8,12 @@ from eigenbeat.readers.source import SourceRecord
 from eigenbeat.runtime.batch import Batch, RecordWork, identify
 from eigenbeat.runtime.staleness import AnalysisSpec, read_footers
 from eigenbeat.settings import Settings
-from eigenbeat.settings.loading import with_fallbacks
 from eigenbeat.store.files import Files
-from eigenbeat.store.fingerprints import (
-    UNKNOWN,
-    Fingerprint,
-    signal_hash,
-    stamp_of,
-    still_exists,
-)
-from eigenbeat.store.inventory import take_inventory
+from eigenbeat.store.fingerprints import UNKNOWN, Fingerprint, signal_hash, stamp_of, still_exists
 from eigenbeat.store.marker import write_marker
 from eigenbeat.store.models import model_hash
-from eigenbeat.store.parts import RecordId, update_part
-from eigenbeat.store.records import RecordNote
-from eigenbeat.store.tables import SCHEMAS
+from eigenbeat.store.parts import RecordId, take_inventory, update_part
+from eigenbeat.store.tables import SCHEMAS, RecordNote
 
 MAX_RECORDS_IN_A_BATCH = 250  # however short they are, a crash should not cost more
 _BATCHES_FOR_EACH_WORKER = 4  # so that workers finish close together
@@ -101,16 +92,11 @@ def split_into_batches(
     return batches
 
 
-def settings_for(source: SourceRecord, settings: Settings) -> Settings:
-    """The user's settings, over the catalogue's for this database."""
-    return with_fallbacks(settings, source.settings) if source.settings else settings
-
-
 def _specs(sources: Iterable[SourceRecord], settings: Settings) -> dict[str, AnalysisSpec]:
     model = model_hash(settings.run.model)
     examples = {source.database: source for source in sources}
     return {
-        name: AnalysisSpec(settings_for(source, settings), model)
+        name: AnalysisSpec(settings.with_fallbacks(source.settings), model)
         for name, source in examples.items()
     }
 

@@ -16,11 +16,9 @@ from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.opening import open_record
 from eigenbeat.readers.source import Labels
-from eigenbeat.runtime.planning import settings_for
-from eigenbeat.settings.loading import settings_from
+from eigenbeat.settings import Settings
 from eigenbeat.store.models import load_model
-from eigenbeat.store.records import RECORDS, facts_of
-from eigenbeat.store.tables import SCHEMAS
+from eigenbeat.store.tables import RECORDS, SCHEMAS, facts_of
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,7 @@ class RecordRun:
 
     @classmethod
     def open(cls, source: object, values: Mapping[str, Any] | None) -> "RecordRun":
-        settings = settings_from(values)
+        settings = Settings().with_values(values)
         model = load_model(settings.run.model)
         if isinstance(source, Recording):
             return cls(Analysis(source, settings, model, Labels))
@@ -46,7 +44,7 @@ class RecordRun:
             raise UsageError(
                 f"{source} holds {len(others) + 1} records; name one, or use the process flow"
             )
-        settings = settings_for(record, settings)
+        settings = settings.with_fallbacks(record.settings)
         recording = open_record(record, settings.read)
         return cls(Analysis(recording, settings, model, partial(read_labels, record, recording.fs)))
 

@@ -12,11 +12,10 @@ from typing import Any
 
 from eigenbeat.ecg.registry import STEPS, steps_to_store
 from eigenbeat.settings import Settings
-from eigenbeat.settings.loading import by_key
 from eigenbeat.store.files import Files
 from eigenbeat.store.fingerprints import Fingerprint, digest
 from eigenbeat.store.parts import RecordId, read_notes
-from eigenbeat.store.records import RECORDS, RecordNote
+from eigenbeat.store.tables import RECORDS, RecordNote
 
 READER_VERSION = 1  # raise it when the same file would be read differently
 _REASONS = (
@@ -45,12 +44,8 @@ class AnalysisSpec:
     @cached_property
     def departures(self) -> dict[str, Any]:
         """The settings of the analysis that are not at their defaults, by dotted key."""
-        defaults = by_key(Settings())
-        return {
-            key: value
-            for key, value in by_key(self.settings).items()
-            if value != defaults[key] and key.partition(".")[0] in ("read", *STEPS)
-        }
+        sections, departures = ("read", *STEPS), self.settings.departures()
+        return {key: value for key, value in departures.items() if key.split(".")[0] in sections}
 
     def keys(self, fingerprint: Fingerprint, stored: Mapping[str, str]) -> dict[str, str]:
         """The key that each step would get now, given the keys of what is stored."""

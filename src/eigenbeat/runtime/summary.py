@@ -16,8 +16,7 @@ from eigenbeat.store.files import Files
 from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.parts import RecordId, count_rows
-from eigenbeat.store.records import RECORDS
-from eigenbeat.store.tables import SCHEMAS
+from eigenbeat.store.tables import RECORDS, SCHEMAS
 
 _STEP_OF_TARGET = {"beats": "detection", "fetal_beats": "separation", "acceptable": "quality"}
 _SCORE_KEYS = ("database", "target", "tolerance_ms")

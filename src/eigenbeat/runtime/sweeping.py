@@ -15,7 +15,7 @@ from eigenbeat.store.fingerprints import UNKNOWN, digest
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.models import model_hash
 from eigenbeat.store.parts import list_parts, part_name
-from eigenbeat.store.records import RECORDS
+from eigenbeat.store.tables import RECORDS
 
 _HEADLINE_METRICS = {
     "detection": "beats/f1",

@@ -1,5 +1,12 @@
 """Typed settings: one section for each step, and a few for the run around them."""
 
+import json
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator
+
+from eigenbeat.core.errors import UsageError
 from eigenbeat.core.section import Section
 from eigenbeat.ecg.detection.settings import DetectionSettings
 from eigenbeat.ecg.quality.settings import QualitySettings
@@ -8,8 +15,47 @@ from eigenbeat.ecg.scoring.settings import ScoringSettings
 from eigenbeat.ecg.separation.settings import SeparationSettings
 from eigenbeat.ecg.spectral.settings import SpectralSettings
 from eigenbeat.readers.settings import ReadSettings
-from eigenbeat.settings.report import ReportSettings
-from eigenbeat.settings.run import RunSettings
+
+StepName = Literal["subspaces", "detection", "separation", "spectral", "quality"]
+
+
+class RunSettings(Section):
+    """Which steps a run stores, its model, its time-outs and its batch size."""
+
+    steps: tuple[StepName, ...] = Field(
+        ("detection", "separation", "spectral", "quality"), min_length=1
+    )
+    """The steps whose tables are stored (`--steps`). What they need of others is computed too."""
+
+    model: str | None = None
+    """A population model made by `eigenbeat fit` (`--model`). Unset: the one that is shipped."""
+
+    timeout_s: float = Field(3600.0, gt=0, le=1e6)
+    """A record that takes longer than this in one step is given up. Enough for a 14-day Holter."""
+
+    settle_s: float = Field(2.0, ge=0, le=3600)
+    """A file must stay unchanged this long before it is read, as a copy in progress does not."""
+
+    batch_values: int = Field(15_000_000, ge=1)
+    """Most samples × leads in a batch and its Parquet files: 250 strips of 10 s and 12 leads."""
+
+    @field_validator("steps", mode="before")
+    @classmethod
+    def _split_at_commas(cls, steps: Any) -> Any:
+        return [step.strip() for step in steps.split(",")] if isinstance(steps, str) else steps
+
+
+class ReportSettings(Section):
+    """The HTML report. Every record is on the cohort page; these say which get their own."""
+
+    whole_up_to: int = Field(default=50, ge=0)
+    """In a folder of at most this many records, every one has a page."""
+
+    n_worst: int = Field(default=15, ge=0)
+    """In a larger one, pages for this many records of those that most need a look."""
+
+    n_sampled: int = Field(default=5, ge=0)
+    """Pages for this many of the others, chosen by a hash of their names."""
 
 
 class Settings(Section):
@@ -24,3 +70,52 @@ class Settings(Section):
     spectral: SpectralSettings = SpectralSettings()
     scoring: ScoringSettings = ScoringSettings()
     report: ReportSettings = ReportSettings()
+
+    def with_values(self, values: Mapping[str, Any] | None) -> Self:
+        """Overridden by `values`, which are by dotted key, by section, or both."""
+        if not isinstance(values or {}, Mapping):
+            raise UsageError(f"settings is {values!r}; pass a dict, such as {{'read.fs_hz': 500}}")
+        return self.from_options(_merged(self.model_dump(exclude_unset=True), values or {}))
+
+    def with_fallbacks(self, values: Mapping[str, Any]) -> Self:
+        """Apply `values` only where the setting stands at its default."""
+        if not values:
+            return self
+        chosen = self.departures()
+        return self.with_values({key: value for key, value in values.items() if key not in chosen})
+
+    def by_key(self, *, exclude_unset: bool = False) -> dict[str, Any]:
+        """Every setting as a plain value, by dotted key."""
+        return _flattened(self.model_dump(mode="json", exclude_unset=exclude_unset))
+
+    def departures(self) -> dict[str, Any]:
+        """The settings that are not at their defaults, by dotted key."""
+        defaults = Settings().by_key()
+        return {key: value for key, value in self.by_key().items() if value != defaults[key]}
+
+    def to_toml(self) -> str:
+        """A file that `--config` reads back the same. TOML has no null: unset is absent."""
+        lines_by_section: dict[str, list[str]] = {}
+        for key, value in self.by_key().items():
+            section, _, name = key.partition(".")
+            if value is not None:
+                text = json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+                lines_by_section.setdefault(section, []).append(f"{name} = {text}\n")
+        return "\n".join(f"[{name}]\n{''.join(lines)}" for name, lines in lines_by_section.items())
+
+
+def _merged(table: object, values: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(table) if isinstance(table, Mapping) else {}
+    for key, value in values.items():
+        name, dot, rest = str(key).partition(".")
+        inner = {rest: value} if dot else value
+        merged[name] = _merged(merged.get(name), inner) if isinstance(inner, Mapping) else inner
+    return merged
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in table.items():
+        key = prefix + name
+        flat |= _flattened(value, f"{key}.") if isinstance(value, dict) else {key: value}
+    return flat

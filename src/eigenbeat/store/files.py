@@ -1,14 +1,12 @@
 """Files below one root, on a disk or in any fsspec store, written atomically."""
 
+import json
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, cast
-
-from fsspec.core import url_to_fs
-from fsspec.implementations.local import LocalFileSystem
+from typing import IO, Any, cast
 
 from eigenbeat.core.errors import EigenbeatError, StoreError, UsageError
 
@@ -26,13 +24,15 @@ class Files:
     """Names are relative to `location`, with forward slashes."""
 
     def __init__(self, location: str | os.PathLike[str]) -> None:
+        import fsspec  # not at the top, which `--help` imports
+
         self.location = absolute_location(location)
         self.local_path = None if "://" in self.location else Path(self.location)
         if self.local_path:
-            self._store, self._root = LocalFileSystem(), self.location
+            self._store, self._root = fsspec.filesystem("file"), self.location
             return
         try:
-            self._store, self._root = url_to_fs(self.location, use_listings_cache=False)
+            self._store, self._root = fsspec.url_to_fs(self.location, use_listings_cache=False)
         except (ImportError, ValueError) as error:
             hint = "for S3, install the extra: pip install '.[s3]'"
             raise UsageError(f"{self.location}: {error}; {hint}") from error
@@ -62,6 +62,13 @@ class Files:
                 return bytes(self._store.cat_file(self._path(name)))
             except (FileNotFoundError, NotADirectoryError):
                 return None
+
+    def read_json(self, name: str) -> dict[str, Any]:
+        """Empty when the file is missing or damaged."""
+        try:
+            return dict(json.loads(self.read(name) or b"{}"))
+        except (ValueError, TypeError):
+            return {}
 
     def open(self, name: str) -> IO[bytes]:
         """For reading a small piece of a large file."""

@@ -9,9 +9,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-import fsspec
-
 from eigenbeat.core.errors import ReadError
+from eigenbeat.readers.files import filesystem, is_remote, open_binary
 from eigenbeat.readers.source import SourceFile, SourceRecord
 
 _CHUNK_BYTES = 1 << 22
@@ -52,9 +51,9 @@ def fingerprint_of(source: SourceRecord) -> Fingerprint:
 
 
 def still_exists(location: str) -> bool:
-    if "://" not in location:
+    if not is_remote(location):
         return Path(location).exists()
-    store, path = fsspec.url_to_fs(location)
+    store, path = filesystem(location)
     return bool(store.exists(path))
 
 
@@ -62,7 +61,7 @@ def file_stats(source: SourceRecord) -> list[tuple[int, float]]:
     """Size and time of each local file. A remote object appears whole, so it is left out."""
     seen = []
     for file in source.files:
-        if "://" not in file.location:
+        if not is_remote(file.location):
             with suppress(OSError):  # the reader says what is wrong with it
                 stat = Path(file.location).stat()
                 seen.append((stat.st_size, stat.st_mtime))
@@ -94,13 +93,8 @@ def _hash_files(files: Iterable[SourceFile]) -> str:
 @lru_cache(maxsize=16)  # a list of labels is shared by all records of its database
 def _hash_file(file: SourceFile) -> str:
     hashed = hashlib.sha256()
-    is_remote = "://" in file.location
     try:
-        with (
-            fsspec.open(file.location, expand=False)
-            if is_remote
-            else Path(file.location).open("rb")
-        ) as stream:
+        with open_binary(file.location) as stream:
             while chunk := stream.read(_CHUNK_BYTES):
                 hashed.update(chunk)
     except FileNotFoundError:

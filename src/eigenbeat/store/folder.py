@@ -1,4 +1,4 @@
-"""Read a result folder."""
+"""Read a result folder, and reopen the signals that its results came from."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -8,10 +8,14 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from eigenbeat.core.errors import UsageError
+from eigenbeat.core.errors import ReadError, UsageError
+from eigenbeat.core.recording import Recording
 from eigenbeat.core.table_schema import TableSchema
+from eigenbeat.readers.discovery import find_record
+from eigenbeat.readers.opening import open_record
 from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
+from eigenbeat.store.fingerprints import signal_hash, signal_stamp
 from eigenbeat.store.marker import read_marker
 from eigenbeat.store.parts import (
     RecordId,
@@ -21,7 +25,7 @@ from eigenbeat.store.parts import (
     read_part,
     with_columns,
 )
-from eigenbeat.store.records import RECORDS, RecordNote
+from eigenbeat.store.tables import RECORDS, RecordNote
 
 
 class ResultFolder:
@@ -44,11 +48,7 @@ class ResultFolder:
     @cached_property
     def records(self) -> dict[RecordId, int]:
         """Each stored record, with the number of its part."""
-        return {
-            record: part
-            for part in self.parts(RECORDS)
-            for record in read_notes(self.files, RECORDS.name, part)
-        }
+        return {record: part for part in self.parts(RECORDS) for record in self._notes(part)}
 
     def parts(self, schema: TableSchema) -> list[int]:
         return [part for _, part in list_parts(self.files, f"tables/{schema.name}")]
@@ -71,11 +71,11 @@ class ResultFolder:
 
     def note(self, record: RecordId) -> RecordNote:
         """The location, hashes and settings that the record's results came from."""
-        return RecordNote(**read_notes(self.files, RECORDS.name, self.records[record])[record])
+        return RecordNote(**self._notes(self.records[record])[record])
 
     def notes(self) -> Iterator[tuple[RecordId, RecordNote]]:
         for part in self.parts(RECORDS):
-            for record, note in read_notes(self.files, RECORDS.name, part).items():
+            for record, note in self._notes(part).items():
                 yield record, RecordNote(**note)
 
     def find(self, name: str) -> RecordId:
@@ -88,3 +88,18 @@ class ResultFolder:
                 f"{name} is in several databases; say {' or '.join(map(str, matches))}"
             )
         raise UsageError(f"{self.files.location} has no record {name}; see its records table")
+
+    def _notes(self, part: int) -> dict[RecordId, Any]:
+        return read_notes(self.files, RECORDS.name, part)
+
+
+def settings_of(note: RecordNote) -> Settings:
+    return Settings().with_values(note.settings)
+
+
+def reopen(note: RecordNote) -> Recording:
+    """Raises ReadError if the files are gone, or no longer the ones that were analysed."""
+    source = find_record(note.location)
+    if signal_stamp(source) != note.stamp.split()[0] and signal_hash(source) != note.signal:
+        raise ReadError(f"{note.location}: it has changed since it was analysed; run again first")
+    return open_record(source, settings_of(note).read)

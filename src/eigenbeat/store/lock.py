@@ -43,7 +43,7 @@ def locked(files: Files) -> Iterator[str]:
 
 def confirm_lock(files: Files, token: str) -> None:
     """Stop a worker that outlived its run, or a run that lost its lease, before it writes."""
-    if _read_holder(files).get("token") != token:
+    if files.read_json(_HOLDER).get("token") != token:
         raise StoreError(f"{files.location}: this run no longer holds the folder; run it again")
 
 
@@ -60,7 +60,7 @@ def _kernel_lock(files: Files, folder: Path) -> Iterator[None]:
 
 @contextmanager
 def _lease(files: Files, token: str) -> Iterator[None]:
-    if _is_alive(_read_holder(files)):
+    if _is_alive(files.read_json(_HOLDER)):
         raise _busy(files)
     released = threading.Event()
 
@@ -95,15 +95,8 @@ def _write_holder(files: Files, token: str) -> None:
     files.write(_HOLDER, json.dumps({"token": token, **holder}).encode())
 
 
-def _read_holder(files: Files) -> dict[str, Any]:
-    try:
-        return dict(json.loads(files.read(_HOLDER) or b"{}"))
-    except (ValueError, TypeError):
-        return {}
-
-
 def _busy(files: Files) -> UsageError:
-    holder = _read_holder(files)
+    holder = files.read_json(_HOLDER)
     who = f" (process {holder['pid']} on {holder['host']})" if holder else ""
     return UsageError(
         f"{files.location}: another run is using this folder{who}; "

@@ -15,8 +15,8 @@ _WRITTEN_BY_A_RUN = ("tables", "report", "figures", "models", "runs", "simulated
 
 def read_marker(files: Files) -> dict[str, Any] | None:
     """None when the marker is missing or damaged. A newer format is refused."""
+    marker = files.read_json(MARKER)
     try:
-        marker = dict(json.loads(files.read(MARKER) or b""))
         version = int(marker["format_version"])
     except (ValueError, TypeError, KeyError):
         return None

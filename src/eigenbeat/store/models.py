@@ -7,7 +7,6 @@ from importlib import resources
 from eigenbeat.core.errors import StoreError, UsageError
 from eigenbeat.ecg.subspaces.population import PopulationModel, default_model
 from eigenbeat.settings import Settings
-from eigenbeat.settings.loading import with_values
 from eigenbeat.store.files import Files, absolute_location
 
 
@@ -39,7 +38,7 @@ def keep_model(settings: Settings, files: Files) -> Settings:
     name = f"models/{model_hash(settings.run.model)}.json"
     if files.read(name) != content:
         files.write(name, content)
-    return with_values(settings, {"run.model": files.locate(name)})
+    return settings.with_values({"run.model": files.locate(name)})
 
 
 def model_destination(location: str) -> tuple[Files, str]:

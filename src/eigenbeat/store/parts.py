@@ -6,9 +6,13 @@ in one atomic write, so no crash can leave a row twice, or a key without its row
 """
 
 import json
+import logging
 import re
+import uuid
 import zlib
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from itertools import compress
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -16,14 +20,19 @@ import pyarrow.parquet as pq
 
 from eigenbeat.core.errors import StoreError
 from eigenbeat.core.table_schema import TableSchema
-from eigenbeat.store.files import Files
+from eigenbeat.store.files import PRIVATE, Files
 from eigenbeat.store.marker import FORMAT_VERSION, refuse_newer_format
 from eigenbeat.store.tables import SCHEMAS
 
 _PART_NAME = re.compile(r"tables/(\w+)/part-(\d{6})\.parquet")
+_VERIFIED = f"{PRIVATE}/verified.json"  # only saves time: without it every file is checked again
+_DAMAGED = f"{PRIVATE}/damaged"
+_PARALLEL_READS = 4  # hides the latency of a remote store
 _FOOTER_KEY = b"eigenbeat"
 # Parquet's own checksums leave out the page headers and the footer, so ours covers the whole file.
 _CHECKSUM_TAG, _BLANK = b"file-crc32:", b"00000000"
+
+logger = logging.getLogger("eigenbeat")
 
 
 class RecordId(NamedTuple):
@@ -115,6 +124,41 @@ def update_part(
         writer.write_table(table)
         writer.add_key_value_metadata({_FOOTER_KEY: json.dumps(footer)})
     files.write(part_name(schema.name, part), _with_checksum(content.getvalue().to_pybytes()))
+
+
+def take_inventory(files: Files) -> dict[int, set[str]]:
+    """The tables that each part has a sound file in. Damaged files are moved aside."""
+    verified = files.read_json(_VERIFIED)
+    stamps = list_parts(files)
+    unchecked = [key for key, stamp in stamps.items() if verified.get(part_name(*key)) != stamp]
+    with ThreadPoolExecutor(_PARALLEL_READS) as threads:
+        is_damaged = list(threads.map(lambda key: _is_damaged(files, *key), unchecked))
+    for key in compress(unchecked, is_damaged):
+        _move_aside(files, *key)
+        del stamps[key]
+    if unchecked:
+        sound = {part_name(*key): stamp for key, stamp in stamps.items()}
+        files.write(_VERIFIED, json.dumps(sound).encode())
+    tables_by_part: dict[int, set[str]] = {}
+    for table, part in stamps:
+        tables_by_part.setdefault(part, set()).add(table)
+    return dict(sorted(tables_by_part.items()))
+
+
+def _is_damaged(files: Files, table: str, part: int) -> bool:
+    try:
+        read_part(files, table, part)
+    except DamagedPartError:
+        return True
+    return False
+
+
+def _move_aside(files: Files, table: str, part: int) -> None:
+    name = part_name(table, part)
+    kept_as = f"{_DAMAGED}/{table}-{part:06d}-{uuid.uuid4().hex[:8]}"
+    files.write(kept_as, files.read(name) or b"")
+    files.remove(name)
+    logger.warning("%s was damaged; it is kept as %s", files.locate(name), kept_as)
 
 
 def _with_checksum(content: bytes) -> bytes:

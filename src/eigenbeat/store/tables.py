@@ -1,10 +1,76 @@
-"""Every table of a result folder, by name."""
+"""The tables of a result folder: those of the steps, and the records table with its notes."""
 
-from eigenbeat.core.table_schema import TableSchema
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from eigenbeat.core.recording import Recording
+from eigenbeat.core.table_schema import Column, TableSchema
 from eigenbeat.ecg.registry import STEPS
-from eigenbeat.store.records import RECORDS
 
-SCHEMAS: dict[str, TableSchema] = {
+RECORDS = TableSchema(
+    "records",
+    "record",
+    (
+        Column(
+            "status",
+            pa.string(),
+            "`ok`; `partial` when a step failed; `skipped` when the record holds no ECG; "
+            "`failed` when it cannot be read, or no step gave a result.",
+        ),
+        Column("error", pa.string(), "The cause, when the status is not `ok`."),
+        Column(
+            "warning", pa.string(), "What the reader had to assume about the file, if anything."
+        ),
+        Column("fs_hz", pa.float64(), "Sampling rate of the ECG."),
+        Column("n_samples", pa.int64(), "Samples in each lead."),
+        Column("n_leads", pa.int64(), "Number of ECG leads."),
+        Column("duration_s", pa.float64(), "Length of the record."),
+        Column("leads", pa.string(), "Lead names in the order used, with commas between them."),
+        Column("calibrated", pa.bool_(), "Whether the file's unit converts to mV."),
+        Column(
+            "stale_steps",
+            pa.string(),
+            "Steps whose rows are kept from an earlier input or other settings, because the step "
+            "has since failed or was not asked for. Null when all rows are current.",
+        ),
+    ),
+)
+SCHEMAS = {
     schema.name: schema
     for schema in (RECORDS, *(schema for step in STEPS.values() for schema in step.writes))
 }
+
+
+class RecordNote(NamedTuple):
+    """What the footer of the records table holds for each record."""
+
+    location: str
+    settings: dict[str, Any]  # those that are not at their defaults
+    stamp: str  # hashes of the files' paths, sizes and times
+    signal: str  # hash of the signal files' bytes
+    labels: str  # hash of the label files' bytes
+    status: str
+    state: str  # hash of all that the row depends on; empty for a record that is to be tried again
+
+
+def facts_of(recording: Recording) -> dict[str, Any]:
+    """The columns that are known once a record is open."""
+    return {
+        "fs_hz": recording.fs,
+        "n_samples": recording.n_samples,
+        "n_leads": recording.n_leads,
+        "duration_s": recording.duration_s,
+        "leads": ",".join(recording.leads),
+        "calibrated": recording.calibrated,
+    }
+
+
+def as_stored(recording: Recording, tables: Mapping[str, pa.Table]) -> dict[str, pa.Table]:
+    """A recording's tables as a run would store them, after its row of the records table."""
+    row = RECORDS.from_rows([{"status": "ok", **facts_of(recording)}])
+    return {
+        name: SCHEMAS[name].identified([(recording.database, recording.name, table)])
+        for name, table in {RECORDS.name: row, **tables}.items()
+    }

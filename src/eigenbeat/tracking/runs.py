@@ -19,7 +19,6 @@ from mlflow.entities import Metric, Param
 from eigenbeat import __version__
 from eigenbeat.core.errors import EigenbeatError
 from eigenbeat.settings import Settings
-from eigenbeat.settings.loading import by_key, to_toml
 from eigenbeat.store.databases import service_folder
 from eigenbeat.store.files import Files
 from eigenbeat.tracking.embedded import ARTIFACTS, DATABASE, embedded_store
@@ -47,8 +46,8 @@ class TrackedRun:
         return without_password(self._server)
 
     def log_inputs(self, sources: Iterable[str], settings: Settings) -> None:
-        self.log_parameters({"sources": list(map(without_password, sources)), **by_key(settings)})
-        self.log_files({"settings.toml": to_toml(settings).encode()})
+        self.log_parameters({"sources": list(map(without_password, sources)), **settings.by_key()})
+        self.log_files({"settings.toml": settings.to_toml().encode()})
 
     def log_parameters(self, values: Mapping[str, Any]) -> None:
         texts = {

@@ -18,7 +18,6 @@ from eigenbeat.ecg.simulator import simulate
 from eigenbeat.readers.opening import open_record
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings import Settings
-from eigenbeat.settings.loading import with_fallbacks
 
 PIECE_S, PIECE_HZ, N_LEADS = 10.0, 200.0, 12  # the paper's clean pieces
 
@@ -66,7 +65,7 @@ def real_pieces(records: Sequence[SourceRecord], settings: Settings, n_pieces: i
 
 def _unbroken_pieces(source: SourceRecord, settings: Settings, n_most: int) -> Iterator[Recording]:
     try:
-        recording = open_record(source, with_fallbacks(settings, source.settings).read)
+        recording = open_record(source, settings.with_fallbacks(source.settings).read)
     except NoEcgError:
         return
     if recording.n_leads < N_LEADS:

@@ -19,7 +19,6 @@ from eigenbeat.ecg.simulator import Noise, simulate
 from eigenbeat.readers.opening import open_record
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings import Settings
-from eigenbeat.settings.loading import with_fallbacks
 
 MAX_RATE_HZ = 1000.0  # the paper's
 MIN_RATE_HZ = 50.0  # below it, a window has hardly more samples than the temporal basis has vectors
@@ -135,7 +134,7 @@ def _tp_segments(waves: Waves, fs: float) -> Indices:
 
 def _read_subject(record: SourceRecord, settings: Settings) -> Subject | str:
     """The subject, or why the record gives none."""
-    settings = with_fallbacks(settings, record.settings)
+    settings = settings.with_fallbacks(record.settings)
     try:
         excerpt = _excerpt(open_record(record, settings.read))
     except ReadError as error:

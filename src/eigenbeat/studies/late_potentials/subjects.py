@@ -18,7 +18,6 @@ from eigenbeat.ecg.spectral.step import ensembles_of
 from eigenbeat.readers.opening import open_record
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings import Settings
-from eigenbeat.settings.loading import with_fallbacks
 
 # As long as the records of the PTB database; a longer one gives its start.
 MAX_DURATION_S = 120.0
@@ -79,7 +78,7 @@ def read_subjects(
     """Yield each record's name, and its subject or why it gives none."""
     for record in records:
         try:
-            whole = open_record(record, with_fallbacks(settings, record.settings).read)
+            whole = open_record(record, settings.with_fallbacks(record.settings).read)
             signal = whole.window(0, round(MAX_DURATION_S * whole.fs))
         except ReadError as error:
             yield record.name, str(error)
