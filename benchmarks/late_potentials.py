@@ -23,6 +23,7 @@ from eigenbeat.ecg.spectral.late_potentials import measure_late_potentials
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.opening import open_record, read
 from eigenbeat.settings import Settings
+from eigenbeat.studies.common import auc
 from eigenbeat.studies.late_potentials import run_study
 from eigenbeat.studies.late_potentials.subjects import (
     draw_burst,
@@ -36,7 +37,6 @@ from eigenbeat.studies.late_potentials.trials import (
     frequency_errors,
     run_trials,
 )
-from eigenbeat.studies.roc import auc
 
 SETTINGS = Settings()
 FRANK = ("vx", "vy", "vz")

@@ -17,14 +17,16 @@ from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.opening import open_record, read
 from eigenbeat.settings import Settings
-from eigenbeat.studies.annihilator import MAX_PIECES, N_RUNS, run_study
-from eigenbeat.studies.annihilator.experiment import (
+from eigenbeat.studies.annihilator import (
+    MAX_PIECES,
+    N_RUNS,
     PIECE_HZ,
     Experiment,
     flag_by_residuals,
     real_pieces,
+    run_study,
 )
-from eigenbeat.studies.roc import auc
+from eigenbeat.studies.common import auc
 
 SETTINGS = Settings()
 
@@ -80,7 +82,7 @@ def noise():
     rows = []
     for name in ("em", "ma"):
         variant = replace(experiment, noise=real_noise(data_folder() / "nstdb" / name))
-        rows.append([name, *vars(variant.outcome(flag_by_residuals(SETTINGS), 0)).values()])
+        rows.append([name, *variant.outcome(flag_by_residuals(SETTINGS), 0)])
     print_table(["Noise at 0 dB", "Hits (%)", "False flags in 1,000 runs"], rows)
 
 

@@ -14,7 +14,7 @@ from eigenbeat.store.files import Files
 from eigenbeat.store.fingerprints import digest, stamp_of
 from eigenbeat.store.lock import locked
 from eigenbeat.store.marker import claim_folder
-from eigenbeat.studies.result import StudyResult
+from eigenbeat.studies.common import StudyResult
 from eigenbeat.tasks.discover import discover
 from eigenbeat.tasks.run_study import run_study
 

@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings import Settings
-from eigenbeat.studies.result import StudyResult
+from eigenbeat.studies.common import StudyResult
 from eigenbeat.tasks.common import task
 
 

@@ -77,7 +77,7 @@ def test_rows_of_an_earlier_input_are_not_drawn_over_the_new_signal(source, out)
     assert "<svg" in section(page, "ecg")
     assert "GLRT" not in section(page, "ecg")
     assert "from an earlier input" in section(page, "noise-and-bases")
-    assert "out of date: detection" in index_of(out)
+    assert "out of date: subspaces, detection" in index_of(out)
 
 
 def test_a_pruned_record_loses_its_page_and_other_files_stay(source, out):

@@ -13,7 +13,8 @@ from eigenbeat.ecg.detection.tables import BEATS
 from eigenbeat.ecg.rhythm.tables import RHYTHM
 from eigenbeat.ecg.simulator import simulate
 from eigenbeat.export.writers import write_annotations, write_wfdb
-from eigenbeat.report import record_page, write_report
+from eigenbeat.report import write_report
+from eigenbeat.report.pages import SECTIONS, logger
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.parts import RecordId, StoredRows, update_part
 from tests.report.folders import pages_of, process, section, write_strips
@@ -146,8 +147,8 @@ def test_nothing_of_the_patient_reaches_a_page(source):
 
 def test_a_fault_in_one_section_costs_only_that_section(source, monkeypatch):
     warnings = []
-    monkeypatch.setitem(record_page.SECTIONS, "Heart rate", lambda record: 1 / 0)
-    monkeypatch.setattr(record_page.logger, "warning", lambda *words: warnings.append(words))
+    monkeypatch.setitem(SECTIONS, "Heart rate", lambda record: 1 / 0)
+    monkeypatch.setattr(logger, "warning", lambda *words: warnings.append(words))
     _, pages = report_of(write_strips(source, ["a"]), {"run.steps": "detection"})
     assert "ZeroDivisionError" in section(pages["a"], "heart-rate")
     assert "<svg" in section(pages["a"], "beat-shapes")

@@ -7,14 +7,13 @@ from benchmarks.quality import real_noise
 from eigenbeat.core.errors import UsageError
 from eigenbeat.readers.discovery import discover
 from eigenbeat.settings import Settings
-from eigenbeat.studies.annihilator import run_study
-from eigenbeat.studies.annihilator.experiment import (
+from eigenbeat.studies.annihilator import (
     Experiment,
     Outcome,
     flag_as_published,
     flag_by_residuals,
-    peak_amplitude,
     real_pieces,
+    run_study,
     simulated_pieces,
 )
 
@@ -60,7 +59,7 @@ def test_two_leads_are_refused(ecg_data):
 
 
 def test_published_rule_follows_the_papers_table(ptb_pieces):
-    experiment = Experiment(ptb_pieces, 200, seed=0, reference=peak_amplitude)
+    experiment = Experiment(ptb_pieces, 200, seed=0, snr_of_peak=True)
     assert experiment.outcome(flag_as_published, -5).hit_percent > 96
     assert 50 < experiment.outcome(flag_as_published, 10).hit_percent < 62
 

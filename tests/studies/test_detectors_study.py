@@ -31,14 +31,14 @@ MOST_ERRORS = 4.5  # standard errors; there are some hundred comparisons
 
 @pytest.fixture(scope="module")
 def model():
-    return Model(simulate_cohort(np.random.default_rng(1), 5, fs=250).subjects)
+    return Model(simulate_cohort(np.random.default_rng(1), 5, fs=250))
 
 
 @pytest.fixture(scope="module", params=[1, 20], ids=["one shape", "many shapes"])
 def experiment(model, request):
     rng = np.random.default_rng(2)
     shapes = model.draw_shapes(rng, request.param)
-    return Experiment.run(rng, model, shapes, N_TRIALS // request.param)
+    return Experiment(rng, model, shapes, N_TRIALS // request.param)
 
 
 def standard_error(share, count):
@@ -87,7 +87,7 @@ def test_simulated_distances_are_those_of_theory(experiment):
 
 
 def test_theory_with_whitening_is_the_papers(model, rng):
-    experiment = Experiment.run(rng, model, model.draw_shapes(rng, 1), 2)
+    experiment = Experiment(rng, model, model.draw_shapes(rng, 1), 2)
     at_0_db = Metric.of(model.noise).noncentrality(experiment.shapes[0])
     roc, distances = pd.DataFrame(experiment.roc()), pd.DataFrame(experiment.distances())
     for name, degrees in {"spatio_temporal": 10, "channel_by_channel": 45, "energy": 288}.items():
@@ -170,7 +170,7 @@ def test_no_subject_is_tested_on_its_own_bases():
 
 
 def test_on_ptbdb_theory_holds_until_the_noise_is_real(ecg_data, rng):
-    model = Model(read_cohort(found_in(ecg_data / "ptbdb")[4:10], SETTINGS).subjects)
+    model = Model(read_cohort(found_in(ecg_data / "ptbdb")[4:10], SETTINGS))
     rows = pd.DataFrame(mismatch(rng, model)).set_index(["detector", "case"])
     ours = rows.loc["spatio_temporal"]
     error = standard_error(FALSE_ALARM, ours.n_trials["model"])
@@ -192,10 +192,10 @@ def test_records_that_do_not_suit_are_listed_with_the_reason(tmp_path):
     write_record(tmp_path, "e", gappy[:20], limbs)
     (tmp_path / "f.hea").write_text("not a header")
     cohort = read_cohort(found_in(tmp_path), SETTINGS)
-    a, b, c, d, e, f = (row["reason"] for row in cohort.records)
+    a, b, c, d, e, f = (found if isinstance(found, str) else None for found in cohort)
     assert (a, b, d) == (None, None, "no beats")
     assert ("leads or rate" in c, "too short" in e, "f.hea" in f) == (True, True, True)
-    whole, gapped = cohort.subjects
+    whole, gapped = cohort[:2]
     assert whole.leads == ("I", "II", "V2")
     assert np.isfinite(gapped.beats).all()
     assert len(gapped.beats) <= len(whole.beats) - 3

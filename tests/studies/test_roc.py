@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import mannwhitneyu
 
-from eigenbeat.studies.roc import auc, detection_rate, roc_curve
+from eigenbeat.studies.common import auc, detection_rate, roc_curve
 
 
 def test_auc_is_the_mann_whitney_statistic_and_the_area_under_the_curve(rng):

@@ -3,8 +3,7 @@ import pytest
 from eigenbeat.core.errors import UsageError
 from eigenbeat.readers.discovery import find_record
 from eigenbeat.settings import Settings
-from eigenbeat.studies.separation import run_study
-from eigenbeat.studies.separation.mixtures import VIOLATIONS
+from eigenbeat.studies.separation import CONDITIONS, run_study
 
 pytestmark = pytest.mark.slow
 
@@ -20,10 +19,10 @@ def test_projection_lifts_the_fetus_above_the_mother(result):
     assert result.metrics["rank"] == 4
 
 
-@pytest.mark.parametrize("violation", VIOLATIONS, ids=lambda violation: violation.condition)
-def test_each_condition_of_the_theorem_is_needed(result, violation):
+@pytest.mark.parametrize("condition", CONDITIONS)
+def test_each_condition_of_the_theorem_is_needed(result, condition):
     rows = result.tables["conditions"].to_pylist()
-    errors = [row["direction_error_deg"] for row in rows if row["condition"] == violation.condition]
+    errors = [row["direction_error_deg"] for row in rows if row["condition"] == condition]
     assert errors[0] < 1
     assert errors[-1] > 15
 

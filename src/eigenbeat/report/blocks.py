@@ -1,69 +1,19 @@
-"""The figures, tables and numbers that make up a page, and its rendering by a template."""
+"""Format numbers, and render the blocks of a page and the page itself from their templates."""
 
+import json
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from eigenbeat import __version__
+from eigenbeat.core.text import length
 from eigenbeat.report.drawing.chart import Chart
 from eigenbeat.report.drawing.paper import Paper
 
+Block: TypeAlias = Markup | str  # a plain string is a paragraph
 NO_VALUE = "–"
-_TEMPLATES = Environment(
-    loader=PackageLoader("eigenbeat.report"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    auto_reload=False,
-)
-_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-
-
-@dataclass(frozen=True)
-class Figure:
-    """An SVG drawing. `key` is its legend: the colour of each label."""
-
-    title: str
-    svg: Markup
-    key: Mapping[str, str] = field(default_factory=dict)
-    note: str = ""
-
-    @classmethod
-    def of(cls, title: str, drawing: Chart | Paper, note: str = "") -> "Figure":
-        return cls(title, drawing.draw(), drawing.key, note)
-
-
-@dataclass(frozen=True)
-class Table:
-    """The first `n_text` columns hold words, and the others numbers."""
-
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    n_text: int = 1
-
-
-@dataclass(frozen=True)
-class Facts:
-    """A row of named values."""
-
-    values: Mapping[str, str]
-
-
-Block: TypeAlias = Figure | Table | Facts | str
-
-
-class NotShownError(Exception):
-    """A section's data are missing. The message is shown in place of the rest of the section."""
-
-
-def render(template: str, **context: object) -> bytes:
-    page = _TEMPLATES.get_template(template).render(version=__version__, **context)
-    return page.encode(errors="backslashreplace")  # a file name need not be valid UTF-8
 
 
 def number(value: float | None, decimals: int = 0, unit: str = "") -> str:
@@ -82,3 +32,33 @@ def percent(share: float | None, decimals: int = 0) -> str:
 
 def sentence(words: str) -> str:
     return f"{words[:1].upper()}{words[1:].rstrip('.')}."
+
+
+def setting(value: object) -> str:
+    return "unset" if value is None else json.dumps(value, ensure_ascii=False)
+
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("eigenbeat.report"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+_TEMPLATES.globals.update(number=number, percent=percent, length=length, setting=setting)
+
+
+def block(macro: str, *arguments: object) -> Markup:
+    """Call a macro of templates/blocks.html."""
+    return Markup(getattr(_TEMPLATES.get_template("blocks.html").module, macro)(*arguments))
+
+
+def figure(title: str, drawing: Chart | Paper, note: str = "") -> Markup:
+    return block("figure", title, drawing, note)
+
+
+def render(template: str, **context: object) -> bytes:
+    page = _TEMPLATES.get_template(template).render(version=__version__, **context)
+    return page.encode(errors="backslashreplace")  # a file name need not be valid UTF-8

@@ -1,8 +1,7 @@
 """Summarise each record of a result folder, and rank the records by their need of a look."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -24,8 +23,7 @@ from eigenbeat.store.tables import RECORDS
 _SUMMARY_TABLES = (RECORDS, RECORD_QUALITY, RHYTHM, FETAL, LATE_POTENTIALS, SCORES)
 
 
-@dataclass(frozen=True)
-class Measure:
+class Measure(NamedTuple):
     """A column of a table, over the rows that have the value in `where`, times `scale`.
 
     A record with several rows gets their mean, or their sum if `summed`.
@@ -98,38 +96,33 @@ class Cohort:
 
     def __init__(self, folder: ResultFolder) -> None:
         self.settings = folder.settings
-        self.tables = {
-            schema.name: folder.table(
-                schema, [field.name for field in schema.arrow if not pa.types.is_list(field.type)]
-            )
-            for schema in _SUMMARY_TABLES
-        }
+        self.tables: dict[str, pa.Table] = {}
+        for schema in _SUMMARY_TABLES:
+            scalars = [field.name for field in schema.arrow if not pa.types.is_list(field.type)]
+            self.tables[schema.name] = folder.table(schema, scalars)
         self.records = _identities(self.tables[RECORDS.name])
         self.facts: list[dict[str, Any]] = self.tables[RECORDS.name].to_pylist()
         self.notes = dict(folder.notes())
         self.positions = {record: k for k, record in enumerate(self.records)}
-        # Rows of a run that was cut short may not have their record yet.
-        self._row_positions: dict[str, Indices] = {
+        # Each row's record; -1 if a run was cut short before the record itself was stored.
+        self._owners: dict[str, Indices] = {
             name: np.array([self.positions.get(record, -1) for record in _identities(table)], int)
             for name, table in self.tables.items()
         }
-        self.values = {measure.heading: self._measured(measure) for measure in MEASURES}
+        self._values = {measure.heading: self._measured(measure) for measure in MEASURES}
         self.concerns, self.order = _triage(self)
 
     def __getitem__(self, measure: Measure) -> Vector:
         """A value for each record, or NaN."""
-        return self.values[measure.heading]
+        return self._values[measure.heading]
 
     def rows(self, schema: TableSchema) -> Iterator[tuple[int, dict[str, Any]]]:
         """Each row of a table, with the position of its record."""
-        positions, rows = self._row_positions[schema.name], self.tables[schema.name].to_pylist()
+        positions, rows = self._owners[schema.name], self.tables[schema.name].to_pylist()
         return ((k, row) for k, row in zip(positions.tolist(), rows, strict=True) if k >= 0)
 
     def _measured(self, measure: Measure) -> Vector:
-        table, positions = (
-            self.tables[measure.schema.name],
-            self._row_positions[measure.schema.name],
-        )
+        table, positions = self.tables[measure.schema.name], self._owners[measure.schema.name]
         values = np.asarray(table[measure.column].to_numpy(), float) * measure.scale
         used = np.isfinite(values) & (positions >= 0)
         if measure.where:

@@ -10,13 +10,12 @@ from pathlib import Path
 
 from eigenbeat import __version__
 from eigenbeat.report.cohort import Cohort
-from eigenbeat.report.cohort_page import cohort_page
-from eigenbeat.report.record_page import record_page
-from eigenbeat.report.stored import load_records
+from eigenbeat.report.pages import cohort_page, record_page
+from eigenbeat.report.stored import StoredRecord
 from eigenbeat.store.files import PRIVATE, Files
 from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.folder import ResultFolder
-from eigenbeat.store.parts import RecordId, list_parts
+from eigenbeat.store.parts import RecordId, list_parts, read_part
 from eigenbeat.store.tables import RECORDS, SCHEMAS
 
 REPORT = "report"
@@ -105,9 +104,10 @@ def _update(folder: ResultFolder, requested: Collection[RecordId]) -> None:
             for r in records
         }
         due = [r for r, key in keys.items() if not cached.keep_if_current(pages[r], key)]
-        for stored in load_records(folder, part, due) if due else ():
-            page = record_page(stored, cohort)
-            cached.write(pages[stored.id], page, None if stored.lacks_signal else keys[stored.id])
+        contents = {table: read_part(folder.files, table, part) for table in SCHEMAS if due}
+        for record in due:
+            page = record_page(stored := StoredRecord(record, contents), cohort)
+            cached.write(pages[record], page, None if stored.lacks_signal else keys[record])
     links = {record: page.removeprefix(f"{REPORT}/") for record, page in pages.items()}
     cached.write(INDEX, cohort_page(cohort, links), index_key)
     for name in filter(_RECORD_PAGE.fullmatch, cached.stamps.keys() - pages.values()):
@@ -126,7 +126,5 @@ def _choose_records(cohort: Cohort, requested: set[RecordId]) -> set[RecordId]:
 
 def _page_name(record: RecordId) -> str:
     """Safe in any file system and in a link. The hash tells similar names apart."""
-    stem = re.sub(r"\W+", "-", f"{record.database}-{record.record}", flags=re.ASCII)
-    return (
-        f"{REPORT}/records/{stem[-_MAX_STEM_LENGTH:].strip('-') or 'record'}-{digest(record)}.html"
-    )
+    stem = re.sub(r"\W+", "-", str(record), flags=re.ASCII)[-_MAX_STEM_LENGTH:].strip("-")
+    return f"{REPORT}/records/{stem or 'record'}-{digest(record)}.html"

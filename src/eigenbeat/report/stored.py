@@ -1,7 +1,6 @@
 """Load one record's stored rows, labels and signal excerpts for its page."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -17,13 +16,12 @@ from eigenbeat.ecg.registry import STEPS
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.source import Labels
-from eigenbeat.report.blocks import NotShownError
 from eigenbeat.report.drawing.paper import TRACE_MM, common_gain
 from eigenbeat.settings import Settings
 from eigenbeat.store.fingerprints import fingerprint_of, stamp_of
-from eigenbeat.store.folder import ResultFolder, reopen, settings_of
-from eigenbeat.store.parts import RecordId, read_part
-from eigenbeat.store.tables import RECORDS, SCHEMAS, RecordNote
+from eigenbeat.store.folder import reopen, settings_of
+from eigenbeat.store.parts import RecordId, StoredRows
+from eigenbeat.store.tables import RECORDS, RecordNote
 
 Row = dict[str, Any]
 _BLANK_SCORE = 0.05  # of a window that is flat, missing or nothing but noise
@@ -31,27 +29,22 @@ _STEP_OF_TABLE = {schema.name: step.name for step in STEPS.values() for schema i
 _FORMER_STEP_OF_TABLE = {"noise": "detection", "bases": "detection"}  # as older folders have it
 
 
-@dataclass
+class NotShownError(Exception):
+    """A section's data are missing. The message is shown in place of the rest of the section."""
+
+
 class StoredRecord:
     """Missing data raise NotShownError. `lacks_signal` is set if the source cannot be read."""
 
-    id: RecordId
-    note: RecordNote
-    tables: Mapping[str, pa.Table]
-    lacks_signal: bool = False
-
-    @cached_property
-    def facts(self) -> Row:
-        """Its row of the records table."""
-        return dict(self.tables[RECORDS.name].to_pylist()[0])
-
-    @property
-    def fs(self) -> float:
-        return float(self.facts["fs_hz"])
-
-    @property
-    def duration_s(self) -> float:
-        return float(self.facts["duration_s"])
+    def __init__(self, record: RecordId, part: Mapping[str, Mapping[RecordId, StoredRows]]) -> None:
+        """`part` has the rows of each table in the record's part of the folder."""
+        self.id, self.note = record, RecordNote(**part[RECORDS.name][record].note)
+        self.tables = {name: rows[record].rows for name, rows in part.items() if record in rows}
+        self.facts: Row = self.tables[RECORDS.name].to_pylist()[0]
+        self.fs: float = self.facts["fs_hz"]
+        self.duration_s: float = self.facts["duration_s"]
+        self.calibrated: bool = self.facts["calibrated"]
+        self.lacks_signal = False
 
     @cached_property
     def settings(self) -> Settings:
@@ -59,7 +52,7 @@ class StoredRecord:
 
     @property
     def leads(self) -> tuple[str, ...]:
-        return self._recording.leads
+        return self._recording().leads
 
     @cached_property
     def labels(self) -> Labels:
@@ -99,27 +92,25 @@ class StoredRecord:
     def gain(self) -> float:
         """Millimetres for each unit. All strips share it, so that they can be compared."""
         middle_s, reach_s = self.typical_time_s, self.strip_s / 2
-        typical = self.signal(middle_s - reach_s, middle_s + reach_s)
-        return common_gain(typical, self.facts["calibrated"])
+        return common_gain(self.signal(middle_s - reach_s, middle_s + reach_s), self.calibrated)
 
     def unit(self, calibrated: str) -> str:
-        return calibrated if self.facts["calibrated"] else "a.u."
+        return calibrated if self.calibrated else "a.u."
 
     def has(self, schema: TableSchema) -> bool:
         return schema.name in self.tables and not self._stale_step(schema)
 
     def table(self, schema: TableSchema) -> pa.Table:
-        if self.has(schema):
-            return self.tables[schema.name]
         if step := self._stale_step(schema):
             raise NotShownError(f"the {step} step's rows are from an earlier input or settings")
-        step = _STEP_OF_TABLE[schema.name]
-        raise NotShownError(f"the {step} step has stored nothing for this record")
+        if schema.name not in self.tables:
+            step = _STEP_OF_TABLE[schema.name]
+            raise NotShownError(f"the {step} step has stored nothing for this record")
+        return self.tables[schema.name]
 
     def rows(self, schema: TableSchema, **wanted: object) -> list[Row]:
         """The table's rows that have the `wanted` values."""
-        rows = self.table(schema).to_pylist()
-        return [row for row in rows if wanted.items() <= row.items()]
+        return [row for row in self.table(schema).to_pylist() if wanted.items() <= row.items()]
 
     def column(self, schema: TableSchema, name: str) -> Vector:
         """A column as floats, with NaN for null."""
@@ -128,7 +119,7 @@ class StoredRecord:
     def signal(self, start_s: float, end_s: float) -> Matrix:
         """Read these samples from the source, and no others."""
         try:
-            return self._recording.excerpt(round(start_s * self.fs), round(end_s * self.fs))
+            return self._recording().excerpt(round(start_s * self.fs), round(end_s * self.fs))
         except ReadError as error:
             raise self._no_signal(error) from error
 
@@ -143,7 +134,6 @@ class StoredRecord:
         cause = str(error).removeprefix(f"{self.note.location}: ")
         return NotShownError(f"the signal cannot be shown from {self.note.location}: {cause}")
 
-    @property
     def _recording(self) -> Recording:
         if isinstance(self._opened, EigenbeatError):
             raise self._no_signal(self._opened)
@@ -157,14 +147,3 @@ class StoredRecord:
             return reopen(self.note)
         except EigenbeatError as error:
             return error
-
-
-def load_records(
-    folder: ResultFolder, part: int, records: Sequence[RecordId]
-) -> Iterator[StoredRecord]:
-    """Load some records of one part, reading each of its files once."""
-    contents = {name: read_part(folder.files, name, part) for name in SCHEMAS}
-    for record in records:
-        note = RecordNote(**contents[RECORDS.name][record].note)
-        tables = {name: rows[record].rows for name, rows in contents.items() if record in rows}
-        yield StoredRecord(record, note, tables)

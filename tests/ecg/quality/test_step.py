@@ -14,7 +14,7 @@ from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.opening import open_record
 from eigenbeat.settings import Settings
-from eigenbeat.studies.roc import auc
+from eigenbeat.studies.common import auc
 
 
 def run_step(recording, beats=None, **options):

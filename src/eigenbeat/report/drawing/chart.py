@@ -72,8 +72,7 @@ class Axis:
             step = next(step for step in _CLOCK_STEPS_S if step >= min_step)
         while len(self._multiples(step)) < 2:  # one tick gives no scale
             step = round_step(step / 2.6)
-        values = [k * step for k in self._multiples(step)]
-        return [(value, self._words(value)) for value in values]
+        return [(k * step, self._words(k * step)) for k in self._multiples(step)]
 
     def _words(self, value: float) -> str:
         if not self.clock:
@@ -180,15 +179,9 @@ class Chart:
     def draw(self) -> Markup:
         size = {"width": self._inner_width, "height": self._inner_height}
         plot = svg.element("svg", self._marks, x=self._left, y=_TOP, **size)
-        return svg.element(
-            "svg",
-            [*self._y_axis(), *self._x_axis(), plot],
-            class_="chart",
-            role="img",
-            aria_label=" against ".join(filter(None, [self.y.label, self.x.label])),
-            width=self.width,
-            viewBox=f"0 0 {self.width} {self.height}",
-        )
+        label = " against ".join(filter(None, [self.y.label, self.x.label]))
+        marks = [*self._y_axis(), *self._x_axis(), plot]
+        return svg.picture(marks, "chart", label, self.width, f"{self.width} {self.height}")
 
     def _x_axis(self) -> Iterator[Markup]:
         bottom = _TOP + self._inner_height

@@ -1,7 +1,8 @@
 """Draw traces on ECG paper as SVG. Sizes are in millimetres, and a printed page keeps them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import repeat
 
 import numpy as np
 from markupsafe import Markup
@@ -39,8 +40,7 @@ class Paper:
         self, signal: Matrix, fs: float, names: Sequence[str], gains: Vector, pulse: bool
     ) -> None:
         """`gains` are in mm for each unit. A `pulse` of 10 mm stands before the first trace."""
-        top = self._height + 1
-        self._height = top
+        top = self._height = self._height + 1
         x = self._x(self.start_s + np.arange(len(signal)) / fs)
         tallest = _MAX_LANE_OF_FEW if len(names) <= _FEW_LANES else _MAX_LANE_OF_MANY
         for name, heights in zip(names, signal.T * gains[:, np.newaxis], strict=True):
@@ -52,36 +52,26 @@ class Paper:
             steps = np.array([[1, 2.5, 2.5, 7.5, 7.5, 9], [0, 0, -10, -10, 0, 0]])
             self._marks.append(svg.curve(_GRID_LEFT + steps[0], top + 15 + steps[1], _INK, 0.25))
 
-    def row(self, name: str, times_s: Vector, words: Sequence[str], colours: Sequence[str]) -> None:
+    def row(self, name: str, times_s: Vector, words: Iterable[str], colours: Iterable[str]) -> None:
         """A word at each of some times."""
-        self._height += _ROW
-        self._name(name, self._height - 1, class_="minor")
-        self._marks += [
-            svg.text(x, self._height - 1, word, "middle", fill=colour)
-            for x, word, colour in zip(self._x(times_s).tolist(), words, colours, strict=True)
-        ]
+        y = self._new_row(name, _ROW) - 1
+        for x, word, colour in zip(self._x(times_s).tolist(), words, colours, strict=False):
+            self._marks.append(svg.text(x, y, word, "middle", fill=colour))
 
     def pointers(
-        self, name: str, times_s: Vector, colours: Sequence[str], height: float = 3.5
+        self, name: str, times_s: Vector, colours: Iterable[str], height: float = 3.5
     ) -> None:
         """A row of triangles that point down at the times."""
-        self._height += height
-        self._name(name, self._height - 0.4, class_="minor")
-        self._marks += [
-            svg.pointer(x, self._height - 0.3, 1.9, colour)
-            for x, colour in zip(self._x(times_s).tolist(), colours, strict=True)
-        ]
+        y = self._new_row(name, height, name_lift=0.4) - 0.3
+        for x, colour in zip(self._x(times_s).tolist(), colours, strict=False):
+            self._marks.append(svg.pointer(x, y, 1.9, colour))
 
     def stems(self, name: str, times_s: Vector, values: Vector, colour: str) -> None:
         """A bar at each time, whose height grows with the logarithm of its value."""
-        levels = np.log1p(np.clip(np.nan_to_num(values), 0, None))
-        self._height += 1.5 * _ROW
+        y, levels = self._new_row(name, 1.5 * _ROW), np.log1p(np.nan_to_num(values).clip(0))
         heights = 1.3 * _ROW * levels / max(levels.max(initial=0), 1)
-        self._name(name, self._height - 1, class_="minor")
-        self._marks += [
-            svg.box(x - 0.4, self._height - height, 0.8, height, fill=colour)
-            for x, height in zip(self._x(times_s).tolist(), heights.tolist(), strict=True)
-        ]
+        for x, height in zip(self._x(times_s).tolist(), heights.tolist(), strict=True):
+            self._marks.append(svg.box(x - 0.4, y - height, 0.8, height, fill=colour))
 
     def shade(self, spans_s: Matrix, colour: str, label: str) -> None:
         """Tint the traces from each start to its end, under a solid bar."""
@@ -106,18 +96,11 @@ class Paper:
         times_s = step_s * np.arange(first, first + 10)
         is_clock = self.start_s > 0 and step_s >= 1
         words = [clock(time_s) if is_clock else f"{time_s:.8g} s" for time_s in times_s]
-        self.row("time", times_s, words, ["#5b6570"] * len(words))
+        self.row("time", times_s, words, repeat("#5b6570"))
 
     def draw(self) -> Markup:
-        return svg.element(
-            "svg",
-            self._behind + self._marks,
-            class_="paper",
-            role="img",
-            aria_label=f"Traces from {clock(self.start_s)}",
-            width=f"{_WIDTH}mm",
-            viewBox=f"0 0 {_WIDTH} {self._height + 1:g}",
-        )
+        label, box = f"Traces from {clock(self.start_s)}", f"{_WIDTH} {self._height + 1:g}"
+        return svg.picture(self._behind + self._marks, "paper", label, f"{_WIDTH}mm", box)
 
     def _lane(self, name: str, x: Vector, heights: Vector, lowest: int, tallest: int) -> None:
         """As tall as its trace, within limits. A taller trace is clipped."""
@@ -136,6 +119,12 @@ class Paper:
         name_y = min(max(top - level, 2), lane - 2) + 1 if len(known) else lane / 2 + 1
         self._name(shortened(name), self._height + name_y, font_weight=600)
         self._height += lane
+
+    def _new_row(self, name: str, height: float, name_lift: float = 1) -> float:
+        """Add a named row, and return the y of its foot."""
+        self._height += height
+        self._name(name, self._height - name_lift, class_="minor")
+        return self._height
 
     def _name(self, name: str, y: float, **style: object) -> None:
         self._marks.append(svg.text(_GRID_LEFT - 1.5, y, name, "end", **style))

@@ -22,6 +22,12 @@ def element(name: str, content: Iterable[Markup] = (), **attributes: object) -> 
     return Markup(f"<{name}{_attributes(**attributes)}>{inner}</{name}>")
 
 
+def picture(marks: Iterable[Markup], kind: str, label: str, width: object, size: str) -> Markup:
+    """A whole drawing. `size` is its width and height in its own units."""
+    reading = {"class_": kind, "role": "img", "aria_label": label}
+    return element("svg", marks, **reading, width=width, viewBox=f"0 0 {size}")
+
+
 def text(x: float, y: float, words: str, anchor: str, **style: object) -> Markup:
     attributes = _attributes(text_anchor=anchor, **style)
     return Markup(f'<text x="{x:.2f}" y="{y:.2f}"{attributes}>{escape(words)}</text>')
@@ -76,20 +82,14 @@ def decimate(values: Vector, n_columns: int) -> Indices:
 
 
 def _stroke(moves: str, colour: str, width: float, **style: object) -> Markup:
-    attributes = _attributes(
-        class_="line",
-        stroke=colour,
-        stroke_width=width * _STEPS_PER_UNIT,
-        transform=f"scale({1 / _STEPS_PER_UNIT})",
-        **style,
-    )
-    return Markup(f'<path d="{moves}"{attributes}/>')
+    line = _attributes(class_="line", stroke=colour, stroke_width=width * _STEPS_PER_UNIT)
+    scaled = _attributes(transform=f"scale({1 / _STEPS_PER_UNIT})", **style)
+    return Markup(f'<path d="{moves}"{line}{scaled}/>')
 
 
 def _in_steps(points: Vector) -> Indices:
-    return np.asarray(
-        np.rint(points.clip(-_MAX_COORDINATE, _MAX_COORDINATE) * _STEPS_PER_UNIT), np.int64
-    )
+    steps = np.rint(points.clip(-_MAX_COORDINATE, _MAX_COORDINATE) * _STEPS_PER_UNIT)
+    return np.asarray(steps, np.int64)
 
 
 def _numbers(whole: Indices) -> str:

@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
 from eigenbeat.ecg.quality.tables import QUALITY, RECORD_QUALITY
-from eigenbeat.report.blocks import Block, Figure, NotShownError, Table, number, percent, sentence
+from eigenbeat.report.blocks import Block, block, figure, number, percent, sentence
 from eigenbeat.report.drawing.chart import FULL, Axis, Chart, clock, shortened, tint
-from eigenbeat.report.stored import StoredRecord
+from eigenbeat.report.stored import NotShownError, StoredRecord
 from eigenbeat.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
 _COLOURS = {
@@ -27,11 +27,7 @@ _MAX_COLUMNS, _MAX_CELLS = 300, 2400  # beyond these, windows are pooled
 _GOOD_SCORE = 0.7  # a lower one that is not flagged is drawn a shade darker
 _MIN_TINT = 0.35  # the tint of a pooled column in which one window is flagged
 _LANE_HEIGHT = 17
-
-
-class _Window(NamedTuple):
-    reason: str | None
-    score: float | None
+_Window: TypeAlias = tuple[str | None, float | None]  # the reason for its flag, and its score
 
 
 def lead_quality(record: StoredRecord) -> Iterator[Block]:
@@ -43,7 +39,7 @@ def lead_quality(record: StoredRecord) -> Iterator[Block]:
         raise NotShownError("no window could be judged")
     windows: dict[str, list[_Window]] = {}
     for lead, reason, score in zip(*(table[name].to_pylist() for name in _COLUMNS), strict=True):
-        windows.setdefault(lead, []).append(_Window(reason, score))
+        windows.setdefault(lead, []).append((reason, score))
     edges_s = [*np.unique(record.column(QUALITY, "start_s")).tolist(), record.duration_s]
     yield _quality_map(windows, edges_s)
     rows = [
@@ -52,10 +48,10 @@ def lead_quality(record: StoredRecord) -> Iterator[Block]:
         if (flags := _flags(own))
     ]
     if rows and len(edges_s) > 2:
-        yield Table(["Lead", "Flagged for, with the share of the time"], rows, n_text=2)
+        yield block("table", rows, ["Lead", "Flagged for, with the share of the time"])
 
 
-def _quality_map(windows: dict[str, list[_Window]], edges_s: list[float]) -> Figure:
+def _quality_map(windows: dict[str, list[_Window]], edges_s: list[float]) -> Block:
     names = [f"{shortened(lead)} · {number(_mean_score(own), 2)}" for lead, own in windows.items()]
     lanes = Axis("", len(names) - 0.5, -0.5, names)
     chart = Chart(Axis.of_time(0, edges_s[-1]), lanes, FULL, 50 + _LANE_HEIGHT * len(names))
@@ -69,11 +65,11 @@ def _quality_map(windows: dict[str, list[_Window]], edges_s: list[float]) -> Fig
             tip = f"{lead}, {clock(span[0])} to {clock(span[1])}: {words}"
             chart.box(span, (lane - 0.44, lane + 0.44), colour, tip=tip)
             chart.key[words] = _COLOURS.get(words, colour)
-            if n_windows == 1 and own[0].reason:
+            if n_windows == 1 and _flags(own):
                 chart.note(edges_s[-1] / 2, lane, words, pale=words in ("flat", "missing"))
     chart.key = dict(sorted(chart.key.items(), key=lambda item: (item[0] in _COLOURS, item[0])))
     note = f"a column pools {size} windows, and is paler if fewer are flagged" if size > 1 else ""
-    return Figure.of("Leads by time, with each lead's mean score", chart, note)
+    return figure("Leads by time, with each lead's mean score", chart, note)
 
 
 def _column_style(windows: Sequence[_Window]) -> tuple[str, str]:
@@ -91,10 +87,10 @@ def _column_style(windows: Sequence[_Window]) -> tuple[str, str]:
 
 def _flags(windows: Sequence[_Window]) -> list[tuple[str, int]]:
     """Each reason with its number of windows, the commonest first."""
-    reasons = [window.reason for window in windows if window.reason]
+    reasons = [reason for reason, _ in windows if reason]
     return Counter(reasons).most_common() if reasons else []
 
 
 def _mean_score(windows: Sequence[_Window]) -> float | None:
-    scores = [window.score for window in windows if window.score is not None]
+    scores = [score for _, score in windows if score is not None]
     return sum(scores) / len(scores) if scores else None

@@ -1,19 +1,16 @@
 """The experiments of Olmos, Martínez and Sörnmo, and the questions that they leave open."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 
-from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings import Settings
-from eigenbeat.studies.detectors import figures
-from eigenbeat.studies.detectors.experiments import Experiment, Row, typical_shape
-from eigenbeat.studies.detectors.model import Model
-from eigenbeat.studies.detectors.robustness import estimation_loss, mismatch, rank_choice
-from eigenbeat.studies.detectors.subjects import RECORDS, Cohort, read_cohort, simulate_cohort
-from eigenbeat.studies.result import StudyResult
+from eigenbeat.studies.common import Records, StudyResult, sample
+from eigenbeat.studies.detectors import experiments, robustness
+from eigenbeat.studies.detectors.model import Model, draw_model
+from eigenbeat.studies.detectors.subjects import Subject, read_cohort, simulate_cohort
 
 N_REALISATIONS = 3000  # of the single shape
 N_SHAPES, N_REALISATIONS_EACH = 50, 500
@@ -23,7 +20,7 @@ MAX_RECORDS = 120  # about as many as the paper had; more would only cost memory
 
 
 def run_study(
-    records: Sequence[SourceRecord], settings: Settings, *, seed: int = 0, scale: float = 1.0
+    records: Records, settings: Settings, *, seed: int = 0, scale: float = 1.0
 ) -> StudyResult:
     """With no records, the subjects are simulated. `scale` multiplies the numbers of draws."""
 
@@ -31,65 +28,58 @@ def run_study(
         return max(math.ceil(count * scale), 2)
 
     rng = np.random.default_rng(seed)
-    if records:
-        chosen = np.sort(rng.permutation(len(records))[:MAX_RECORDS])
-        cohort = read_cohort([records[k] for k in chosen], settings)
-    else:
-        cohort = simulate_cohort(rng, scaled(N_SIMULATED))
-    model = Model(cohort.subjects)
+    chosen = sample(records, MAX_RECORDS, rng)
+    cohort = read_cohort(chosen, settings) if chosen else simulate_cohort(rng, scaled(N_SIMULATED))
+    model = Model([subject for subject in cohort if isinstance(subject, Subject)])
+    result = StudyResult(_describe(model, len(records)), headline=("summary", "mismatch"))
+    result.tables["records"] = _records_table(chosen, cohort)
+    result.figures["model"] = draw_model(model)
+
     shapes = model.draw_shapes(rng, scaled(N_SHAPES))
-    one = Experiment.run(rng, model, typical_shape(model, shapes), scaled(N_REALISATIONS))
-    many = Experiment.run(rng, model, shapes, scaled(N_REALISATIONS_EACH))
-    rows = {
-        "roc": list(one.roc()),
-        "distance": list(one.distances()),
-        "roc_many_shapes": list(many.roc()),
-        "estimation": list(estimation_loss(rng, model, shapes, scaled(N_ESTIMATES))),
-        "ranks": list(rank_choice(model)),
-        "mismatch": list(mismatch(rng, model)),
+    one = experiments.Experiment(rng, model, model.typical_shape(shapes), scaled(N_REALISATIONS))
+    many = experiments.Experiment(rng, model, shapes, scaled(N_REALISATIONS_EACH))
+    roc = result.add("roc", one.roc(), experiments.draw_roc)
+    result.add("distance", one.distances(), experiments.draw_distance)
+    roc_many = result.add("roc_many_shapes", many.roc(), experiments.draw_roc)
+    losses = robustness.estimation_loss(rng, model, shapes, scaled(N_ESTIMATES))
+    result.add("estimation", losses, robustness.draw_estimation)
+    ranks = result.add("ranks", robustness.rank_choice(model), robustness.draw_ranks)
+    mismatch = result.add("mismatch", robustness.mismatch(rng, model), robustness.draw_mismatch)
+
+    metrics = {}
+    for row in result.add("summary", many.summary(roc_many)).itertuples():
+        whitening = "whitened" if row.whitened else "not_whitened"
+        metrics[f"{row.detector}_{whitening}_snr_needed_db"] = row.snr_needed_db
+    for row in mismatch[mismatch.detector == "spatio_temporal"].itertuples():
+        metrics[f"mismatch_{row.case}_snr_needed_db"] = row.snr_needed_db
+        metrics[f"mismatch_{row.case}_false_alarm"] = row.false_alarm
+    for name, points in (("roc", roc), ("roc_many_shapes", roc_many)):
+        gaps = abs(points.detection - points.detection_theory)
+        metrics[f"{name}_largest_gap_to_theory"] = gaps.max()
+    best = ranks.loc[ranks[ranks.bases == "klt"].snr_needed_db.idxmin()]
+    metrics |= {f"best_ranks_{name}": best[name] for name in ("p", "q", "snr_needed_db")}
+    result.metrics = {name: float(value) for name, value in metrics.items() if np.isfinite(value)}
+    return result
+
+
+def _records_table(records: Records, cohort: Sequence[Subject | str]) -> pa.Table:
+    """A row for each record, used or not."""
+    columns = {
+        "database": [record.database for record in records] or ["simulated"] * len(cohort),
+        "record": [record.name for record in records] or [str(k + 1) for k in range(len(cohort))],
+        "reason": pa.array([s if isinstance(s, str) else None for s in cohort], pa.string()),
+        "n_beats": [0 if isinstance(s, str) else len(s.beats) for s in cohort],
+        "n_noise_windows": [0 if isinstance(s, str) else len(s.noise) for s in cohort],
     }
-    rows["summary"] = list(many.summary(rows["roc_many_shapes"]))
-    return StudyResult(
-        tables={"records": pa.Table.from_pylist(cohort.records, RECORDS)}
-        | {name: pa.Table.from_pylist(table) for name, table in rows.items()},
-        figures={
-            "model": figures.draw_model(model),
-            "roc": figures.draw_roc(rows["roc"]),
-            "distance": figures.draw_distance(rows["distance"]),
-            "roc_many_shapes": figures.draw_roc(rows["roc_many_shapes"]),
-            "estimation": figures.draw_estimation(rows["estimation"]),
-            "ranks": figures.draw_ranks(rows["ranks"]),
-            "mismatch": figures.draw_mismatch(rows["mismatch"]),
-        },
-        metrics={name: float(value) for name, value in _metrics(rows) if value is not None},
-        headline=("summary", "mismatch"),
-        data=_describe(cohort, len(records)),
-    )
+    return pa.table(columns)
 
 
-def _metrics(rows: dict[str, list[Row]]) -> Iterator[tuple[str, float | None]]:
-    for row in rows["summary"]:
-        whitening = "whitened" if row["whitened"] else "not_whitened"
-        yield f"{row['detector']}_{whitening}_snr_needed_db", row["snr_needed_db"]
-    for row in rows["mismatch"]:
-        if row["detector"] == "spatio_temporal":
-            yield f"mismatch_{row['case']}_snr_needed_db", row["snr_needed_db"]
-            yield f"mismatch_{row['case']}_false_alarm", row["false_alarm"]
-    for table in ("roc", "roc_many_shapes"):
-        gaps = (abs(row["detection"] - row["detection_theory"]) for row in rows[table])
-        yield f"{table}_largest_gap_to_theory", max(gaps)
-    ranks = [row for row in rows["ranks"] if row["bases"] == "klt" and row["snr_needed_db"]]
-    best = min(ranks, key=lambda row: row["snr_needed_db"])
-    yield from ((f"best_ranks_{name}", best[name]) for name in ("p", "q", "snr_needed_db"))
-
-
-def _describe(cohort: Cohort, n_given: int) -> str:
-    subjects, first = cohort.subjects, cohort.subjects[0]
+def _describe(model: Model, n_given: int) -> str:
+    subjects = model.subjects
     source = f"of {n_given} records" if n_given else "simulated records"
-    sentence = (
+    lone = " With one record, the bases are tested on the beats that they came from."
+    return (
         f"{sum(len(s.beats) for s in subjects):,} QRS complexes and "
         f"{sum(len(s.noise) for s in subjects):,} isoelectric windows from {len(subjects)} "
-        f"{source}, leads {', '.join(first.leads)} at {first.rate_hz:g} Hz."
-    )
-    lone = " With one record, the bases are tested on the beats that they came from."
-    return sentence + lone * (len(subjects) == 1)
+        f"{source}, leads {', '.join(subjects[0].leads)} at {model.rate_hz:g} Hz."
+    ) + lone * (len(subjects) == 1)

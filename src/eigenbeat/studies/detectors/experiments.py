@@ -1,25 +1,28 @@
 """Run the four detectors on signals in noise, as in the paper's figures 3 to 5."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from itertools import pairwise
-from typing import Any, TypeAlias
+from itertools import pairwise, product
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
+from pandas import DataFrame
 from scipy import optimize, stats
 
 from eigenbeat.core.arrays import Matrix, Stack, Vector
+from eigenbeat.report.style import GREY, PALETTE
+from eigenbeat.studies.common import Row, T, detection_rate, new_figure
 from eigenbeat.studies.detectors.model import Model, at_snr, draw_noise
-from eigenbeat.studies.roc import detection_rate
 from eigenbeat.subspace.glrt import Metric, threshold
 from eigenbeat.subspace.glrt_laws import GaussianLaw, Moments, QuadraticLaw, distance
 
-Row: TypeAlias = dict[str, Any]
-
 MATCHED = "matched_filter"
 DETECTORS = (MATCHED, "spatio_temporal", "channel_by_channel", "energy")
+LABELS = ("matched filter", "spatio-temporal", "channel by channel", "energy")
+WHITENING = {True: "whitened", False: "not whitened"}
 # Detectors are compared by the SNR at which they reach this point of their ROC curve.
 FALSE_ALARM, DETECTION = 0.01, 0.9
 LOWEST_SNR_DB, HIGHEST_SNR_DB, SEARCH_STEP_DB = -60.0, 60.0, 4.0
@@ -48,8 +51,9 @@ class Trials:
 
     @classmethod
     def pooled(cls, parts: Sequence["Trials"]) -> "Trials":
-        """Concatenate trials, each in units of its nominal threshold."""
-        return cls(np.hstack([part.terms / part.nominal for part in parts]), 1.0)
+        """Concatenate trials, each scaled to the nominal threshold of the first."""
+        nominal = parts[0].nominal
+        return cls(np.hstack([part.terms * (nominal / part.nominal) for part in parts]), nominal)
 
     @property
     def absent(self) -> Vector:
@@ -74,6 +78,15 @@ def run_detectors(model: Model, metric: Metric, signals: Stack, noise: Stack) ->
     return trials
 
 
+def pool(runs: Iterable[tuple[T, dict[str, Trials]]]) -> dict[tuple[T, str], Trials]:
+    """Pool the results of `run_detectors` by their case and detector."""
+    parts = defaultdict(list)
+    for case, by_detector in runs:
+        for name, trials in by_detector.items():
+            parts[case, name].append(trials)
+    return {key: Trials.pooled(trials) for key, trials in parts.items()}
+
+
 def snr_needed_db(
     detection_at: Callable[[float], Vector], above_db: float = LOWEST_SNR_DB
 ) -> float | None:
@@ -85,35 +98,23 @@ def snr_needed_db(
     return None
 
 
-@dataclass(frozen=True)
 class Experiment:
-    """`shapes` at 0 dB in the model's noise. `trials` are by whitening and detector."""
+    """Each shape at 0 dB in `count` draws of the model's noise, by whitening and detector."""
 
-    model: Model
-    shapes: Stack
-    trials: dict[tuple[bool, str], Trials]
-
-    @classmethod
-    def run(
-        cls, rng: np.random.Generator, model: Model, shapes: Stack, n_realisations: int
-    ) -> "Experiment":
-        shapes = at_snr(shapes, 0, model.noise.variance)
-        metrics = {whitened: _metric(model, whitened) for whitened in (True, False)}
-        parts = defaultdict(list)
-        for shape in shapes:
-            noise = draw_noise(rng, model.noise, n_realisations)
-            for whitened, metric in metrics.items():
-                for name, trials in run_detectors(model, metric, shape, noise).items():
-                    parts[whitened, name].append(trials)
-        joined = {
-            key: Trials(np.hstack([part.terms for part in by_shape]), by_shape[0].nominal)
-            for key, by_shape in parts.items()
-        }
-        return cls(model, shapes, joined)
+    def __init__(self, rng: np.random.Generator, model: Model, shapes: Stack, count: int) -> None:
+        self.model, self.shapes = model, at_snr(shapes, 0, model.noise.variance)
+        self.metrics = {on: Metric.of(model.noise, in_time=on, in_space=on) for on in WHITENING}
+        pairs = ((shape, draw_noise(rng, model.noise, count)) for shape in self.shapes)
+        self.trials = pool(
+            (whitened, run_detectors(model, metric, shape, noise))
+            for shape, noise in pairs
+            for whitened, metric in self.metrics.items()
+        )
+        self._size = {"n_shapes": len(shapes), "n_trials": len(shapes) * count}
 
     def law(self, whitened: bool, name: str) -> GaussianLaw | QuadraticLaw:
         """The theoretical distribution of a detector's statistic, at 0 dB."""
-        metric, noise = _metric(self.model, whitened), self.model.noise
+        metric, noise = self.metrics[whitened], self.model.noise
         if name == MATCHED:
             return GaussianLaw.of(metric, self.shapes, noise)
         return QuadraticLaw.of(self.model.detectors(metric)[name], self.shapes, noise)
@@ -124,54 +125,64 @@ class Experiment:
             law = self.law(whitened, name)
             thresholds = law.amplified(-np.inf).tail.threshold(FALSE_ALARMS)
             for snr_db in ROC_SNRS_DB:
+                row = self._size | {"whitened": whitened, "detector": name, "snr_db": snr_db}
                 simulated = detection_rate(trials.absent, trials.present(snr_db), FALSE_ALARMS)
                 theory = law.amplified(snr_db).tail.above(thresholds)
-                for k, false_alarm in enumerate(FALSE_ALARMS):
-                    yield self._row(whitened, name, snr_db) | {
-                        "false_alarm": false_alarm,
-                        "detection": float(simulated[k]),
-                        "detection_theory": float(theory[k]),
-                    }
+                for alarm, found, due in zip(FALSE_ALARMS, simulated, theory, strict=True):
+                    yield row | {"false_alarm": alarm, "detection": found, "detection_theory": due}
 
     def distances(self) -> Iterator[Row]:
         for (whitened, name), trials in self.trials.items():
             law = self.law(whitened, name)
             absent, absent_theory = Moments.of(trials.absent), law.amplified(-np.inf).moments
             for snr_db in DISTANCE_SNRS_DB:
-                yield self._row(whitened, name, snr_db) | {
-                    "d": distance(absent, Moments.of(trials.present(snr_db))),
-                    "d_theory": distance(absent_theory, law.amplified(snr_db).moments),
-                }
+                row = self._size | {"whitened": whitened, "detector": name, "snr_db": snr_db}
+                d = distance(absent, Moments.of(trials.present(snr_db)))
+                d_theory = distance(absent_theory, law.amplified(snr_db).moments)
+                yield row | {"d": d, "d_theory": d_theory}
 
-    def _row(self, whitened: bool, name: str, snr_db: float) -> Row:
-        return {
-            "n_shapes": len(self.shapes),
-            "n_trials": len(self.trials[whitened, name].absent),
-            "whitened": whitened,
-            "detector": name,
-            "snr_db": snr_db,
-        }
-
-    def summary(self, roc: list[Row]) -> Iterator[Row]:
-        """For each detector, the detection rates at `FALSE_ALARM` among the rows of `roc`."""
-        at_point = {
-            (row["whitened"], row["detector"], row["snr_db"]): row
-            for row in roc
-            if row["false_alarm"] == FALSE_ALARM
-        }
+    def summary(self, roc: DataFrame) -> Iterator[Row]:
+        """For each detector, the points of `roc` at `FALSE_ALARM`, and the SNR that it needs."""
+        points = roc[roc.false_alarm == FALSE_ALARM].groupby(["whitened", "detector"])
         for (whitened, name), trials in self.trials.items():
             row: Row = {"detector": name, "whitened": whitened}
-            for snr_db in ROC_SNRS_DB:
-                point, label = at_point[whitened, name, snr_db], f"minus_{-snr_db:g}_db"
-                row |= {label: point["detection"], f"{label}_theory": point["detection_theory"]}
+            for point in points.get_group((whitened, name)).itertuples():
+                label = f"minus_{-point.snr_db:g}_db"
+                row |= {label: point.detection, f"{label}_theory": point.detection_theory}
             yield row | {"snr_needed_db": trials.snr_needed_db}
 
 
-def typical_shape(model: Model, shapes: Stack) -> Stack:
-    """The shape of median λ, for the experiment on a single shape."""
-    noncentrality = Metric.of(model.noise).noncentrality(at_snr(shapes, 0, 1))
-    return shapes[np.argsort(noncentrality)[[len(shapes) // 2]]]
+def draw_roc(roc: DataFrame) -> Figure:
+    figure, panels = new_figure(2, 2, (9, 8), _caption(roc), sharex=True, sharey=True)
+    for panel, (snr_db, whitened) in zip(panels.flat, product(ROC_SNRS_DB, WHITENING), strict=True):
+        panel.plot([0, 1], [0, 1], ":", color=GREY)
+        points = roc[(roc.snr_db == snr_db) & (roc.whitened == whitened)]
+        _theory_and_simulation(panel, points, "false_alarm", "detection")
+        panel.set(title=f"{snr_db:g} dB, {WHITENING[whitened]}", xlim=(0, 1), ylim=(0, 1.01))
+    panels[0, 1].legend(loc="lower right")
+    figure.supxlabel("probability of false alarm")
+    figure.supylabel("probability of detection")
+    return figure
 
 
-def _metric(model: Model, whitened: bool) -> Metric:
-    return Metric.of(model.noise, in_time=whitened, in_space=whitened)
+def draw_distance(distances: DataFrame) -> Figure:
+    figure, panels = new_figure(1, 2, (9, 4.5), _caption(distances), sharey=True)
+    for panel, (whitened, title) in zip(panels, WHITENING.items(), strict=True):
+        _theory_and_simulation(panel, distances[distances.whitened == whitened], "snr_db", "d")
+        panel.set(title=title, xlabel="SNR (dB)", yscale="log")
+    panels[0].set(ylabel="distance d")
+    panels[0].legend()
+    return figure
+
+
+def _theory_and_simulation(panel: Any, points: DataFrame, x: str, y: str) -> None:
+    for name, label, colour in zip(DETECTORS, LABELS, PALETTE, strict=False):
+        curve = points[points.detector == name]
+        panel.plot(curve[x], curve[f"{y}_theory"], color=colour, label=label)
+        panel.plot(curve[x], curve[y], "o", color=colour, markersize=3.5)
+
+
+def _caption(table: DataFrame) -> str:
+    n_shapes, n_trials = table.n_shapes[0], table.n_trials[0]
+    shapes = "One shape" if n_shapes == 1 else f"{n_shapes} shapes"
+    return f"{shapes} × {n_trials // n_shapes:,} realisations. Lines: theory. Dots: simulation"

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from eigenbeat.core.arrays import Matrix, Stack
 from eigenbeat.core.errors import UsageError
 from eigenbeat.ecg.subspaces.estimation import MEMORY_S
+from eigenbeat.studies.common import new_figure
 from eigenbeat.studies.detectors.subjects import Subject
 from eigenbeat.subspace.glrt import Metric, SubspaceDetector
 from eigenbeat.subspace.klt import Basis, klt, spatial_scatter, temporal_scatter
@@ -55,6 +57,11 @@ class Model:
         coefficients = np.sqrt(variances) * rng.standard_normal((count, *variances.shape))
         return np.asarray(temporal @ coefficients @ spatial.T)
 
+    def typical_shape(self, shapes: Stack) -> Stack:
+        """The shape of median λ, for the experiment on a single shape."""
+        noncentrality = Metric.of(self.noise).noncentrality(at_snr(shapes, 0, 1))
+        return shapes[np.argsort(noncentrality)[[len(shapes) // 2]]]
+
     def detectors(self, metric: Metric) -> dict[str, SubspaceDetector]:
         temporal, spatial = self.subspace
         every_sample, every_lead = np.eye(len(temporal)), np.eye(len(spatial))
@@ -78,16 +85,6 @@ def fit_noise(window_sets: Sequence[Stack], rate_hz: float) -> NoiseModel:
     if model is None:
         raise UsageError("the windows between the beats are flat; pass records that have noise")
     return model
-
-
-def refit_spatial(noise: NoiseModel, windows: Stack) -> NoiseModel:
-    """The ML estimate of σ² C_s given C_t: the covariance of the windows whitened in time.
-
-    Unwhitened, it rests on the slowest noise, of which there are few independent samples.
-    """
-    covariance = spatial_scatter(Metric.of(noise).temporal @ windows) / windows[..., 0].size
-    variance = float(np.trace(covariance)) / len(covariance)
-    return NoiseModel(variance, noise.lags, covariance / variance)
 
 
 def draw_noise(rng: np.random.Generator, noise: NoiseModel, count: int) -> Stack:
@@ -115,3 +112,21 @@ def _sum_windows(windows: Stack, rate_hz: float) -> NoiseSums:
     starts = range(windows.shape[1] - order)
     lagged = np.sum([products[:, k : k + order + 1, k : k + order + 1] for k in starts], axis=0)
     return NoiseSums(lagged, spatial_scatter(windows), windows[..., 0].size)
+
+
+def draw_model(model: Model) -> Figure:
+    figure, (temporal, spatial, lags, leads) = new_figure(1, 4, (14, 3.6))
+    names, time_ms = model.subjects[0].leads, np.arange(len(model.noise.lags)) * 1e3 / model.rate_hz
+    temporal.plot(time_ms, model.subspace[0])
+    temporal.set(title="temporal basis T", xlabel="time (ms)")
+    spatial.plot(model.subspace[1], "o-")
+    spatial.set(title="spatial basis S")
+    lags.plot(time_ms, model.noise.lags)
+    lags.set(title="noise correlation $C_t$", xlabel="lag (ms)")
+    reach = model.noise.spatial.max()
+    figure.colorbar(leads.imshow(model.noise.spatial, cmap="RdBu_r", vmin=-reach, vmax=reach))
+    leads.set(title="noise covariance $C_s$")
+    leads.grid(False)
+    for axis in (spatial.xaxis, leads.xaxis, leads.yaxis):
+        axis.set_ticks(range(len(names)), names, parse_math=False)
+    return figure

@@ -3,22 +3,21 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-import pyarrow as pa
 
 from eigenbeat.core.arrays import Indices, Stack
-from eigenbeat.core.errors import ReadError, UsageError
+from eigenbeat.core.errors import UsageError
 from eigenbeat.core.recording import Recording
 from eigenbeat.dsp.averaging import cut_segments
 from eigenbeat.dsp.filters import band_pass, bridge_gaps
 from eigenbeat.dsp.resampling import resample
 from eigenbeat.ecg.detection.detector import find_beats
 from eigenbeat.ecg.detection.waves.delineation import Waves, find_waves
-from eigenbeat.ecg.simulator import Noise, simulate
-from eigenbeat.readers.opening import open_record
-from eigenbeat.readers.source import SourceRecord
+from eigenbeat.ecg.simulator import Noise, Simulation, simulate
 from eigenbeat.settings import Settings
+from eigenbeat.studies.common import Records, from_excerpts
 
 MAX_RATE_HZ = 1000.0  # the paper's
 MIN_RATE_HZ = 50.0  # below it, a window has hardly more samples than the temporal basis has vectors
@@ -30,11 +29,7 @@ MAX_BEATS = 60  # of each record
 MIN_WINDOWS = 4  # of noise: half of them to learn from and half to test on
 SUMS_OF_I_AND_II = {"III", "aVR", "aVL", "aVF"}
 SIMULATED_LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6", "Vx")
-SIMULATED_S = 60.0
-RECORDS = pa.schema(
-    [(name, pa.string()) for name in ("database", "record", "reason")]
-    + [(name, pa.int64()) for name in ("n_beats", "n_noise_windows")]
-)
+_simulate = partial(simulate, 60.0, leads=SIMULATED_LEADS, ectopic_share=0.1)  # of 60 s
 
 
 @dataclass(frozen=True)
@@ -47,65 +42,53 @@ class Subject:
     noise: Stack
 
 
-@dataclass(frozen=True)
-class Cohort:
-    """Subjects with the same leads and rate. `records` are rows of `RECORDS`, used or not."""
-
-    subjects: list[Subject]
-    records: list[dict[str, object]]
-
-
-def read_cohort(records: Sequence[SourceRecord], settings: Settings) -> Cohort:
-    """The records that have the commonest leads and rate. The others are listed with a reason."""
-    found = [_read_subject(record, settings) for record in records]
+def read_cohort(records: Records, settings: Settings) -> Sequence[Subject | str]:
+    """Each record's subject, or why it gives none. All have the commonest leads and rate."""
+    found = list(from_excerpts(records, settings, EXCERPT_S, _real_subject))
     layouts = Counter((s.leads, s.rate_hz) for s in found if isinstance(s, Subject))
     if not layouts:
         raise UsageError(
             f"none of the {len(records)} records suits the study "
             f"({records[0].name}: {found[0]}); pass resting ECGs, such as those of ptbdb"
         )
-    cohort, layout = Cohort([], []), layouts.most_common(1)[0][0]
-    for record, subject in zip(records, found, strict=True):
-        if isinstance(subject, str):
-            row = _record_row(None, subject)
-        elif (subject.leads, subject.rate_hz) != layout:
-            row = _record_row(None, "its leads or rate are not those of most records")
-        else:
-            row = _record_row(subject)
-            cohort.subjects.append(subject)
-        cohort.records.append({"database": record.database, "record": record.name, **row})
-    return cohort
+    usual, unusual = layouts.most_common(1)[0][0], "its leads or rate are not those of most records"
+    return [s if isinstance(s, str) or (s.leads, s.rate_hz) == usual else unusual for s in found]
 
 
-def simulate_cohort(rng: np.random.Generator, n_subjects: int, fs: float = MAX_RATE_HZ) -> Cohort:
+def simulate_cohort(rng: np.random.Generator, count: int, fs: float = MAX_RATE_HZ) -> list[Subject]:
     """Each subject has its own heart and its own blend of noises."""
-    cohort = Cohort([], [])
-    for number in range(1, n_subjects + 1):
-        truth = simulate(
-            SIMULATED_S,
-            fs,
-            seed=int(rng.integers(2**32)),
-            leads=SIMULATED_LEADS,
-            heart_rate_bpm=rng.uniform(50, 70),
-            ectopic_share=0.1,
-            noise=Noise(motion_mv=rng.uniform(0, 0.03), mains_mv=rng.uniform(0, 0.01)),
-        )
-        waves = Waves(
-            truth.p_onset, truth.p_offset, truth.qrs_onset, truth.qrs_offset, truth.t_offset
-        )
-        subject = cut_subject(truth.recording, truth.samples, waves)
-        cohort.subjects.append(subject)
-        cohort.records.append(
-            {"database": "simulated", "record": str(number), **_record_row(subject)}
-        )
-    return cohort
+    subjects = []
+    for _ in range(count):
+        seed, rate_bpm = int(rng.integers(2**32)), rng.uniform(50, 70)
+        noise = Noise(motion_mv=rng.uniform(0, 0.03), mains_mv=rng.uniform(0, 0.01))
+        truth = _simulate(fs, seed=seed, heart_rate_bpm=rate_bpm, noise=noise)
+        subjects.append(_cut_subject(truth.recording, truth.samples, truth))
+    return subjects
 
 
-def cut_subject(recording: Recording, samples: Indices, waves: Waves) -> Subject:
+def _real_subject(recording: Recording, settings: Settings) -> Subject | str:
+    if recording.fs < MIN_RATE_HZ or recording.duration_s < MIN_WINDOWS * WINDOW_S:
+        return "too short, or sampled too slowly, for the study"
+    derived = SUMS_OF_I_AND_II if {"I", "II"} <= set(recording.leads) else set()
+    columns = [k for k, lead in enumerate(recording.leads) if lead not in derived][:MAX_LEADS]
+    leads = [recording.leads[k] for k in columns]
+    recording = Recording.from_array(recording.signal[:, columns], recording.fs, leads)
+    beats = find_beats(recording, settings.detection)
+    if not len(beats.samples):
+        return "no beats"
+    waves = find_waves(recording, beats.samples, beats.cluster)
+    subject = _cut_subject(recording, beats.samples, waves)
+    if min(len(subject.noise), len(subject.beats)) < MIN_WINDOWS:
+        return f"fewer than {MIN_WINDOWS} beats with {1000 * WINDOW_S:g} ms from T to P and no gap"
+    if not all(half.any() for half in np.array_split(subject.noise, 2)):
+        return "no noise between the beats"
+    return subject
+
+
+def _cut_subject(recording: Recording, samples: Indices, waves: Waves | Simulation) -> Subject:
     """A window that is flat or lacks a sample is left out."""
-    signal, rate_hz = resample(
-        bridge_gaps(recording.signal), recording.fs, min(recording.fs, MAX_RATE_HZ)
-    )
+    rate_hz = min(recording.fs, MAX_RATE_HZ)
+    signal, rate_hz = resample(bridge_gaps(recording.signal), recording.fs, rate_hz)
     signal = band_pass(signal, rate_hz, BASELINE_HZ, None)
     signal -= np.median(signal, axis=0)  # most of an ECG lies near its isoelectric line
     scale, width = rate_hz / recording.fs, round(WINDOW_S * rate_hz)
@@ -124,42 +107,9 @@ def cut_subject(recording: Recording, samples: Indices, waves: Waves) -> Subject
     return Subject(rate_hz, recording.leads, beats, noise)
 
 
-def _tp_segments(waves: Waves, fs: float) -> Indices:
+def _tp_segments(waves: Waves | Simulation, fs: float) -> Indices:
     """From each T offset to the next P or QRS onset, less 20 ms at each end, and 0.5 s at most."""
     starts = waves.t_offset[:-1] + 0.02 * fs
     stops = np.fmin(waves.p_onset, waves.qrs_onset)[1:] - 0.02 * fs
     spans = np.column_stack([starts, np.minimum(stops, starts + round(0.5 * fs))])
     return spans[stops > starts].round().astype(np.int64)
-
-
-def _read_subject(record: SourceRecord, settings: Settings) -> Subject | str:
-    """The subject, or why the record gives none."""
-    settings = settings.with_fallbacks(record.settings)
-    try:
-        excerpt = _excerpt(open_record(record, settings.read))
-    except ReadError as error:
-        return str(error)
-    beats = find_beats(excerpt, settings.detection)
-    if not len(beats.samples):
-        return "no beats"
-    waves = find_waves(excerpt, beats.samples, beats.cluster)
-    subject = cut_subject(excerpt, beats.samples, waves)
-    if min(len(subject.noise), len(subject.beats)) < MIN_WINDOWS:
-        return f"fewer than {MIN_WINDOWS} beats with {1000 * WINDOW_S:g} ms from T to P and no gap"
-    if not all(half.any() for half in np.array_split(subject.noise, 2)):
-        return "no noise between the beats"
-    return subject
-
-
-def _excerpt(recording: Recording) -> Recording:
-    derived = SUMS_OF_I_AND_II if {"I", "II"} <= set(recording.leads) else set()
-    columns = [k for k, lead in enumerate(recording.leads) if lead not in derived][:MAX_LEADS]
-    signal = recording.window(0, round(EXCERPT_S * recording.fs))[:, columns]
-    if recording.fs < MIN_RATE_HZ or len(signal) < MIN_WINDOWS * WINDOW_S * recording.fs:
-        raise ReadError("too short, or sampled too slowly, for the study")
-    return Recording.from_array(signal, recording.fs, [recording.leads[k] for k in columns])
-
-
-def _record_row(subject: Subject | None, reason: str | None = None) -> dict[str, object]:
-    n_beats, n_windows = (len(subject.beats), len(subject.noise)) if subject else (0, 0)
-    return {"n_beats": n_beats, "n_noise_windows": n_windows, "reason": reason}

@@ -1,42 +1,78 @@
-"""Test the paper's claim that, at equal noise reduction, the eigenbasis keeps more of a burst."""
+"""Figures 3 and 4: at equal noise reduction, does the eigenbasis keep more of a burst?"""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from matplotlib.figure import Figure
+from numpy.random import Generator
 from scipy import ndimage
 from scipy import signal as dsp
 
 from eigenbeat.core.arrays import Stack
 from eigenbeat.dsp.filters import band_pass
-from eigenbeat.ecg.spectral.eigenbasis import filter_adaptively, level_baselines
+from eigenbeat.ecg.spectral.eigenbasis import METHODS, filter_adaptively, level_baselines
 from eigenbeat.ecg.spectral.settings import SpectralSettings
-from eigenbeat.studies.late_potentials.subjects import AddedBurst, Subject
+from eigenbeat.report.style import BLACK, BLUE, GREY, ORANGE, VERMILION
+from eigenbeat.studies.common import Row, new_figure, with_legend
+from eigenbeat.studies.late_potentials.subjects import AddedBurst, Subject, draw_burst
+from eigenbeat.studies.late_potentials.trials import MATRICES, spectra_by_matrix
 
 Filter: TypeAlias = Callable[[Stack], Stack]
 
 SAVITZKY_GOLAY_DEGREE = 3
 CUTOFFS_HZ = np.geomspace(240, 10, 40)
+BURST_RMS_UV = 5
+LEAD_IN_MS = 50.0  # shown before the burst, so that the end of the P wave is in view
+TITLES = {
+    "none": "As recorded",
+    "adaptive": "Eigenbasis",
+    "moving_average": "Moving average",
+    "savitzky_golay": "Savitzky-Golay",
+    "low_pass": "Low-pass",
+    "music": "MUSIC",
+    "ev": "EV",
+    "modified_ev": "Modified EV",
+}
 
 
-@dataclass(frozen=True)
-class Filtered:
-    """The result of one filter."""
-
+class Filtered(NamedTuple):
     beats: Stack  # with the burst, (n_beats, n_samples, n_axes)
     noise_left: float  # the beats' RMS scatter after the filter over that before
     burst_kept: float  # the gain along the burst's own waveform
 
 
-def compare_filters(
+def filter_rows(subject: Subject, settings: SpectralSettings, rng: Generator) -> Iterator[Row]:
+    """The noise that each filter leaves, and what it keeps of a locked and of a varying burst."""
+    locked, varying = (_compare(subject, burst, settings) for burst in _two_bursts(subject, rng))
+    for name in list(locked)[1:]:
+        row = {"filter": name, "noise_left": locked[name].noise_left}
+        kept = locked[name].burst_kept, varying[name].burst_kept
+        yield row | {"locked_burst_kept": kept[0], "varying_burst_kept": kept[1]}
+
+
+def examples(subject: Subject, settings: SpectralSettings, rng: Generator) -> dict[str, Figure]:
+    locked, varying = _two_bursts(subject, rng)
+    return {
+        "filters": _draw_filters(subject, locked, settings),
+        "spectra": _draw_spectra(subject, locked, settings),
+        "spectra_varying_phase": _draw_spectra(subject, varying, settings),
+    }
+
+
+def _two_bursts(subject: Subject, rng: Generator) -> list[AddedBurst]:
+    return [draw_burst(subject, BURST_RMS_UV, rng, locked=locked) for locked in (True, False)]
+
+
+def _compare(
     subject: Subject, burst: AddedBurst, settings: SpectralSettings
 ) -> dict[str, Filtered]:
     """Each smoother is the strongest of its kind that removes no more noise than the eigenbasis."""
     p = subject.p
     plain = level_baselines(p.waves)
-    added = burst_on_axes(subject, burst)[:, p.wave_rows]
+    added = _burst_on_axes(subject, burst)[:, p.wave_rows]
 
     def apply(filter_: Filter) -> Filtered:
         without, with_burst = filter_(plain), filter_(plain + added)
@@ -55,7 +91,7 @@ def compare_filters(
     return results
 
 
-def burst_on_axes(subject: Subject, burst: AddedBurst) -> Stack:
+def _burst_on_axes(subject: Subject, burst: AddedBurst) -> Stack:
     """The burst alone, laid out like the P-wave ensemble's `on_axes`."""
     p = subject.p
     lost = len(burst.direction) != len(p.axes)  # a dead lead is not in the ensemble
@@ -88,3 +124,41 @@ def _smoothers(fs: float, n_samples: int) -> dict[str, Iterator[Filter]]:
         ),
         "low_pass": (partial(low_pass, cutoff_hz=cutoff_hz) for cutoff_hz in CUTOFFS_HZ),
     }
+
+
+def _draw_filters(subject: Subject, burst: AddedBurst, settings: SpectralSettings) -> Figure:
+    """One beat after each filter, on the axis that sees most of the burst."""
+    results, p = _compare(subject, burst, settings), subject.p
+    axis = int(np.abs(_burst_on_axes(subject, burst)).sum(axis=(0, 1)).argmax())
+    time_ms = np.array([p.ms(row) for row in range(p.wave_rows.start, p.wave_rows.stop)])
+    end_ms = burst.start_ms + 1000 * burst.waveforms.shape[1] / subject.recording.fs
+    shown = time_ms >= burst.start_ms - LEAD_IN_MS
+    average = results["none"].beats.mean(axis=0)[shown, axis]
+    figure, panels = new_figure(1, len(results), (13, 3.4), sharey=True)
+    for panel, (name, result) in zip(panels, results.items(), strict=True):
+        panel.axvspan(burst.start_ms, end_ms, color=ORANGE, alpha=0.15, label="added burst")
+        panel.plot(time_ms[shown], average, color=GREY, lw=1, label="average of all beats")
+        beat = result.beats[p.n_beats // 2, shown, axis]
+        panel.plot(time_ms[shown], beat, color=BLUE, label="one beat")
+        figures = f"noise {result.noise_left:.0%}, burst {result.burst_kept:.0%}"
+        panel.set(title=f"{TITLES[name]}\n{figures}", xlabel="ms from the beat's mark")
+    panels[0].set_ylabel(f"{p.axis_names[axis]} (µV)")
+    return with_legend(figure, "lower")
+
+
+def _draw_spectra(subject: Subject, burst: AddedBurst, settings: SpectralSettings) -> Figure:
+    p = subject.p
+    beats = p.on_axes + _burst_on_axes(subject, burst)
+    with_burst = replace(p, segments=beats, axes=np.eye(beats.shape[2]))
+    figure, panels = new_figure(len(MATRICES), len(METHODS), (11, 5.6), sharex=True, sharey="row")
+    for ensemble, label, colour in ((p, "without", BLUE), (with_burst, "with a burst", VERMILION)):
+        for (matrix, method), spectrum in spectra_by_matrix(ensemble, settings).items():
+            panel = panels[MATRICES.index(matrix), METHODS.index(method)]
+            level_db = 10 * np.log10(spectrum.level)
+            panel.plot(spectrum.frequencies_hz, level_db, color=colour, label=label)
+            panel.set_title(f"{TITLES[method]}, {matrix} matrix")
+    for panel in panels.flat:
+        panel.axvline(burst.hz, color=BLACK, lw=0.8, ls=":", label="its frequency")
+    figure.supxlabel("Frequency (Hz)")
+    figure.supylabel("Pseudo-spectrum (dB)")
+    return with_legend(figure, "upper")

@@ -1,13 +1,13 @@
 """The records of the study, and the bursts that are added to them."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import signal as dsp
 
 from eigenbeat.core.arrays import Indices, Matrix, Vector
-from eigenbeat.core.errors import ReadError, UsageError
+from eigenbeat.core.errors import UsageError
 from eigenbeat.core.recording import Recording
 from eigenbeat.ecg.analysis import Analysis
 from eigenbeat.ecg.simulator import FRANK_LEADS, Noise, simulate
@@ -15,9 +15,8 @@ from eigenbeat.ecg.simulator.leads import lead_vectors
 from eigenbeat.ecg.spectral.ensembles import Ensemble, Ensembles
 from eigenbeat.ecg.spectral.late_potentials import measure_late_potentials
 from eigenbeat.ecg.spectral.step import ensembles_of
-from eigenbeat.readers.opening import open_record
-from eigenbeat.readers.source import SourceRecord
 from eigenbeat.settings import Settings
+from eigenbeat.studies.common import Records, from_excerpts
 
 # As long as the records of the PTB database; a longer one gives its start.
 MAX_DURATION_S = 120.0
@@ -72,19 +71,10 @@ def make_subject(recording: Recording, settings: Settings) -> Subject | str:
     return Subject(recording, samples, ensembles.p, ensembles.qrs)
 
 
-def read_subjects(
-    records: Sequence[SourceRecord], settings: Settings
-) -> Iterator[tuple[str, Subject | str]]:
-    """Yield each record's name, and its subject or why it gives none."""
-    for record in records:
-        try:
-            whole = open_record(record, settings.with_fallbacks(record.settings).read)
-            signal = whole.window(0, round(MAX_DURATION_S * whole.fs))
-        except ReadError as error:
-            yield record.name, str(error)
-            continue
-        excerpt = Recording.from_array(signal, whole.fs, whole.leads)
-        yield record.name, make_subject(replace(excerpt, calibrated=whole.calibrated), settings)
+def read_subjects(records: Records, settings: Settings) -> Iterator[tuple[str, Subject | str]]:
+    """Each record's name, and its subject or why it gives none."""
+    found = from_excerpts(records, settings, MAX_DURATION_S, make_subject)
+    return zip((record.name for record in records), found, strict=True)
 
 
 def simulate_subjects(

@@ -1,10 +1,13 @@
 """Take every measure on records with and without an added burst, and compare them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import product
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
+from pandas import DataFrame
 
 from eigenbeat.core.arrays import Vector
 from eigenbeat.core.recording import Recording
@@ -14,10 +17,8 @@ from eigenbeat.ecg.spectral.ensembles import Ensemble, Ensembles
 from eigenbeat.ecg.spectral.late_potentials import measure_late_potentials, spectral_score
 from eigenbeat.ecg.spectral.settings import SpectralSettings
 from eigenbeat.settings import Settings
+from eigenbeat.studies.common import Row, auc, new_figure, roc_curve, with_legend
 from eigenbeat.studies.late_potentials.subjects import Subject, draw_burst, find_ensembles
-from eigenbeat.studies.roc import auc
-
-Row: TypeAlias = dict[str, Any]
 
 # Phase and RMS in µV.
 CONDITIONS = (("locked", 1), ("locked", 2), ("locked", 5), ("varying", 2), ("varying", 5))
@@ -31,15 +32,17 @@ SPECTRAL_SCORES = {
     "pseudo_spectra_published": {"matrix": "ensemble", "criterion": "aic"},
 }
 SCORES = ("score", *SPECTRAL_SCORES)
-MEASURES = (
-    *SCORES,
-    "filtered_duration_ms",
-    "terminal_rms_uv",
-    "positive",
-    "pr_segment_rms_uv",
-    *(f"high_frequency_share_{matrix}" for matrix in MATRICES),
-)
+CONVENTIONAL = ("filtered_duration_ms", "terminal_rms_uv", "positive", "pr_segment_rms_uv")
+MEASURES = (*SCORES, *CONVENTIONAL, *(f"high_frequency_share_{matrix}" for matrix in MATRICES))
 ESTIMATES = ("peak_hz", *(f"{method}_{matrix}_hz" for matrix in MATRICES for method in METHODS))
+CURVES = {
+    "score": "Score",
+    "pseudo_spectra_lag": "Pseudo-spectra, lag matrix",
+    "pseudo_spectra_published": "Pseudo-spectra, as published",
+    "pr_segment_rms_uv": "RMS of the PR segment",
+    "filtered_duration_ms": "Filtered P duration",
+    "terminal_rms_uv": "Terminal RMS",
+}
 
 
 def run_trials(
@@ -74,47 +77,54 @@ def spectra_by_matrix(
 
 
 def auc_by_measure(trials: Sequence[Row]) -> list[Row]:
-    """AUC across patients. A score must rise; any other measure is given its better direction.
+    """AUC across patients. A score must rise; any other measure is given its better direction."""
+    table = DataFrame(trials)
 
-    A value that could not be measured counts as the lowest.
-    """
-    rows = []
-    for measure in MEASURES:
-        row: Row = {"measure": measure}
-        without = np.nan_to_num(column(trials, measure, "none", 0), nan=-np.inf)
-        for phase, rms_uv in _conditions(trials):
-            area = auc(without, np.nan_to_num(column(trials, measure, phase, rms_uv), nan=-np.inf))
-            row[f"{phase}_{rms_uv}_uv"] = area if measure in SCORES else max(area, 1 - area)
-        rows.append(row)
-    return rows
+    def area(measure: str, with_burst: DataFrame) -> float:
+        rising = auc(_ranked(table[measure][table.phase == "none"]), _ranked(with_burst[measure]))
+        return rising if measure in SCORES else max(rising, 1 - rising)
+
+    return [{"measure": name} | _by_condition(table, partial(area, name)) for name in MEASURES]
 
 
 def frequency_errors(trials: Sequence[Row]) -> list[Row]:
     """Median error in Hz for steady bursts. A missing estimate is wrong by the whole band."""
-    rows = []
-    for estimate in ESTIMATES:
-        row: Row = {"estimate": estimate}
-        for phase, rms_uv in _conditions(trials):
-            truth = column(trials, "true_hz", phase, rms_uv)
-            errors = np.abs(column(trials, estimate, phase, rms_uv) - truth)[np.isfinite(truth)]
-            errors[np.isnan(errors)] = SEARCH_HZ[1] - SEARCH_HZ[0]
-            row[f"{phase}_{rms_uv}_uv"] = float(np.median(errors))
-        rows.append(row)
-    return rows
+    table = DataFrame(trials).dropna(subset="true_hz")
+
+    def error(estimate: str, steady: DataFrame) -> float:
+        errors = abs(steady[estimate].astype(float) - steady.true_hz)
+        return float(errors.fillna(SEARCH_HZ[1] - SEARCH_HZ[0]).median())
+
+    return [{"estimate": name} | _by_condition(table, partial(error, name)) for name in ESTIMATES]
 
 
-def column(trials: Sequence[Row], name: str, phase: str, rms_uv: int) -> Vector:
-    """The values under one condition, with NaN for those that could not be measured."""
-    chosen = [row[name] for row in trials if (row["phase"], row["rms_uv"]) == (phase, rms_uv)]
-    return np.array(chosen, dtype=float)
+def draw_detection(trials: DataFrame) -> Figure:
+    """ROC curves across patients, for each kind of burst."""
+    figure, panels = new_figure(1, len(CONDITIONS), (13, 3.4), sharey=True)
+    without = trials[trials.phase == "none"]
+    for panel, (phase, rms_uv) in zip(panels, CONDITIONS, strict=True):
+        with_burst = trials[(trials.phase == phase) & (trials.rms_uv == rms_uv)]
+        for measure, label in CURVES.items():
+            sign = -1 if measure == "terminal_rms_uv" else 1  # its criterion is a low value
+            scores = (_ranked(rows[measure], sign) for rows in (without, with_burst))
+            panel.plot(*roc_curve(*scores), label=label)
+        panel.set(title=f"{rms_uv} µV, {phase} phase", xlabel="False alarms")
+    panels[0].set_ylabel("Bursts found")
+    return with_legend(figure, "lower", len(CURVES))
+
+
+def _by_condition(trials: DataFrame, summarise: Callable[[DataFrame], float]) -> Row:
+    bursts = trials[trials.phase != "none"].groupby(["phase", "rms_uv"])
+    return {f"{phase}_{rms_uv}_uv": summarise(rows) for (phase, rms_uv), rows in bursts}
+
+
+def _ranked(column: Any, sign: int = 1) -> Vector:
+    """A value that could not be measured counts as the lowest."""
+    return np.asarray(np.nan_to_num(sign * column.astype(float), nan=-np.inf))
 
 
 def _changed(settings: SpectralSettings, **changes: Any) -> SpectralSettings:
     return settings.model_copy(update=changes)
-
-
-def _conditions(trials: Sequence[Row]) -> list[tuple[str, int]]:
-    return sorted({(row["phase"], row["rms_uv"]) for row in trials} - {("none", 0)})
 
 
 def _measure(recording: Recording, ensembles: Ensembles, settings: SpectralSettings) -> Row:

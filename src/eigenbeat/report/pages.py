@@ -1,0 +1,161 @@
+"""Draw the page of one record, section by section, and the cohort page over all records."""
+
+import json
+import logging
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+from markupsafe import Markup
+
+from eigenbeat.core.arrays import Vector
+from eigenbeat.core.text import counted, length
+from eigenbeat.ecg.scoring.summary import summarise_scores
+from eigenbeat.ecg.scoring.tables import SCORES
+from eigenbeat.ecg.spectral.tables import LATE_POTENTIALS
+from eigenbeat.report.blocks import Block, figure, number, percent, render, sentence, setting
+from eigenbeat.report.cohort import DURATION, MEASURES, N_BEATS, Cohort, Measure
+from eigenbeat.report.drawing.chart import QUARTER, Axis, Chart, round_step
+from eigenbeat.report.sections import beats, quality, spectral, strips, subspaces
+from eigenbeat.report.stored import NotShownError, Row, StoredRecord
+from eigenbeat.report.style import BLUE
+from eigenbeat.settings import Settings
+from eigenbeat.store.parts import RecordId
+from eigenbeat.store.tables import RECORDS
+
+SECTIONS: dict[str, Callable[[StoredRecord], Iterator[Block]]] = {
+    "ECG": strips.ecg_strips,
+    "Against the reference": strips.disagreements,
+    "Fetal ECG": beats.fetal_ecg,
+    "Heart rate": beats.heart_rate,
+    "Quality": quality.lead_quality,
+    "Beat shapes": beats.beat_shapes,
+    "Noise and bases": subspaces.noise_and_bases,
+    "Sources": subspaces.separated_sources,
+    "Averaged waves": spectral.averaged_waves,
+}
+_MAX_BINS = 30
+_MIN_HISTOGRAM_VALUES = 3
+
+logger = logging.getLogger("eigenbeat")
+
+
+def record_page(record: StoredRecord, cohort: Cohort) -> bytes:
+    position, description, sections = cohort.positions[record.id], "", {}
+    if record.facts["fs_hz"] is not None:  # it could be read
+        leads = counted(record.facts["n_leads"], "lead")
+        calibration = "" if record.calibrated else ", not calibrated"
+        description = f"{length(record.duration_s)}, {leads} at {record.fs:g} Hz{calibration}"
+        # The ECG comes first, and the sections that do not apply, which have only words, come last.
+        ecg, *others = [(title, list(_section(title, record))) for title in SECTIONS]
+        others.sort(key=lambda section: not any(isinstance(b, Markup) for b in section[1]))
+        sections = dict([ecg, *others])
+    measured = {
+        measure.heading: number(value, measure.decimals)
+        for measure in MEASURES
+        if measure.schema not in (RECORDS, LATE_POTENTIALS)  # these are shown elsewhere
+        and math.isfinite(value := cohort[measure][position])
+    }
+    return render(
+        "record.html",
+        title=str(record.id),
+        description=description,
+        concerns=cohort.concerns[position],
+        error=record.facts["error"],
+        measured=measured,
+        sections=sections,
+    )
+
+
+def _section(title: str, record: StoredRecord) -> Iterator[Block]:
+    try:
+        yield from SECTIONS[title](record)
+    except NotShownError as reason:
+        yield sentence(str(reason))
+    except Exception as error:  # a fault in one section must not stop the report
+        logger.warning("%s: the report's section %r failed: %r", record.id, title, error)
+        yield f"This could not be drawn, by a fault of Eigenbeat's: {error!r}"
+
+
+def cohort_page(cohort: Cohort, links: Mapping[RecordId, str]) -> bytes:
+    """`links` lead to the records that have pages."""
+    measures = [measure for measure in MEASURES if np.isfinite(cohort[measure]).any()]
+    # Rounded as in the table, so that a bin's count matches the rows that it selects.
+    columns = [np.round(cohort[measure][cohort.order], measure.decimals) for measure in measures]
+    ranked, databases = [cohort.facts[k] for k in cohort.order], defaultdict(list)
+    for facts in cohort.facts:
+        databases[facts["database"]].append(facts)
+    table = {  # of records, as JSON for the page's script
+        "record": [facts["record"] for facts in ranked],
+        "database": [facts["database"] for facts in ranked],
+        "link": [links.get(cohort.records[k], "") for k in cohort.order],
+        "concerns": [cohort.concerns[k] for k in cohort.order],
+        "error": [facts["error"] or "" for facts in ranked],
+        "decimals": [measure.decimals for measure in measures],
+        "values": [[None if math.isnan(x) else x for x in column.tolist()] for column in columns],
+    }
+    # By record, as a folder may hold several runs, and a known database brings its own.
+    changes = (change for note in cohort.notes.values() for change in note.settings.items())
+    return render(
+        "cohort.html",
+        cohort=cohort,
+        totals=_totals(cohort),
+        scores=summarise_scores(cohort.tables[SCORES.name]).to_pylist(),
+        failures=[facts for facts in ranked if facts["status"] != "ok"],
+        histograms=list(filter(None, map(_histogram, measures, columns, range(len(columns))))),
+        databases={name: _database_cells(databases[name]) for name in sorted(databases)},
+        measures=measures,
+        n_pages=len(links),
+        records=table,
+        changed=Counter((key, setting(value)) for key, value in changes),
+        defaults=Settings().by_key(),
+        settings=cohort.settings.by_key(),
+    )
+
+
+def _totals(cohort: Cohort) -> dict[str, str]:
+    statuses, n_beats = Counter(facts["status"] for facts in cohort.facts), cohort[N_BEATS]
+    return {
+        "Records": number(len(cohort.records)),
+        "ECG": length(float(np.nansum(cohort[DURATION]))),
+        "Beats": number(float(np.nansum(n_beats)) if np.isfinite(n_beats).any() else None),
+        "Need a look": number(sum(map(bool, cohort.concerns))),
+        "Failed": number(statuses["failed"]),
+        **{name.title(): number(n) for name in ("partial", "skipped") if (n := statuses[name])},
+    }
+
+
+def _database_cells(rows: list[Row]) -> list[str]:
+    """The number of records, the share that is ok, their length, and ranges of leads and rate."""
+    share_ok = sum(row["status"] == "ok" for row in rows) / len(rows)
+    cells = [number(len(rows)), percent(share_ok), length(sum(r["duration_s"] or 0 for r in rows))]
+    for column in ("n_leads", "fs_hz"):
+        values = sorted({row[column] for row in rows} - {None})
+        cells.append(" to ".join(f"{end:g}" for end in values[:1] + values[1:][-1:]) or "–")
+    return cells
+
+
+def _histogram(measure: Measure, values: Vector, column: int) -> Block | None:
+    """Each bin says which values it holds, so that a click on it can filter the table."""
+    values = values[np.isfinite(values)]
+    if len(values) < _MIN_HISTOGRAM_VALUES or not np.ptp(values) or measure == N_BEATS:
+        return None
+    last_digit = 10.0**-measure.decimals
+    step = round_step(max(float(np.ptp(values)) / _MAX_BINS, last_digit))
+    bins, counts = np.unique(np.floor((values + last_digit / 2) / step), return_counts=True)
+    shift = last_digit / 2  # edges lie between values that can occur
+    x = Axis.around(measure.heading, [bins[0] * step - shift, (bins[-1] + 1) * step - shift])
+    chart = Chart(x, Axis("Records", 0, max(counts.max(), 4) * 1.05), QUARTER, 140)
+    for k, count in zip(bins.tolist(), counts.tolist(), strict=True):
+        ends = [number(end, measure.decimals) for end in (k * step, (k + 1) * step - last_digit)]
+        words = f"{measure.heading} {' to '.join(dict.fromkeys(ends))}"
+        low, high = k * step - shift, (k + 1) * step - shift
+        bar = (low + step * 0.06, high - step * 0.06)
+        chart.box(bar, (0, count), "#c9d3dc")
+        chart.box(bar, (0, count), BLUE)
+        bounds = json.dumps([column, high, count, words])
+        chart.box((low, high), None, "transparent", tip=f"{words}: {count:,}", data_bin=bounds)
+    quartiles = [number(q, measure.decimals) for q in np.percentile(values, [25, 50, 75])]
+    note = f"median {quartiles[1]}, IQR {quartiles[0]} to {quartiles[2]}, n = {len(values):,}"
+    return figure("", chart, note)
