@@ -5,9 +5,8 @@ from numpy.testing import assert_array_equal
 
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.discovery import discover
-from eigenbeat.readers.labels import BEAT_SYMBOLS, read_labels
+from eigenbeat.readers.labels import BEAT_SYMBOLS, parse_annotations, read_labels
 from eigenbeat.readers.settings import ReadSettings
-from eigenbeat.readers.wfdb.annotations import parse_annotations
 from tests.readers.writers import write, write_wfdb
 
 
@@ -25,8 +24,8 @@ def test_any_annotations_read_back_equal(tmp_path, seed):
     extras = {key: rng.integers(0, 4, 60) for key in ("subtype", "chan", "num")}
     wfdb.wrann("a", "atr", ticks, symbols, aux_note=notes, write_dir=str(tmp_path), **extras)
     content = (tmp_path / "a.atr").read_bytes()
-    ours = parse_annotations(content)
-    assert (ours.ticks.tolist(), list(ours.symbols)) == (ticks.tolist(), symbols)
+    our_ticks, our_symbols, _ = parse_annotations(content)
+    assert (our_ticks.tolist(), our_symbols) == (ticks.tolist(), symbols)
     with pytest.raises(ReadError, match="cut short"):
         parse_annotations(content[:-2])
 

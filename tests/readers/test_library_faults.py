@@ -15,8 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import edf
+from eigenbeat.readers.labels import parse_annotations
 from eigenbeat.readers.opening import read
-from eigenbeat.readers.wfdb.annotations import parse_annotations
 from tests.readers.writers import patch, write, write_edf, write_wfdb
 
 
@@ -83,6 +83,8 @@ def test_wfdb_joins_segments_by_position_and_without_converting_units(tmp_path, 
 
 def test_wfdb_takes_a_path_with_two_colons_for_a_url(tmp_path, signal):
     header = write_wfdb(tmp_path / "ward::3" / "a", signal)
+    write(header, header.read_text().replace("a.dat 16", "a.dat 61"))  # wfdb decodes this format
+    np.rint(signal * 1000).astype(">i2").tofile(header.with_suffix(".dat"))
     with pytest.raises((OSError, ValueError)):
         wfdb.rdrecord(header.with_suffix(""))
     assert_allclose(read(header).signal, signal)
@@ -94,7 +96,7 @@ def test_wfdb_hangs_on_an_unknown_first_note(tmp_path):
     wfdb.wrann("a", "atr", np.array([0, 9]), ['"', "N"], aux_note=notes, write_dir=str(tmp_path))
     script = "import signal, wfdb; signal.alarm(1); wfdb.rdann('a', 'atr')"
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == -14
-    assert parse_annotations((tmp_path / "a.atr").read_bytes()).symbols == ['"', "N"]
+    assert parse_annotations((tmp_path / "a.atr").read_bytes())[1] == ['"', "N"]
 
 
 @pytest.mark.parametrize(("n_copies", "end", "n_read"), [(1, -2, 2), (2, None, 6)])

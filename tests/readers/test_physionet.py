@@ -13,10 +13,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from eigenbeat.core.errors import UsageError
+from eigenbeat.readers import physionet
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.opening import open_record
-from eigenbeat.readers.physionet import download
-from eigenbeat.readers.physionet.catalogue import catalogue
+from eigenbeat.readers.physionet import catalogue
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.settings import Settings
 from tests.readers.writers import write, write_wfdb
@@ -75,7 +75,7 @@ def server(tmp_path, monkeypatch, signal, long_signal):
         monkeypatch.setenv("EIGENBEAT_PHYSIONET_URL", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setenv("EIGENBEAT_CACHE", str(tmp_path / "cache"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.setattr(download, "PAUSES_S", (0, 0))
+        monkeypatch.setattr(physionet, "PAUSES_S", (0, 0))
         yield server
         server.shutdown()
 

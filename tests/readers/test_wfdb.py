@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from eigenbeat.core.errors import NoEcgError, ReadError
 from eigenbeat.readers.opening import read
-from eigenbeat.readers.wfdb import samples
+from eigenbeat.readers.wfdb import record
 from tests.readers.writers import in_pieces, write, write_wfdb
 
 BITS = {8: 8, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 10, 311: 10}
@@ -48,7 +48,7 @@ def test_real_records_equal_the_wfdb_package(ecg_data, rng, name):
 def test_random_bytes_in_each_storage_format_equal_the_wfdb_package(
     tmp_path, rng, monkeypatch, code, n_frames
 ):
-    monkeypatch.setattr(samples, "_CHECKPOINT_FRAMES", 64)
+    monkeypatch.setattr(record, "_CHECKPOINT_FRAMES", 64)
     names = ["I", "II"] if code == 8 else ["I", "II", "V1", "V2", "V3"]
     lines = [f"a.dat {code}+6 123.5(7)/mV {BITS[code]} 0 3 0 0 {name}\n" for name in names]
     write(tmp_path / "a.hea", f"a {len(names)} 360 {n_frames}\n" + "".join(lines))

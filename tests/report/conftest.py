@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from eigenbeat.export.demo import write_demo_database
+from eigenbeat.export.writers import write_demo_database
 from eigenbeat.report import write_report
 from eigenbeat.store.files import Files
 from tests.report.browser import PROGRAMS, chromium, find_program

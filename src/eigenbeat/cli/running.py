@@ -40,7 +40,7 @@ def run(
 
 def demo(*, out: Out = "demo") -> int:
     """Simulate a small database and run every step on it."""
-    from eigenbeat.export.demo import write_demo_database
+    from eigenbeat.export.writers import write_demo_database
     from eigenbeat.store.files import Files
     from eigenbeat.store.marker import claim_folder
 

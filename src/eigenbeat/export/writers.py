@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +12,10 @@ import wfdb
 
 from eigenbeat.core.arrays import Indices
 from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.simulator.demo import demo_records
+from eigenbeat.store.files import Files
 
+DEMO_DATABASE = "simulated"
 _WINDOW_S = 300.0
 _LARGEST, _MISSING = 2**15 - 1, -(2**15)  # of WFDB's format 16
 _FORMAT_16 = {"fmt": "16", "adc_res": 16, "baseline": 0, "adc_zero": 0, "block_size": 0}
@@ -78,3 +82,19 @@ def write_annotations(
         return
     wfdb.wrann("beats", annotator, samples, list(symbols), fs=fs, write_dir=str(folder))
     (folder / f"beats.{annotator}").replace(target)  # wfdb refuses many record names
+
+
+def write_demo_database(files: Files) -> str:
+    """Write the simulated records with their labels, where they differ, and return the location."""
+    with TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        for name, truth in demo_records().items():
+            write_wfdb(truth.recording, folder, name)
+            for annotator, heart in (("atr", truth), ("fqrs", truth.fetus)):
+                if heart:
+                    fs = truth.recording.fs
+                    write_annotations(heart.samples, heart.symbols, fs, folder, name, annotator)
+        for file in folder.iterdir():
+            if files.read(f"{DEMO_DATABASE}/{file.name}") != file.read_bytes():
+                files.write(f"{DEMO_DATABASE}/{file.name}", file.read_bytes())
+    return files.locate(DEMO_DATABASE)

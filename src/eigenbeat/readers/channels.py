@@ -1,47 +1,75 @@
-"""The channels that every reader returns, and the conversion of the ECG leads to a Recording."""
+"""The channels that every reader returns: their headings, their gaps, and which are ECG leads."""
 
-import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from eigenbeat.core.arrays import Indices, Matrix, Vector
+from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.core.errors import NoEcgError, ReadError
-from eigenbeat.core.recording import Recording
-from eigenbeat.readers import limits
-from eigenbeat.readers.leads import (
-    TWELVE_LEADS,
-    Kind,
-    distinct_names,
-    find_ecg,
-    kind_of,
-    millivolts_per,
-    spell,
-)
-from eigenbeat.readers.settings import ReadSettings
+from eigenbeat.readers.leads import OTHER_UNITS, Kind, find_ecg, kind_of, millivolts_per, spell
 
-MAX_NAMES_IN_MESSAGE = 20
 ARBITRARY_UNIT = "adu"  # for numbers that the file itself declares uncalibrated
+MAX_NAMES_IN_MESSAGE = 20
+_SECONDS_PER = {
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds", "sek", "sekunden", "seg"], 1.0),
+    **dict.fromkeys(["ms", "msec", "millis", "millisecond", "milliseconds"], 1e-3),
+    **dict.fromkeys(["us", "μs", "usec", "micros", "microsecond", "microseconds"], 1e-6),
+    **dict.fromkeys(["ns", "nanosecond", "nanoseconds"], 1e-9),
+    **dict.fromkeys(["min", "minutes"], 60.0),
+    **dict.fromkeys(["h", "hours"], 3600.0),
+}
+_MULTIPLE = re.compile(r"(\d*\.?\d+(?:e-?\d+)?)?\s*(\w+)")
+_BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]\s*(?:in )?([^()\[\]]*?)\s*[)\]}]")
+_SUFFIXED = re.compile(r"(.+?)(?:[\s_]in[\s_]|[\s_/,.-]+|(?<=[a-z])(?=Ms$|Sec))([^\s_/,.-]+)")
+_TIME = re.compile(
+    r"^t$|time|elapsed|^ts$|^clock|zeit|temps|tiempo|tempo|tijd|^tid$|czas|время|时间|時間|時刻"
+)
+_COUNTER = re.compile(
+    r"(?:sample|row|frame|seq|sequence)s?[\s_.]*(?:#|no\.?|nr\.?|num|number|id|idx|index|count)?"
+    r"|#|n|no\.?|nr\.?|idx|index|nseq|counter|unnamed: 0|__index_level_0__"
+)
+COUNTS = re.compile(r"adu|adc|a\.?u\.?|counts?|lsb|bits?|digits?|units?|raw", re.IGNORECASE)
+RATE_NAME = re.compile(r"(?:fs|sfreq|srate|sampl(?:e|ing)[\s_]*(?:rate|freq|frequency))(?:_hz)?")
 
 
-@dataclass(frozen=True, slots=True)
-class Channel:
-    """`unit` is empty and `fs` is None where the file states none.
+class Channel(NamedTuple):
+    """A signal of a file, or a column of a table."""
 
-    `kind` is set where the format says what was measured; otherwise it follows from the name.
-    """
+    name: str = ""
+    unit: str = ""  # empty if the file states none
+    fs: float | None = None
+    n_samples: int = 0
+    kind: Kind | None = None  # where the format says what was measured; otherwise the name tells
+    is_clock: bool = False  # a column of times that are already in seconds
 
-    name: str
-    unit: str
-    fs: float | None
-    n_samples: int
-    kind: Kind | None = None
+    @property
+    def measures(self) -> Kind:
+        return self.kind or kind_of(self.name, self.unit)
+
+    @property
+    def is_lead(self) -> bool:
+        return self.measures is Kind.ECG
+
+    @property
+    def is_time(self) -> bool:
+        return self.is_clock or bool(_TIME.search(self.name.casefold()))
+
+    @property
+    def is_demographic(self) -> bool:
+        return self.name.casefold() in ("age", "sex", "gender")
+
+    @property
+    def is_counter(self) -> bool:
+        return bool(_COUNTER.fullmatch(self.name.casefold()))
+
+    @property
+    def seconds_per_unit(self) -> float | None:
+        return 1.0 if self.is_clock else seconds_per(self.unit)
 
 
-@dataclass(frozen=True)
-class Signals:
+class Signals(NamedTuple):
     """The channels of an open file.
 
     `load(indices, start, stop)` gives a new array of shape (stop - start, len(indices)), in the
@@ -51,85 +79,53 @@ class Signals:
     channels: Sequence[Channel]
     load: Callable[[list[int], int, int], Matrix]
 
-    def in_standard_order(self) -> "Signals":
-        """I, II, III, aVR, aVL, aVF and V1 to V6 first, however a cart stored them."""
-        ranks = {name: rank for rank, name in enumerate(TWELVE_LEADS)}
-        own = [ranks.get(spell(channel.name), len(ranks)) for channel in self.channels]
-        order = sorted(range(len(own)), key=own.__getitem__)
-        return Signals(
-            [self.channels[k] for k in order],
-            lambda indices, start, stop: self.load([order[k] for k in indices], start, stop),
-        )
+
+def parse_heading(heading: str, unit: str = "") -> Channel:
+    """Split "ECG (mV)", "ecg_uV" or "time/s" into a name and a unit."""
+    heading = heading.strip()
+    if spell(heading) == "V" or _TIME.fullmatch(heading.casefold()):  # "Lead V" is no voltage
+        return Channel(heading, unit)
+    if is_unit(heading):
+        return Channel("", unit or heading)
+    for pattern in (_BRACKETED, _SUFFIXED):
+        if (parts := pattern.fullmatch(heading)) and is_unit(parts[2]):
+            return Channel(parts[1], parts[2])
+    if (parts := _BRACKETED.fullmatch(heading)) and COUNTS.fullmatch(parts[2]):
+        return Channel(parts[1], unit)
+    return Channel(heading, unit)
 
 
-def to_recording(signals: Signals, settings: ReadSettings) -> Recording:
-    """The ECG leads in mV, at the rate of the fastest of them."""
-    limits.check_channel_count(len(signals.channels))
-    names = distinct_names([channel.name for channel in signals.channels])
-    chosen = _choose(signals.channels, names, settings.leads)
-    leads = [signals.channels[k] for k in chosen]
-    rates = [_rate_of(lead, settings) for lead in leads]
-    fs = max(rates)
-    n_samples = leads[rates.index(fs)].n_samples
-    limits.check_extent(fs, n_samples)
-    factors = [millivolts_per(lead.unit or settings.unit or "") for lead in leads]
-    to_millivolts = np.array([factor or 1.0 for factor in factors])
-
-    def load(start: int, stop: int) -> Matrix:
-        if min(rates) == fs:
-            samples = signals.load(chosen, start, stop)
-        else:
-            columns = zip(chosen, rates, strict=True)
-            samples = np.hstack([_interpolate(signals, k, r / fs, start, stop) for k, r in columns])
-        return samples if (to_millivolts == 1).all() else samples * to_millivolts
-
-    return Recording(fs, tuple(names[k] for k in chosen), n_samples, load, all(factors))
+def seconds_per(unit: str) -> float | None:
+    """The length of a unit of time. PhysioNet's exports have such units as "0.004 sec"."""
+    parts = _MULTIPLE.fullmatch(unit.strip().casefold())
+    if not parts or parts[2] not in _SECONDS_PER:
+        return None
+    return float(parts[1] or 1) * _SECONDS_PER[parts[2]] or None
 
 
-def _choose(channels: Sequence[Channel], names: list[str], wanted: Sequence[str]) -> list[int]:
-    ecg = find_ecg(_kinds_of(channels, names))
+def is_unit(text: str) -> bool:
+    return bool(millivolts_per(text) or OTHER_UNITS.fullmatch(text.casefold()) or seconds_per(text))
+
+
+def choose_leads(channels: Sequence[Channel], names: list[str], wanted: Sequence[str]) -> list[int]:
+    """The wanted channels, or else the ECG leads."""
     positions = {name.casefold(): k for k, name in enumerate(names)}
     missing = [name for name in wanted if spell(name).casefold() not in positions]
     if wanted and not missing:
         return list(dict.fromkeys(positions[spell(name).casefold()] for name in wanted))
+    kinds = [channel.measures for channel in channels]
+    if {"I", "II", "C1", "C2"} <= set(names):  # the European chest electrodes, not the EEG's
+        kinds = [Kind.ECG if re.fullmatch("C[1-6]", n) else kinds[k] for k, n in enumerate(names)]
+    if Kind.ECG in kinds and Kind.OTHER not in kinds:  # further voltages are further leads
+        kinds = [Kind.ECG if millivolts_per(c.unit) else kinds[k] for k, c in enumerate(channels)]
     listed = ", ".join(names[:MAX_NAMES_IN_MESSAGE]) or "none"
     if len(names) > MAX_NAMES_IN_MESSAGE:
         listed += ", ..."
-    if not ecg:
+    if not (ecg := find_ecg(kinds)):
         raise NoEcgError(f"no ECG among its channels ({listed}); name one in read.leads if it is")
     if missing:
         raise ReadError(f"no lead {', '.join(missing)} among {listed}; change read.leads")
     return ecg
-
-
-def _kinds_of(channels: Sequence[Channel], names: list[str]) -> list[Kind]:
-    """Classify each channel by its name and unit, and by the other channels in the file."""
-    kinds = [channel.kind or kind_of(channel.name, channel.unit) for channel in channels]
-    if {"I", "II", "C1", "C2"} <= set(names):  # the European chest electrodes, not the EEG's
-        kinds = [
-            Kind.ECG if re.fullmatch("C[1-6]", n) else k for n, k in zip(names, kinds, strict=True)
-        ]
-    if Kind.ECG in kinds and Kind.OTHER not in kinds:  # further voltages are further leads
-        pairs = zip(channels, kinds, strict=True)
-        return [Kind.ECG if millivolts_per(channel.unit) else kind for channel, kind in pairs]
-    return kinds
-
-
-def _rate_of(channel: Channel, settings: ReadSettings) -> float:
-    fs = settings.fs_hz if channel.fs is None else channel.fs
-    if fs is None:
-        raise ReadError("no sampling rate in the file; pass --fs (in Python, fs=)")
-    return float(fs)
-
-
-def _interpolate(signals: Signals, index: int, ratio: float, start: int, stop: int) -> Matrix:
-    """One channel, interpolated linearly onto a grid that is 1 / `ratio` times as dense."""
-    n_samples = signals.channels[index].n_samples
-    first = min(math.floor(start * ratio), n_samples - 1)
-    last = min(math.ceil(stop * ratio) + 1, n_samples)
-    own = signals.load([index], first, last)[:, 0]
-    stretched: Vector = np.interp(np.arange(start, stop) * ratio, np.arange(first, last), own)
-    return stretched.reshape(-1, 1)
 
 
 def with_gaps(signals: Signals, starts_s: Vector, lengths_s: Vector) -> Signals:
@@ -141,16 +137,12 @@ def with_gaps(signals: Signals, starts_s: Vector, lengths_s: Vector) -> Signals:
         return signals
     delays_s = np.cumsum(np.append(0.0, lengths_s))
 
-    def runs(index: int) -> tuple[Indices, Indices]:
-        """The edges of the contiguous runs in the file, and each run's delay, in samples."""
-        channel = signals.channels[index]
-        fs = channel.fs or 1.0
-        edges = np.rint([0, *(starts_s * fs), channel.n_samples]).astype(np.int64)
-        return edges, np.rint(delays_s * fs).astype(np.int64)
-
     def load(indices: list[int], start: int, stop: int) -> Matrix:
-        edges, delays = runs(indices[0])
-        wanted = np.arange(start, stop)
+        channel, wanted = signals.channels[indices[0]], np.arange(start, stop)
+        fs = channel.fs or 1.0
+        # The edges of the contiguous runs in the file, and each run's delay.
+        edges = np.rint([0, *(starts_s * fs), channel.n_samples]).astype(np.int64)
+        delays = np.rint(delays_s * fs).astype(np.int64)
         run = np.searchsorted(edges[:-1] + delays, wanted, side="right") - 1
         rows = wanted - delays[run]
         is_held = rows < edges[run + 1]
@@ -160,7 +152,7 @@ def with_gaps(signals: Signals, starts_s: Vector, lengths_s: Vector) -> Signals:
         return samples
 
     channels = [
-        replace(c, n_samples=c.n_samples + round(float(delays_s[-1]) * (c.fs or 1.0)))
+        c._replace(n_samples=c.n_samples + round(float(delays_s[-1]) * (c.fs or 1.0)))
         for c in signals.channels
     ]
     return Signals(channels, load)

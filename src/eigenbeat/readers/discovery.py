@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 from eigenbeat.core.errors import ReadError, UsageError
 from eigenbeat.readers import files
-from eigenbeat.readers.formats import BY_EXTENSION, extension_of
+from eigenbeat.readers.files import base_name, below, parent, stays_inside
+from eigenbeat.readers.formats import FORMATS, RecordFiles, extension_of, log_names
 from eigenbeat.readers.labels import find_label_files
-from eigenbeat.readers.physionet.catalogue import SCHEME, look_up
-from eigenbeat.readers.record_files import INDEX, RecordFiles, abridge
 from eigenbeat.readers.settings import ReadSettings
-from eigenbeat.readers.source import SourceRecord
+from eigenbeat.readers.source import SourceFile, SourceRecord
 
+INDEX = "RECORDS"
 _WILDCARD = re.compile(r"[*?\[]")
 
 logger = logging.getLogger("eigenbeat")
@@ -47,40 +47,28 @@ def discover(
     databases = _name_databases({source.root: source.database for source in owners.values()})
     by_root = {source.root: _with_catalogue_defaults(settings, source.settings) for source in found}
     records = []
-    for location, source in owners.items():
+    for location, (root, _, _, defaults) in owners.items():
         own_files, n_values = search.contents(location)
-        labels = list(find_label_files(location, search.listing, by_root[source.root]))
-        records.append(
-            SourceRecord(
-                database=databases[source.root],
-                name=_record_name(location, source.root, search),
-                location=location,
-                files=own_files,
-                label_files=tuple(file for _, file in labels),
-                n_values=n_values,
-                settings=source.settings,
-                label_kinds=tuple(kind for kind, _ in labels),
-            )
-        )
+        labels = list(find_label_files(location, search, by_root[root]))
+        kinds, label_files = zip(*labels, strict=True) if labels else ((), ())
+        identity = databases[root], search.record_name(location, root), location
+        records.append(SourceRecord(*identity, own_files, label_files, n_values, defaults, kinds))
     return sorted(records, key=lambda record: (record.database, record.name))
 
 
 def find_record(path: str) -> SourceRecord:
     """The one record that `path` names, without its labels."""
-    record_files = RecordFiles()
-    target = files.absolute(path)
+    search, target = _Search(exclude=None), files.absolute(path)
     try:
-        location = record_files.record_at(target)
-        if location is None:
-            is_folder = record_files.listing.is_folder(target)
+        if not (location := search.record_at(target)):
+            is_folder = search.is_folder(target)
             cause = "a folder; name one record in it" if is_folder else "no such record or file"
             raise ReadError(f"{path}: {cause}")
-        own_files, n_values = record_files.contents(location)
+        own_files, n_values = search.contents(location)
     except OSError as error:
         raise ReadError(f"{path}: cannot be reached: {error}") from None
-    folder = files.parent(location)
-    name = _record_name(location, folder, record_files)
-    return SourceRecord(files.base_name(folder), name, location, own_files, (), n_values)
+    name = search.record_name(location, parent(location))
+    return SourceRecord(base_name(parent(location)), name, location, own_files, (), n_values)
 
 
 class _Search(RecordFiles):
@@ -100,72 +88,94 @@ class _Search(RecordFiles):
         if not found.locations:
             raise UsageError(
                 f"{source}: no ECG records here; looked for a {INDEX} file and for "
-                f"signals in files that end in {', '.join(BY_EXTENSION)}"
+                f"signals in files that end in {', '.join(FORMATS)}"
             )
         return found
 
+    def record_name(self, location: str, root: str) -> str:
+        """The path below the root. The extension stays if another file gets the plain name."""
+        extension = extension_of(location)
+        stem = location[: len(location) - len(extension)]
+        is_first = location == f"{stem}.hea" or self.record_at(stem) in (location, None)
+        name = stem if extension in FORMATS and is_first else location
+        return _printable(name.removeprefix(f"{root}/"))
+
     def _resolve(self, source: str) -> _Source:
-        if source.lower().startswith(SCHEME):
-            return self._in_physionet(source)
+        if source.lower().startswith("physionet:"):
+            from eigenbeat.readers.physionet import fetch  # it loads an HTTP client
+
+            database, copy = fetch(source)
+            records = self._in_folder(copy.as_posix()) if copy.is_dir() else []
+            return _Source(copy.as_posix(), records, database.name, database.settings)
         location = files.absolute(source)
-        if self.listing.is_folder(location):
+        if self.is_folder(location):
             return _Source(location, self._in_folder(location))
-        if files.base_name(location).startswith(INDEX) and self.listing.file(location):
-            return _Source(files.parent(location), list(self._in_index(location)))
+        if base_name(location).startswith(INDEX) and (index := self.file(location)):
+            return _Source(parent(location), list(self._in_index(index)))
         if record := self.record_at(location):
-            return _Source(files.parent(record), [record])
+            return _Source(parent(record), [record])
         if _WILDCARD.search(source):
             return self._in_glob(location)
         raise UsageError(f"{source}: no such folder, record or file; check the path")
 
-    def _in_physionet(self, source: str) -> _Source:
-        from eigenbeat.readers.physionet.cache import fetch  # it loads an HTTP client
-
-        database = look_up(source)
-        folder = fetch(database).as_posix()
-        records = self._in_folder(folder) if self.listing.is_folder(folder) else []
-        return _Source(folder, records, database.name, database.settings)
-
     def _in_folder(self, folder: str) -> list[str]:
         """All records below the folder, and the absent ones that a RECORDS file lists."""
-        found = self.listing.walk(folder, self._exclude)
-        records = dict.fromkeys(self.records_among(found))
-        indexes = [file for file in found if files.base_name(file.location) == INDEX]
-        entries = [entry for index in indexes for entry in self.listed_in(index)]
-        listed = {self._listed(entry) for entry in entries if not entry.endswith("/")}
+        found = self.walk(folder, self._exclude)
+        records = self.records_among(found)
+        indexes = [file for file in found if base_name(file.location) == INDEX]
+        entries = [entry for index in indexes for entry in self._entries(index)]
+        listed = {self._main_file(entry) for entry in entries if not entry.endswith("/")}
         parts = {file.location for record in records for file in self.contents(record)[0]}
-        covered = tuple(f"{files.parent(index.location)}/" for index in indexes)
-        if extra := sorted(r for r in records if r not in listed and r.startswith(covered)):
-            logger.info("Not listed in %s, and read as well: %s", INDEX, abridge(extra))
-        absent = [r for r in listed - parts if not self.listing.is_folder(r.removesuffix(".hea"))]
-        return [*records, *absent]
+        covered = tuple(f"{parent(index.location)}/" for index in indexes)
+        unlisted = [r for r in records if r not in listed and r.startswith(covered)]
+        log_names(f"Not listed in {INDEX}, and read as well", unlisted)
+        return records + [r for r in listed - parts if not self.is_folder(r.removesuffix(".hea"))]
 
-    def _in_index(self, location: str) -> Iterator[str]:
+    def _in_index(self, index: SourceFile) -> Iterator[str]:
         """Only what a RECORDS file lists."""
-        index = self.listing.file(location)
-        for entry in self.listed_in(index) if index else ():
+        for entry in self._entries(index):
             folder = entry.rstrip("/")
-            if not entry.endswith("/") or folder == files.parent(location):
-                yield self._listed(folder)
-            elif self.listing.file(f"{folder}/{INDEX}"):
-                yield from self._in_index(f"{folder}/{INDEX}")
+            if not entry.endswith("/") or folder == parent(index.location):
+                yield self._main_file(folder)
+            elif inner := self.file(f"{folder}/{INDEX}"):
+                yield from self._in_index(inner)
             else:
                 yield from self._in_folder(folder)
 
-    def _listed(self, entry: str) -> str:
-        if self.listing.file(f"{entry}.hea"):
-            return f"{entry}.hea"
-        absent = entry if extension_of(entry) in BY_EXTENSION else f"{entry}.hea"
-        return self.record_at(entry) or absent
+    def _entries(self, index: SourceFile) -> Iterator[str]:
+        """What a RECORDS file names. A folder ends in a slash."""
+        folder, previous = parent(index.location), ""
+
+        def is_record(name: str) -> bool:
+            return bool(name and stays_inside(name) and self.file(f"{folder}/{name}.hea"))
+
+        for name in filter(
+            None, map(str.strip, files.decode(files.read_whole(index)).splitlines())
+        ):
+            halves = name[: len(previous)], name[len(previous) :]
+            if not stays_inside(name):
+                logger.warning("%s: left out an entry that leads outside", index.location)
+            elif all(halves) and not is_record(name) and all(map(is_record, halves)):
+                yield from (below(folder, half) for half in halves)  # PTB-XL lacks one line break
+            elif not name.startswith("#"):
+                yield below(folder, name) + "/" * name.endswith("/")
+            previous = name
+
+    def _main_file(self, entry: str) -> str:
+        """The file that an entry stands for, whether it exists or not."""
+        header = f"{entry}.hea"
+        if self.file(header):
+            return header
+        return self.record_at(entry) or (entry if extension_of(entry) in FORMATS else header)
 
     def _in_glob(self, pattern: str) -> _Source:
         """The records that match, by file or by name, and those in folders that match."""
         from fsspec.utils import glob_translate
 
-        root = files.parent(pattern)
-        while _WILDCARD.search(root) and not self.listing.is_folder(root):
-            root = files.parent(root)
-        if not self.listing.is_folder(root or "/"):
+        root = parent(pattern)
+        while _WILDCARD.search(root) and not self.is_folder(root):
+            root = parent(root)
+        if not self.is_folder(root or "/"):
             return _Source(root, [])
         try:
             matcher = re.compile(glob_translate(pattern.removeprefix(f"{root}/")))
@@ -177,29 +187,16 @@ class _Search(RecordFiles):
             paths = ["/".join(parts[: k + 1]) for k in range(len(parts))]
             return any(map(matcher.match, [*paths, paths[-1].rpartition(".")[0]]))
 
-        found = self.listing.walk(root, self._exclude)
+        found = self.walk(root, self._exclude)
         chosen = {self.record_at(f.location) for f in found if matches(f.location)}
         return _Source(root, self.records_among([f for f in found if f.location in chosen]))
 
 
-def _with_catalogue_defaults(
-    settings: ReadSettings, fallbacks: Mapping[str, object]
-) -> ReadSettings:
+def _with_catalogue_defaults(given: ReadSettings, defaults: Mapping[str, object]) -> ReadSettings:
     """The catalogue's annotators, where the user has left the default."""
-    unset = (key for key, value in ReadSettings() if getattr(settings, key) == value)
-    return settings.model_copy(
-        update={key: fallbacks[f"read.{key}"] for key in unset if f"read.{key}" in fallbacks}
-    )
-
-
-def _record_name(location: str, root: str, record_files: RecordFiles) -> str:
-    """The path below the root. The extension stays if another file gets the plain name."""
-    extension = extension_of(location)
-    stem = location[: len(location) - len(extension)]
-    is_plain = extension in BY_EXTENSION and (
-        location == f"{stem}.hea" or record_files.record_at(stem) in (location, None)
-    )
-    return _printable((stem if is_plain else location).removeprefix(f"{root}/"))
+    unset = (key for key, value in ReadSettings() if getattr(given, key) == value)
+    update = {key: defaults[f"read.{key}"] for key in unset if f"read.{key}" in defaults}
+    return given.model_copy(update=update)
 
 
 def _printable(name: str) -> str:
@@ -210,14 +207,12 @@ def _printable(name: str) -> str:
 def _name_databases(given: Mapping[str, str]) -> dict[str, str]:
     """Each root's name, with as many of its parents as tell it from the other roots."""
     parts = {root: re.findall(r"[^/:]+", f"{root}/{given[root]}") or ["root"] for root in given}
-    depths = dict.fromkeys(given, 1)
+    depths = Counter(list(given))
     while True:
         names = {root: _printable("_".join(parts[root][-depths[root] :])) for root in given}
         counts = Counter(names.values())
-        clashing = [root for root in given if counts[names[root]] > 1]
-        if not clashing:
+        if not (clashing := [root for root in given if counts[names[root]] > 1]):
             return names
         if all(depths[root] >= len(parts[root]) for root in clashing):
             raise UsageError(f"{' and '.join(clashing)} would share a name; rename one of them")
-        for root in clashing:
-            depths[root] += 1
+        depths.update(clashing)

@@ -14,23 +14,18 @@ import numpy as np
 
 from eigenbeat.core.arrays import Indices, Matrix, Vector
 from eigenbeat.core.errors import ReadError
-from eigenbeat.readers import limits
 from eigenbeat.readers.channels import ARBITRARY_UNIT, Channel, Signals, with_gaps
-from eigenbeat.readers.decoding import encoding_of
-from eigenbeat.readers.files import read_range, read_start
+from eigenbeat.readers.checks import check_channel_count, check_complete
+from eigenbeat.readers.files import encoding_of, read_start
 
 if TYPE_CHECKING:
     from edfio import EdfSignal
 
 MAX_BLOCK_BYTES = 2**22  # of data records that edfio holds at once
+_MAX_SIGNALS_PER_LEAD = 8  # with more, copying whole data records takes most of the time
 _PART_BYTES = 256  # of the header's fixed part, and of each signal's
-_RANGES_AT = {  # positions among a signal's 256 bytes
-    "physical minimum": 104,
-    "physical maximum": 112,
-    "digital minimum": 120,
-    "digital maximum": 128,
-}
-_COUNT_AT = 216
+_RANGES = ("physical minimum", "physical maximum", "digital minimum", "digital maximum")
+_RANGES_AT, _COUNT_AT = 104, 216  # positions among a signal's 256 bytes
 _UNKNOWN_LENGTH = -1  # written while the recording goes on
 _ANNOTATIONS = "(annotations)"  # under their own label, edfio would not list these signals
 _ONSET = re.compile(rb"[+-]\d+(?:\.\d*)?(?=[\x14\x15])")
@@ -44,19 +39,19 @@ def open_edf(path: Path) -> Signals:
 class _EdfFile:
     def __init__(self, path: Path) -> None:
         self._path, size = path, path.stat().st_size
-        fixed = read_start(str(path), _PART_BYTES)
+        fixed = read_start(path, _PART_BYTES)
         if len(fixed) < _PART_BYTES or not fixed.startswith((b"0", b"\xffBIOSEMI")):
             raise ReadError("it does not begin with an EDF or BDF header; copy or export it again")
         self._sample_bytes = 2 if fixed.startswith(b"0") else 3
         self._is_interrupted = fixed[192:197] in (b"EDF+D", b"BDF+D")
         self._record_s = _number(fixed[244:252], "record duration")
         n_signals = _count(fixed[252:256], "number of signals")
-        limits.check_channel_count(n_signals)
+        check_channel_count(n_signals)
         self._header_bytes = _PART_BYTES * (n_signals + 1)
-        limits.check_complete("its header", size, self._header_bytes)
+        check_complete("its header", size, self._header_bytes)
         if _number(fixed[184:192], "size") != self._header_bytes:
             raise ReadError("the header's size does not fit its number of signals; export it again")
-        self._signal_headers = _corrected(read_range(path, _PART_BYTES, _PART_BYTES * n_signals))
+        self._signal_headers = _corrected(read_start(path, self._header_bytes)[_PART_BYTES:])
         self._all = self._parse(b"", 0)
         self._ordinary = [k for k, s in enumerate(self._all) if s.label != _ANNOTATIONS]
         self._counts = [signal.samples_per_data_record for signal in self._all]
@@ -66,7 +61,7 @@ class _EdfFile:
         if _number(fixed[236:244], "number of records") != _UNKNOWN_LENGTH:
             self._n_records = _count(fixed[236:244], "number of records", minimum=0)
             n_claimed = self._header_bytes + self._n_records * self._record_bytes
-            limits.check_complete("the file", size, n_claimed)
+            check_complete("the file", size, n_claimed)
         self._scales = {k: self._scale_of(k) for k in self._ordinary}
 
     def signals(self) -> Signals:
@@ -90,8 +85,8 @@ class _EdfFile:
     def _scale_of(self, index: int) -> tuple[str, float, float]:
         """The unit, gain and offset. Given a decimal comma or a NUL, edfio would not calibrate."""
         low, high, digital_low, digital_high = (
-            _number(_field(self._signal_headers, at, index), f"{name} for signal {index + 1}")
-            for name, at in _RANGES_AT.items()
+            _number(*_field(self._signal_headers, _RANGES_AT + 8 * k, index, name))
+            for k, name in enumerate(_RANGES)
         )
         if low == high or digital_low == digital_high:
             return ARBITRARY_UNIT, 1.0, 0.0
@@ -108,10 +103,13 @@ class _EdfFile:
         return read_edf(fixed + self._signal_headers + records, header_encoding=encoding).signals
 
     def _load(self, indices: list[int], start: int, stop: int) -> Matrix:
+        if self._path.stat().st_size < self._header_bytes + self._n_records * self._record_bytes:
+            raise ReadError(f"{self._path.name} became shorter while it was read; run again")
         chosen = [self._ordinary[index] for index in indices]
         count = self._counts[chosen[0]]
         step = max(MAX_BLOCK_BYTES // self._record_bytes, 1) * count
-        is_mapped = self._sample_bytes == 3 or self._record_bytes > MAX_BLOCK_BYTES
+        is_sparse = self._width > _MAX_SIGNALS_PER_LEAD * count * len(chosen)
+        is_mapped = is_sparse or self._sample_bytes == 3 or self._record_bytes > MAX_BLOCK_BYTES
         read = self._read_mapped if is_mapped else self._read_block
         samples = np.empty((len(chosen), stop - start))
         for first in range(start, stop, step):
@@ -125,13 +123,14 @@ class _EdfFile:
         count = self._counts[chosen[0]]
         first, n_skipped = divmod(start, count)
         n_records = math.ceil(stop / count) - first
-        position = self._header_bytes + first * self._record_bytes
-        records = read_range(self._path, position, n_records * self._record_bytes)
+        with self._path.open("rb") as file:
+            file.seek(self._header_bytes + first * self._record_bytes)
+            records = file.read(n_records * self._record_bytes)
         signals = self._parse(records, n_records)
         return [signals[k].digital[n_skipped:][: stop - start] for k in chosen]
 
     def _read_mapped(self, chosen: list[int], start: int, stop: int) -> list[Indices]:
-        """For BDF and huge data records: edfio would unpack every signal, or the whole record."""
+        """For BDF, huge data records and a few leads among many: edfio would copy every signal."""
         # Each sample is read as the high end of four bytes.
         content, n_spare = np.memmap(self._path, mode="r"), 4 - self._sample_bytes
         n_values, offset = self._n_records * self._width, self._header_bytes - n_spare
@@ -160,17 +159,15 @@ def _corrected(signal_headers: bytes) -> bytes:
     """Check the numbers of samples, and write them and the padding as edfio expects."""
     header = re.sub(rb"[EB]DF Annotations", _ANNOTATIONS.encode().ljust(15), signal_headers)
     header, n_signals = header.replace(b"\0", b" "), len(header) // _PART_BYTES
-    counts = b"".join(
-        b"%-8d" % _count(_field(header, _COUNT_AT, k), f"number of samples for signal {k + 1}")
-        for k in range(n_signals)
-    )
+    fields = (_field(header, _COUNT_AT, k, "number of samples") for k in range(n_signals))
+    counts = b"".join(b"%-8d" % _count(*field) for field in fields)
     return (header[: _COUNT_AT * n_signals] + counts).ljust(len(header))
 
 
-def _field(signal_headers: bytes, position: int, index: int) -> bytes:
-    """A number's 8 bytes. The header lists one field for all signals, then the next field."""
+def _field(signal_headers: bytes, position: int, index: int, name: str) -> tuple[bytes, str]:
+    """A number's 8 bytes, and its name. The header lists one field for all signals at a time."""
     start = position * (len(signal_headers) // _PART_BYTES) + 8 * index
-    return signal_headers[start : start + 8]
+    return signal_headers[start : start + 8], f"{name} for signal {index + 1}"
 
 
 def _number(field: bytes, what: str) -> float:

@@ -1,5 +1,6 @@
-"""List and read local and remote files. A location is an absolute path or an fsspec URL."""
+"""List, read and decode local and remote files. A location is an absolute path or an fsspec URL."""
 
+import codecs
 import logging
 import os
 import posixpath
@@ -7,30 +8,25 @@ import re
 import stat
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any
 
-from eigenbeat.core.errors import ReadError, UsageError
-from eigenbeat.readers import limits
+from eigenbeat.core.errors import UsageError
+from eigenbeat.readers.checks import INSTALL_EXTRA, check_size
 from eigenbeat.readers.source import SourceFile
 
 RESULT_MARKER = "eigenbeat.json"
 PARALLEL_REQUESTS = 16  # a request to an object store is nearly all waiting
 _STAMP_KEYS = ("ETag", "etag", "md5Hash", "LastModified", "last_modified", "mtime", "created")
+_BYTE_ORDER_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+}
+_ENCODING_PROBE_BYTES = 512
 
 logger = logging.getLogger("eigenbeat")
-
-
-class FileStart(NamedTuple):
-    """A file and its first bytes."""
-
-    file: SourceFile
-    content: bytes
-
-    @property
-    def is_whole(self) -> bool:
-        return len(self.content) >= self.file.size
 
 
 def is_remote(location: str) -> bool:
@@ -53,70 +49,48 @@ def base_name(location: str) -> str:
     return location.rpartition("/")[2]
 
 
+def below(folder: str, name: str) -> str:
+    return f"{folder}/{posixpath.normpath(name)}"
+
+
 def stays_inside(name: str) -> bool:
     """Whether a relative name from a header or a listing stays within its folder."""
     return not re.search(r"^/|^\w:|://|::|\\|\x00|(?:^|/)\.\.(?:/|$)", name)
 
 
-def below(folder: str, name: str) -> str:
-    return f"{folder}/{posixpath.normpath(name)}"
-
-
-def is_hidden(name: str) -> bool:
-    return name.startswith((".", "~$")) or name == "__MACOSX"
-
-
-def install_hint(extra: str) -> str:
-    return f"in Eigenbeat's source folder, run: pip install '.[{extra}]'"
-
-
-def filesystem(url: str) -> tuple[Any, str]:
-    """The fsspec file system of a URL, and the path within it."""
+@contextmanager
+def remote(url: str) -> Iterator[tuple[Any, str]]:
+    """A URL's fsspec file system and the path within it. The client's errors become OSError."""
     import fsspec
 
     try:
-        found: tuple[Any, str] = fsspec.url_to_fs(url)
+        store, path = fsspec.url_to_fs(url)
     except ImportError as error:
-        way_out = install_hint("s3") if url.startswith("s3") else error
+        way_out = INSTALL_EXTRA.format("s3") if url.startswith("s3") else error
         raise UsageError(f"{url}: the package for this kind of URL is missing; {way_out}") from None
     except ValueError as error:
         raise UsageError(f"{url}: {error}") from None
-    return found
-
-
-@contextmanager
-def remote_errors(url: str) -> Iterator[None]:
-    """Turn each storage client's own exceptions into OSError."""
     try:
-        yield
-    except (OSError, UsageError):
+        yield store, path
+    except OSError:
         raise
     except Exception as error:
         raise OSError(f"{url}: {error}") from error
 
 
-def read_start(location: str, n_bytes: int) -> bytes:
+def read_start(location: str | Path, n_bytes: int) -> bytes:
     """Up to `n_bytes` from the start of a file."""
     if n_bytes == 0:
         return b""
-    if is_remote(location):
-        store, path = filesystem(location)
-        with remote_errors(location):
+    if isinstance(location, str) and is_remote(location):
+        with remote(location) as (store, path):
             return bytes(store.cat_file(path, start=0, end=n_bytes))
     with open(location, "rb") as file:  # noqa: PTH123 (a Path for each header slows discovery)
         return file.read(n_bytes)
 
 
-def open_binary(location: str) -> BinaryIO:
-    if not is_remote(location):
-        return Path(location).open("rb")
-    store, path = filesystem(location)
-    file: BinaryIO = store.open(path, "rb")
-    return file
-
-
 def read_whole(file: SourceFile) -> bytes:
-    limits.check_size(file.size)
+    check_size(file.size)
     return read_start(file.location, file.size)
 
 
@@ -136,13 +110,24 @@ def read_starts(files: Sequence[SourceFile], n_bytes: int) -> Iterator[bytes | N
         yield from map(attempt, files)
 
 
-def read_range(path: Path, offset: int, n_bytes: int) -> bytes:
-    with path.open("rb") as file:
-        file.seek(offset)
-        content = file.read(n_bytes)
-    if len(content) < n_bytes:
-        raise ReadError(f"{path.name} became shorter while it was read; run again")
-    return content
+def encoding_of(start: bytes) -> str:
+    """The encoding of a text file that begins with these bytes."""
+    for encoding, marks in _BYTE_ORDER_MARKS.items():
+        if start.startswith(marks):
+            return encoding
+    probe = start[:_ENCODING_PROBE_BYTES]
+    for high_bytes, encoding in ((probe[1::2], "utf-16-le"), (probe[::2], "utf-16-be")):
+        if high_bytes.count(0) > len(probe) // 4:
+            return encoding
+    try:
+        codecs.utf_8_decode(start, "strict", False)  # the last character may be cut
+    except UnicodeDecodeError:
+        return "cp1252"  # digits and separators are alike in all legacy code pages
+    return "utf-8"
+
+
+def decode(content: bytes) -> str:
+    return content.decode(encoding_of(content), errors="replace")
 
 
 class Listing:
@@ -163,16 +148,15 @@ class Listing:
     def is_folder(self, location: str) -> bool:
         if not is_remote(location):
             return os.path.isdir(location)  # noqa: PTH112 (Path.is_dir raises on a long name)
-        store, path = filesystem(location)
-        with remote_errors(location):
+        with remote(location) as (store, path):
             return location in self._walked or (not self.file(location) and store.isdir(path))
 
-    def walk(self, folder: str, exclude: str | None, depth: int | None = None) -> list[SourceFile]:
+    def walk(self, folder: str, exclude: str | None) -> list[SourceFile]:
         """The files below a folder, without hidden ones and result folders."""
         if is_remote(folder):
-            found = _walk_remote(folder, exclude, depth)
+            found = _walk_remote(folder, exclude)
         else:
-            found = list(_walk_local(folder, exclude and os.path.realpath(exclude), depth, ()))
+            found = list(_walk_local(folder, exclude and os.path.realpath(exclude)))
         self._files.update((file.location, file) for file in found)
         self._walked.update(parent(file.location) for file in found)
         return found
@@ -180,21 +164,16 @@ class Listing:
 
 def _look_up(location: str) -> SourceFile | None:
     if is_remote(location):
-        store, path = filesystem(location)
-        try:
-            with remote_errors(location):
-                details = store.info(path)
-        except FileNotFoundError:
-            return None
-        return _remote_file(location, details) if details["type"] == "file" else None
+        with suppress(FileNotFoundError), remote(location) as (store, path):
+            if (details := store.info(path))["type"] == "file":
+                return _remote_file(location, details)
+        return None
     try:
         status = os.stat(location)  # noqa: PTH116 (as in read_start)
     except (OSError, ValueError):
         return None
-    if not stat.S_ISREG(status.st_mode):
-        return None
-    # A copy can keep the old mtime, but not the old ctime.
-    return SourceFile(location, status.st_size, f"{status.st_mtime_ns}:{status.st_ctime_ns}")
+    stamp = f"{status.st_mtime_ns}:{status.st_ctime_ns}"  # a copy can keep the old mtime only
+    return SourceFile(location, status.st_size, stamp) if stat.S_ISREG(status.st_mode) else None
 
 
 def _remote_file(location: str, details: Mapping[str, Any]) -> SourceFile:
@@ -202,14 +181,16 @@ def _remote_file(location: str, details: Mapping[str, Any]) -> SourceFile:
     return SourceFile(location, int(details.get("size") or 0), str(stamp))
 
 
-def _walk_local(
-    folder: str, exclude: str | None, depth: int | None, ancestors: tuple[str, ...]
-) -> Iterator[SourceFile]:
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "~$")) or name == "__MACOSX"
+
+
+def _walk_local(folder: str, exclude: str | None, *ancestors: str) -> Iterator[SourceFile]:
     real = os.path.realpath(folder)
-    if real in ancestors or depth == 0:  # a link that leads back up
+    if real in ancestors:  # a link that leads back up
         return
     try:
-        entries = [entry for entry in os.scandir(folder) if not is_hidden(entry.name)]
+        entries = [entry for entry in os.scandir(folder) if not _is_hidden(entry.name)]
     except OSError as error:
         if not ancestors:
             raise
@@ -222,16 +203,15 @@ def _walk_local(
         if file := _look_up(location):
             yield file
         elif os.path.isdir(location):  # noqa: PTH112
-            yield from _walk_local(location, exclude, depth and depth - 1, (*ancestors, real))
+            yield from _walk_local(location, exclude, *ancestors, real)
         elif entry.is_symlink():  # a broken link is kept, so that its record fails
             yield SourceFile(location, 0, "")
 
 
-def _walk_remote(folder: str, exclude: str | None, depth: int | None) -> list[SourceFile]:
-    store, path = filesystem(folder)
-    with remote_errors(folder):
+def _walk_remote(folder: str, exclude: str | None) -> list[SourceFile]:
+    with remote(folder) as (store, path):
         store.invalidate_cache()
-        listed = store.find(path, maxdepth=depth, detail=True)
+        listed = store.find(path, detail=True)
     names = {key.removeprefix(path).lstrip("/"): details for key, details in listed.items()}
     results = [f"{folder}/{parent(name)}/" for name in names if name.endswith(f"/{RESULT_MARKER}")]
     if exclude and exclude.startswith(f"{folder}/"):
@@ -241,6 +221,6 @@ def _walk_remote(folder: str, exclude: str | None, depth: int | None) -> list[So
         for name, details in names.items()
         if details["type"] == "file"
         and stays_inside(name)
-        and not any(not part or is_hidden(part) for part in name.split("/"))
+        and not any(not part or _is_hidden(part) for part in name.split("/"))
         and not f"{folder}/{name}".startswith(tuple(results))
     ]

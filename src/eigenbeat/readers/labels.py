@@ -1,30 +1,31 @@
 """Find and read the reference labels beside a record: beats, waves and quality verdicts."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from eigenbeat.core.arrays import Indices
 from eigenbeat.core.errors import ReadError
-from eigenbeat.readers import files, limits
-from eigenbeat.readers.decoding import decode
-from eigenbeat.readers.errors import as_read_error
+from eigenbeat.readers.checks import MAX_HEADER_BYTES, as_read_error
+from eigenbeat.readers.files import Listing, base_name, decode, parent, read_start, read_whole
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import LabelKind, Labels, ReferenceBeats, SourceFile, SourceRecord
-from eigenbeat.readers.wfdb.annotations import parse_annotations
 from eigenbeat.readers.wfdb.header import parse_header
 
 BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
 WAVE_ANNOTATORS = ("ii", "i", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")
 SAME_BEAT_S = 0.15  # the peaks of one QRS complex in different leads lie closer than this
+_VERDICTS: tuple[LabelKind, ...] = ("acceptable", "unacceptable")
 _END_OF_RECORD = 2**53  # beyond any record, and exact as a float
 _EDF_LABELS_BYTES = 1024  # covers the channel names of an EDF file with up to 48 channels
+_DAMAGED = "cut short, or not a WFDB annotation file; copy it again"
 
 
 def find_label_files(
-    location: str, listing: files.Listing, settings: ReadSettings
+    location: str, listing: Listing, settings: ReadSettings
 ) -> Iterator[tuple[LabelKind, SourceFile]]:
-    stem, folder = location.rpartition(".")[0], files.parent(location)
+    stem = location.rpartition(".")[0]
 
     def annotated_by(annotator: str) -> SourceFile | None:
         return listing.file(f"{stem}.{annotator}") or listing.file(f"{location}.{annotator}")
@@ -35,80 +36,75 @@ def find_label_files(
         yield from (("waves", file) for file in map(annotated_by, WAVE_ANNOTATORS) if file)
     if fetal := annotated_by(settings.fetal_annotator):
         yield "fetal_beats", fetal
-    elif (
-        (qrs := listing.file(f"{location}.qrs"))
-        and qrs != beats
-        and _has_fetal_scalp_lead(location)
-    ):
-        yield "fetal_beats", qrs
-    if acceptable := listing.file(f"{folder}/RECORDS-acceptable"):
-        yield "acceptable", acceptable
-    if unacceptable := listing.file(f"{folder}/RECORDS-unacceptable"):
-        yield "unacceptable", unacceptable
-
-
-def _has_fetal_scalp_lead(location: str) -> bool:
-    """Whether an EDF file has a direct fetal lead. Its `.qrs` file then holds fetal beats."""
-    try:
-        return b"Direct_" in files.read_start(location, _EDF_LABELS_BYTES)
-    except OSError:
-        return False
+    elif (qrs := listing.file(f"{location}.qrs")) and qrs != beats:
+        with suppress(OSError):  # beside an EDF file with a fetal scalp lead, it holds fetal beats
+            if b"Direct_" in read_start(location, _EDF_LABELS_BYTES):
+                yield "fetal_beats", qrs
+    for verdict in _VERDICTS:
+        if listed := listing.file(f"{parent(location)}/RECORDS-{verdict}"):
+            yield verdict, listed
 
 
 def read_labels(source: SourceRecord, fs: float) -> Labels:
     """The record's reference labels, with positions in samples at `fs`, the rate of its ECG."""
     beats: dict[LabelKind, ReferenceBeats] = {}
-    waves, acceptable = [], None
-    has_beats = not set(source.label_kinds) <= {"acceptable", "unacceptable"}
-    frame_rate = _frame_rate(source, fs) if has_beats else fs
+    waves, acceptable, frame_rate, name = [], None, fs, base_name(source.location)
+    if name.lower().endswith(".hea") and set(source.label_kinds) - set(_VERDICTS):
+        with as_read_error(source.location):
+            size = min(source.files[0].size, MAX_HEADER_BYTES)
+            frame_rate = parse_header(read_start(source.location, size)).frame_rate
     for kind, file in zip(source.label_kinds, source.label_files, strict=True):
         with as_read_error(file.location):
-            content = files.read_whole(file)
+            content = read_whole(file)
             if kind == "waves":
                 waves.append(_beats(content, frame_rate, fs).samples)
-            elif kind in ("beats", "fetal_beats"):
+            elif kind not in _VERDICTS:
                 beats[kind] = _beats(content, frame_rate, fs)
-            elif _is_listed(content, source):
+            elif {name, name.rpartition(".")[0]} & set(
+                map(str.strip, decode(content).splitlines())
+            ):
                 if acceptable is not None:
                     raise ReadError("the record is also listed as acceptable; remove one entry")
                 acceptable = kind == "acceptable"
-    return Labels(
-        beats.get("beats") or _merge_leads(waves, fs), beats.get("fetal_beats"), acceptable
-    )
+    own = beats.get("beats") or _merge_leads(waves, fs)
+    return Labels(own, beats.get("fetal_beats"), acceptable)
 
 
-def _is_listed(content: bytes, source: SourceRecord) -> bool:
-    name = files.base_name(source.location)
-    listed = map(str.strip, decode(content).splitlines())
-    return not {name, name.rpartition(".")[0]}.isdisjoint(listed)
+def parse_annotations(content: bytes) -> tuple[Indices, list[str], float | None]:
+    """A WFDB annotation file's ticks and symbols, and the rate of the ticks if it states one.
 
+    `wfdb.rdann` hangs on a first note that begins with "## ", and parses the record's header again
+    for each file. So the decoder below it is called directly.
+    """
+    from wfdb.io.annotation import ann_labels, proc_ann_bytes, rx_fs
 
-def _frame_rate(source: SourceRecord, fs: float) -> float:
-    if not source.location.lower().endswith(".hea"):
-        return fs
-    with as_read_error(source.location):
-        size = min(source.files[0].size, limits.MAX_HEADER_BYTES)
-        return parse_header(files.read_start(source.location, size)).frame_rate
+    words = np.frombuffer(content, np.uint8, len(content) // 2 * 2).reshape(-1, 2)
+    try:
+        times, codes, *_, notes = proc_ann_bytes(words, None)
+    except IndexError:
+        raise ReadError(_DAMAGED) from None
+    # wfdb takes any last word for the end mark, and reads on past an earlier end mark.
+    ends = [k for k in range(1, len(codes)) if not codes[k] and 0 < times[k] == times[k - 1]]
+    if not len(words) or words[-1].any() or (ends and any(codes[ends[0] :])):
+        raise ReadError(_DAMAGED)
+    symbols = {label.label_store: label.symbol for label in ann_labels}
+    rates = (float(rate) for note in filter(None, notes) for rate in rx_fs.findall(note))
+    return np.array(times, np.int64), [symbols.get(c, " ") for c in codes], next(rates, None)
 
 
 def _beats(content: bytes, frame_rate: float, fs: float) -> ReferenceBeats:
-    annotations = parse_annotations(content)
-    positions = np.rint(annotations.ticks * (fs / (annotations.tick_rate or frame_rate)))
-    marks = sorted(zip(map(int, positions), annotations.symbols, strict=True), key=lambda m: m[0])
-    beats = [(sample, symbol) for sample, symbol in marks if symbol in BEAT_SYMBOLS]
-    samples = np.array([sample for sample, _ in beats], dtype=np.int64)
-    return ReferenceBeats(samples, tuple(symbol for _, symbol in beats), _flutter_spans(marks))
-
-
-def _flutter_spans(marks: list[tuple[int, str]]) -> Indices:
-    """From each "[" to its "]". Ventricular flutter and fibrillation have no beats to count."""
-    edges: list[int] = []
-    for sample, symbol in marks:
-        if symbol == "[]"[len(edges) % 2]:
-            edges.append(sample)
-    if len(edges) % 2:
-        edges.append(_END_OF_RECORD)
-    return np.array(edges, dtype=np.int64).reshape(-1, 2)
+    """Ventricular flutter, from a "[" to its "]", has no beats to count and is not scored."""
+    ticks, symbols, tick_rate = parse_annotations(content)
+    positions = np.rint(ticks * (fs / (tick_rate or frame_rate))).astype(np.int64)
+    beats: list[int] = []
+    flutter: list[int] = []
+    for k in np.argsort(positions, kind="stable").tolist():
+        if symbols[k] in BEAT_SYMBOLS:
+            beats.append(k)
+        elif symbols[k] == "[]"[len(flutter) % 2]:
+            flutter.append(positions[k])
+    unscored = np.array(flutter + [_END_OF_RECORD] * (len(flutter) % 2), np.int64).reshape(-1, 2)
+    return ReferenceBeats(positions[beats], tuple(symbols[k] for k in beats), unscored)
 
 
 def _merge_leads(peaks_by_lead: list[Indices], fs: float) -> ReferenceBeats | None:

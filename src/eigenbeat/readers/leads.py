@@ -13,7 +13,7 @@ _PREFIXES = {
     **dict.fromkeys(["n", "nano"], 1e-6),
 }
 _VOLTS = re.compile(rf"({'|'.join(_PREFIXES)})(?:v|volts?|в)")
-_OTHER_UNITS = re.compile(r"mmhg|cmh2o|k?pa|%|bpm|ohms?|°c|deg_?c|l/min|ml|g|m/s.*|[uμ]s|ms|s")
+OTHER_UNITS = re.compile(r"mmhg|cmh2o|k?pa|%|bpm|ohms?|°c|deg_?c|l/min|ml|g|m/s.*|[uμ]s|ms|s")
 
 TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 _STANDARD = [
@@ -22,12 +22,8 @@ _STANDARD = [
     *(f"V{k}{side}" for k in range(1, 10) for side in ("", "R")),
     *(f"{name}{k}" for name in ("MCL", "MV", "CM", "CC", "CS") for k in range(1, 7)),
 ]
-_SPELLINGS = {name.casefold(): name for name in _STANDARD} | {
-    "di": "I",
-    "dii": "II",
-    "diii": "III",
-    "ml2": "MLII",
-}
+_ALIASES = {"di": "I", "dii": "II", "diii": "III", "ml2": "MLII"}
+_SPELLINGS = {name.casefold(): name for name in _STANDARD} | _ALIASES
 _ORTHOGONAL = {"x": "Vx", "y": "Vy", "z": "Vz"}
 _DECORATION = re.compile(
     r"^(?:mdc|e[ck]g|lead|ableitung|d[ée]rivation|[\s_.:]|-(?!avr))+|[\s_-]*(?:e[ck]g|ref)$"
@@ -77,10 +73,6 @@ def millivolts_per(unit: str) -> float | None:
     return _PREFIXES[match[1]] if match else None
 
 
-def is_unit(text: str) -> bool:
-    return bool(millivolts_per(text) or _OTHER_UNITS.fullmatch(text.casefold()))
-
-
 def is_standard(name: str) -> bool:
     return spell(name) in _STANDARD
 
@@ -101,7 +93,7 @@ def spell(name: str) -> str:
 @lru_cache(maxsize=4096)
 def kind_of(name: str, unit: str = "") -> Kind:
     folded = name.strip().casefold()
-    if _OTHER_UNITS.fullmatch(unit.casefold()):
+    if OTHER_UNITS.fullmatch(unit.casefold()):
         return Kind.OTHER
     if is_standard(name) or (folded in _ORTHOGONAL and millivolts_per(unit)):
         return Kind.ECG

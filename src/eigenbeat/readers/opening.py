@@ -1,19 +1,22 @@
 """Open a record as a Recording whose windows are read on demand."""
 
+import math
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from eigenbeat.core.arrays import Matrix
+import numpy as np
+
+from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.core.errors import ReadError
 from eigenbeat.core.recording import Recording
-from eigenbeat.readers import files
-from eigenbeat.readers.channels import to_recording
+from eigenbeat.readers.channels import Signals, choose_leads
+from eigenbeat.readers.checks import as_read_error, check_channel_count, check_extent
 from eigenbeat.readers.discovery import find_record
-from eigenbeat.readers.errors import as_read_error
-from eigenbeat.readers.formats import BY_EXTENSION, extension_of
+from eigenbeat.readers.files import base_name, is_remote, parent, remote
+from eigenbeat.readers.formats import FORMATS, extension_of
+from eigenbeat.readers.leads import distinct_names, millivolts_per
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceRecord
 
@@ -70,33 +73,59 @@ def open_record(source: SourceRecord, settings: ReadSettings) -> Recording:
     with as_read_error(source.location):
         if not source.files:
             raise ReadError("listed in RECORDS, but not there; fetch it, or remove the entry")
-        format = BY_EXTENSION.get(extension_of(source.location))
-        if format is None:
-            raise ReadError(
-                f"not a known format; files that are read end in {', '.join(BY_EXTENSION)}"
-            )
+        if not (format := FORMATS.get(extension_of(source.location))):
+            raise ReadError(f"not a known format; files that are read end in {', '.join(FORMATS)}")
         path, copy = Path(source.location), None
-        if files.is_remote(source.location):
+        if is_remote(source.location):
             copy = TemporaryDirectory(prefix="eigenbeat-")
             path = _download(source, Path(copy.name))
-        recording = to_recording(format.open(path), settings)
-
-    def load(start: int, stop: int, _keep_alive: object = copy) -> Matrix:
-        with as_read_error(source.location):
-            return recording.excerpt(start, stop)
-
-    return replace(recording, _load=load, database=source.database, name=source.name)
+        return _to_recording(format.open(path), settings, source, copy)
 
 
 def _download(source: SourceRecord, folder: Path) -> Path:
     """Copy a remote record's files into the folder, and return the path of its main file."""
     for file in source.files:
-        target = folder / file.location.removeprefix(f"{files.parent(source.location)}/")
+        target = folder / file.location.removeprefix(f"{parent(source.location)}/")
         target.parent.mkdir(parents=True, exist_ok=True)
-        store, path = files.filesystem(file.location)
         try:
-            with files.remote_errors(file.location):
+            with remote(file.location) as (store, path):
                 store.get_file(path, str(target))
         except OSError as error:
             raise ReadError(f"{target.name} could not be fetched ({error}); run again") from None
-    return folder / files.base_name(source.location)
+    return folder / base_name(source.location)
+
+
+def _to_recording(
+    signals: Signals, settings: ReadSettings, source: SourceRecord, copy: object
+) -> Recording:
+    """The ECG leads in mV. Slower leads are interpolated linearly to the rate of the fastest."""
+    check_channel_count(len(signals.channels))
+    names = distinct_names([channel.name for channel in signals.channels])
+    chosen = choose_leads(signals.channels, names, settings.leads)
+    leads = [signals.channels[k] for k in chosen]
+    if settings.fs_hz is None and any(lead.fs is None for lead in leads):
+        raise ReadError("no sampling rate in the file; pass --fs (in Python, fs=)")
+    rates = [float(settings.fs_hz or 0 if lead.fs is None else lead.fs) for lead in leads]
+    fs = max(rates)
+    n_samples = leads[rates.index(fs)].n_samples
+    check_extent(fs, n_samples)
+    factors = [millivolts_per(lead.unit or settings.unit or "") for lead in leads]
+    to_millivolts = np.array([factor or 1.0 for factor in factors])
+
+    def interpolate(k: int, start: int, stop: int) -> Vector:
+        ratio, n_own = rates[k] / fs, leads[k].n_samples
+        first = min(math.floor(start * ratio), n_own - 1)
+        last = min(math.ceil(stop * ratio) + 1, n_own)
+        own = signals.load([chosen[k]], first, last)[:, 0]
+        return np.asarray(np.interp(np.arange(start, stop) * ratio, np.arange(first, last), own))
+
+    def load(start: int, stop: int, _keep_alive: object = copy) -> Matrix:
+        with as_read_error(source.location):
+            if min(rates) == fs:
+                samples = signals.load(chosen, start, stop)
+            else:
+                samples = np.column_stack([interpolate(k, start, stop) for k in range(len(leads))])
+            return samples if (to_millivolts == 1).all() else samples * to_millivolts
+
+    lead_names = tuple(names[k] for k in chosen)
+    return Recording(fs, lead_names, n_samples, load, all(factors), source.database, source.name)

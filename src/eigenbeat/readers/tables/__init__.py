@@ -1,1 +1,1 @@
-"""Tables of numbers, as text, Parquet and NumPy files hold them."""
+"""Tables of numbers, from text, Parquet and NumPy files alike."""

@@ -1,8 +1,11 @@
 """Split a table into time columns and channels, and find its sampling rate."""
 
+import re
 import weakref
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence, Set
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 from tempfile import SpooledTemporaryFile
 from threading import Lock
 
@@ -10,11 +13,9 @@ import numpy as np
 
 from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.core.errors import ReadError
-from eigenbeat.readers import limits
-from eigenbeat.readers.channels import Channel, Signals, with_gaps
-from eigenbeat.readers.leads import Kind, millivolts_per
-from eigenbeat.readers.tables.headings import RATE_NAME, Column
-from eigenbeat.readers.tables.long_form import is_lead_number
+from eigenbeat.readers.channels import RATE_NAME, Channel, Signals, with_gaps
+from eigenbeat.readers.checks import MIN_FS_HZ, NO_SAMPLES, ONE_ROW_A_SAMPLE, check_channel_count
+from eigenbeat.readers.leads import Kind, is_standard, kind_of, millivolts_per
 from eigenbeat.readers.tables.timeline import Timeline, fit_timeline
 
 MAX_BYTES_IN_MEMORY = 2**26
@@ -29,103 +30,53 @@ _MIN_RAMP_ROWS = 50  # no ECG rises for this long without falling once
 _MIN_BEAT_COLUMNS = 64  # in a table with one beat or record in each row
 _MAX_CHANGES_OF_PERSON = 0.1  # per row; beyond this, the rows are patients
 _MIN_SMOOTHNESS = 0.5  # correlation of neighbouring rows; it is about 0 in a list of patients
-
-
-class Spool:
-    """Random access to rows that are parsed in order. Long tables go to a temporary file."""
-
-    def __init__(self, blocks: Iterable[Matrix], n_columns: int) -> None:
-        self._file = SpooledTemporaryFile(MAX_BYTES_IN_MEMORY)  # noqa: SIM115 (closed below)
-        weakref.finalize(self, self._file.close)
-        self._lock = Lock()
-        self._n_columns = n_columns
-        self.n_rows = 0
-        for block in blocks:
-            self._file.write(block.astype(np.float64, copy=False).tobytes())
-            self.n_rows += len(block)
-
-    def rows(self, start: int, stop: int) -> Matrix:
-        rows = np.empty((stop - start, self._n_columns))
-        with self._lock:
-            self._file.seek(start * self._n_columns * rows.itemsize)
-            self._file.readinto(rows.data)
-        return rows
+_LONG_FORM = "a column names a lead in each row; save one column for each lead, without that one"
+_CHANNEL = r"(?:lead|channel|chan|ch|kanal|canal)"
+_NUMBERING = re.compile(rf"{_CHANNEL}[\s_]*(?:id|no\.?|nr\.?|number|index|idx)?")
+_NUMBERED = re.compile(rf"(?:{_CHANNEL}|e[ck]g)[\s_]*\d+|e[ck]g")
+_LEAD_NUMBERS = range(17)
 
 
 @dataclass(frozen=True)
 class Table:
     """`rows(start, stop)` gives all columns. The file states `fs` and `unit` for all of them."""
 
-    columns: Sequence[Column]
+    columns: Sequence[Channel]
     n_rows: int
     rows: Callable[[int, int], Matrix]
     fs: float | None = None
     unit: str = ""
 
-    def signals(self) -> Signals:
-        limits.check_channel_count(len(self.columns))
-        if not self.n_rows:
-            raise ReadError("it holds no samples; copy or export it again")
-        if self.n_rows < len(self.columns):
-            raise ReadError(
-                f"it has {len(self.columns)} columns and only {self.n_rows} rows; "
-                "save one row for each sample and one column for each lead"
-            )
-        head = self.head()
-        axes = self.axes(head)
-        fs, timeline = self._timing(axes, head)
-        kept = [k for k in range(len(self.columns)) if k not in axes]
-        if len(kept) > 1:
-            kept = [k for k in kept if not _is_index_column(self.columns[k], head[:, k])]
-        chosen = [self.columns[k] for k in kept]
-        if not any(column.is_lead for column in chosen) and _is_transposed(head[:, kept]):
-            raise ReadError(
-                "each of its rows seems to be a beat or a record of its own; "
-                "save one record a file, with one row for each sample and one column for each lead"
-            )
-        if self._has_r_default_names(axes):
-            chosen = [replace(column, name="") for column in chosen]
-        signals = Signals(
-            [Channel(c.name, c.unit or self.unit, fs, self.n_rows, c.kind) for c in chosen],
-            lambda indices, start, stop: self.rows(start, stop)[:, [kept[k] for k in indices]],
-        )
-        if timeline is None:
-            return signals
-        return with_gaps(signals, timeline.gap_rows / (fs or 1), timeline.gap_lengths / (fs or 1))
+    @classmethod
+    def from_blocks(
+        cls, columns: Sequence[Channel], blocks: Iterable[Matrix], fs: float | None, unit: str
+    ) -> "Table":
+        """Keep rows that are parsed in order. Those of a long table go to a temporary file."""
+        spool, lock, n_rows = SpooledTemporaryFile(MAX_BYTES_IN_MEMORY), Lock(), 0  # noqa: SIM115
 
-    def is_signal(self) -> bool:
-        """Whether this is a signal, as opposed to a list of records, patients or beats."""
-        personal = [k for k, column in enumerate(self.columns) if column.is_demographic]
-        if personal and self.n_rows > 1:
-            changes = abs(np.diff(self.head()[:, personal], axis=0)) > 0
-            if changes.mean(axis=0).max() > _MAX_CHANGES_OF_PERSON:
-                return False
-        has_lead = any(column.is_lead for column in self.columns)
-        if has_lead or (self.fs and self.n_rows >= _MIN_RAMP_ROWS):
-            return True
-        if self.n_rows < min(MIN_SIGNAL_ROWS, 1000 // len(self.columns)):
-            return False
-        head = self.head()
-        axes = self.axes(head)
-        others = [k for k in range(len(self.columns)) if k not in axes and not _is_ramp(head[:, k])]
-        try:
-            fs, _ = self._timing(axes, head)
-        except ReadError:
-            fs = None
-        if fs:
-            return bool(others) and fs >= limits.MIN_FS_HZ
-        kinds = {k: self.columns[k].measures for k in others}
-        if Kind.OTHER in kinds.values() or any(_is_uneven(head[:, k]) for k in axes):
-            return any(is_smooth(head[:, k]) for k in others if kinds[k] is Kind.NAMELESS)
-        return any(kinds[k] is Kind.NAMELESS or is_smooth(head[:, k]) for k in others)
+        def rows(start: int, stop: int) -> Matrix:
+            window = np.empty((stop - start, len(columns)))
+            with lock:
+                spool.seek(start * len(columns) * window.itemsize)
+                spool.readinto(window.data)
+            return window
 
+        weakref.finalize(rows, spool.close)
+        for block in blocks:
+            spool.write(block.astype(np.float64, copy=False).tobytes())
+            n_rows += len(block)
+        return cls(columns, n_rows, rows, fs, unit)
+
+    @property
     def head(self) -> Matrix:
         return self.rows(0, min(self.n_rows, HEAD_ROWS))
 
-    def axes(self, head: Matrix) -> list[int]:
+    @cached_property
+    def axes(self) -> list[int]:
         """The columns that count time or rows, the best source of the rate first."""
+        head = self.head
 
-        def is_axis(column: Column, values: Vector) -> bool:
+        def is_axis(column: Channel, values: Vector) -> bool:
             if millivolts_per(column.unit) or len(self.columns) == 1:
                 return column.is_time and not column.is_lead
             if column.is_lead:  # "i", "ECG time"
@@ -147,24 +98,77 @@ class Table:
         found = [k for k, column in enumerate(self.columns) if is_axis(column, head[:, k])]
         return sorted(found, key=rank) if len(head) > 1 else found
 
-    def _has_r_default_names(self, axes: list[int]) -> bool:
-        """R names columns V1, V2 and so on. A V10, or a time column among them, is no lead."""
+    def signals(self) -> Signals:
+        check_channel_count(n_columns := len(self.columns))
+        if not self.n_rows:
+            raise ReadError(NO_SAMPLES)
+        if self.n_rows < n_columns:
+            shape = f"{n_columns} columns and only {self.n_rows} rows"
+            raise ReadError(f"it has {shape}; save {ONE_ROW_A_SAMPLE}")
+        head, kept = self.head, [k for k in range(n_columns) if k not in self.axes]
+        fs, timeline = self._timing(head)
+        if len(kept) > 1:
+            kept = [k for k in kept if not _is_index_column(self.columns[k], head[:, k])]
+        chosen = [self.columns[k] for k in kept]
+        if not any(column.is_lead for column in chosen) and _is_transposed(head[:, kept]):
+            raise ReadError(
+                "each of its rows seems to be a beat or a record of its own; "
+                f"save one record a file, with {ONE_ROW_A_SAMPLE}"
+            )
+        # R names columns V1, V2 and so on. A V10, or a time column among them, is no lead.
         named = {k: c.name for k, c in enumerate(self.columns) if c.name not in ("", "index")}
-        if list(named.values()) != [f"V{k + 1}" for k in range(len(named))]:
-            return False
-        return "V10" in named.values() or any(k in named for k in axes)
+        is_counted = list(named.values()) == [f"V{k + 1}" for k in range(len(named))]
+        if is_counted and ("V10" in named.values() or named.keys() & self.axes):
+            chosen = [column._replace(name="") for column in chosen]
+        signals = Signals(
+            [Channel(c.name, c.unit or self.unit, fs, self.n_rows, c.kind) for c in chosen],
+            lambda indices, start, stop: self.rows(start, stop)[:, [kept[k] for k in indices]],
+        )
+        if timeline is None:
+            return signals
+        return with_gaps(signals, timeline.gap_rows / (fs or 1), timeline.gap_lengths / (fs or 1))
 
-    def _timing(self, axes: list[int], head: Matrix) -> tuple[float | None, Timeline | None]:
-        stated = self.fs or self._rate_in_a_column(head)
-        if not axes or self.n_rows < 2:
+    def is_signal(self) -> bool:
+        """Whether this is a signal, as opposed to a list of records, patients or beats."""
+        personal = [k for k, column in enumerate(self.columns) if column.is_demographic]
+        if personal and self.n_rows > 1:
+            changes = abs(np.diff(self.head[:, personal], axis=0)) > 0
+            if changes.mean(axis=0).max() > _MAX_CHANGES_OF_PERSON:
+                return False
+        has_lead = any(column.is_lead for column in self.columns)
+        if has_lead or (self.fs and self.n_rows >= _MIN_RAMP_ROWS):
+            return True
+        if self.n_rows < min(MIN_SIGNAL_ROWS, 1000 // len(self.columns)):
+            return False
+        head, axes = self.head, self.axes
+        others = [k for k in range(len(self.columns)) if k not in axes and not _is_ramp(head[:, k])]
+        with suppress(ReadError):
+            if fs := self._timing(head)[0]:
+                return bool(others) and fs >= MIN_FS_HZ
+        kinds = {k: self.columns[k].measures for k in others}
+        steps = np.diff(head[:, axes], axis=0).T
+        is_uneven = any(np.mean(np.isclose(s, np.median(s), rtol=1e-3)) < 0.5 for s in steps)
+        if Kind.OTHER in kinds.values() or is_uneven:
+            return any(is_smooth(head[:, k]) for k in others if kinds[k] is Kind.NAMELESS)
+        return any(kinds[k] is Kind.NAMELESS or is_smooth(head[:, k]) for k in others)
+
+    def _timing(self, head: Matrix) -> tuple[float | None, Timeline | None]:
+        """The stated rate, or else the time column's; and the times, for their gaps."""
+        stated = self.fs
+        for column, values in zip(self.columns, head.T, strict=True):
+            if not stated and RATE_NAME.fullmatch(column.name.casefold()):
+                rates = np.unique(values[np.isfinite(values)])
+                stated = float(rates[0]) if len(rates) == 1 else None
+        if not self.axes or self.n_rows < 2:
             return stated, None
-        column, values = self.columns[axes[0]], head[:, axes[0]]
+        k = self.axes[0]
+        column, values = self.columns[k], head[:, k]
         has_times = column.is_time or column.seconds_per_unit
         if (stated and not np.ptp(values)) or (_is_wrapping_counter(values) and not has_times):
             return stated, None
         try:
             timeline = fit_timeline(
-                lambda start, stop: self.rows(start, stop)[:, axes[0]], self.n_rows, column.is_clock
+                lambda a, b: self.rows(a, b)[:, k], self.n_rows, column.is_clock
             )
         except ReadError:
             if has_times or np.median(np.diff(values)) != 1:
@@ -178,14 +182,7 @@ class Table:
             )
         return stated or timed, timeline
 
-    def _rate_in_a_column(self, head: Matrix) -> float | None:
-        for column, values in zip(self.columns, head.T, strict=True):
-            stated = np.unique(values[np.isfinite(values)])
-            if RATE_NAME.fullmatch(column.name.casefold()) and len(stated) == 1:
-                return float(stated[0])
-        return None
-
-    def _implied_unit(self, column: Column, first: float, period: float) -> float | None:
+    def _implied_unit(self, column: Channel, first: float, period: float) -> float | None:
         """The unit of times that state none, where the numbers leave only one.
 
         Steps of 1 may count rows, and without names, any whole steps may.
@@ -199,6 +196,19 @@ class Table:
                 if unit_s == 1 or is_unix_time or (is_named and not np.isclose(period, 1)):
                     return unit_s
         return None
+
+
+def refuse_long_form(words: Set[str], has_times: bool) -> None:
+    """Refuse a table whose leads share one column, by the first `words` of a text column.
+
+    A single name is enough without times, as another lead may follow unnoticed further down.
+    """
+    leads = {w for w in words if is_standard(w) or _NUMBERED.fullmatch(w.casefold())}
+    leads -= {"V"}  # also a unit, and a beat's label
+    is_alone = not has_times and leads == words and any(map(is_standard, leads))
+    is_among_signals = bool(leads) and any(kind_of(word) is Kind.OTHER for word in words)
+    if (len(leads) > 1 or is_alone or is_among_signals) and "" not in words:  # not sparse notes
+        raise ReadError(_LONG_FORM)
 
 
 def _is_ramp(values: Vector) -> bool:
@@ -216,9 +226,11 @@ def _is_wrapping_counter(values: Vector) -> bool:
     return bool((steps < 0).any() and np.mean(steps == 1) > 0.9)
 
 
-def _is_index_column(column: Column, values: Vector) -> bool:
+def _is_index_column(column: Channel, values: Vector) -> bool:
     """Whether a column holds a lead's number, or a counter that gives no rate."""
-    if is_lead_number(column.name, values):
+    if _NUMBERING.fullmatch(column.name.casefold()) and np.isin(values, _LEAD_NUMBERS).all():
+        if np.ptp(values):
+            raise ReadError(_LONG_FORM)
         return True
     if column.is_lead or millivolts_per(column.unit) or len(values) < _MIN_RAMP_ROWS:
         return False
@@ -235,11 +247,6 @@ def _is_transposed(head: Matrix) -> bool:
         return False
     rows, columns = (list(map(is_smooth, part[:_MIN_BEAT_COLUMNS])) for part in (head, head.T))
     return bool(np.mean(rows) > 0.9 and np.mean(columns) < 0.5)
-
-
-def _is_uneven(times: Vector) -> bool:
-    steps = np.diff(times)
-    return bool(np.mean(np.isclose(steps, np.median(steps), rtol=1e-3)) < 0.5)
 
 
 def is_smooth(values: Vector) -> bool:

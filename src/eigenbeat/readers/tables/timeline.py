@@ -3,8 +3,8 @@
 Times in files are rounded, or jitter when a computer stamped them on arrival. Neither is a gap.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,7 @@ _HOUR_S, _DAY_S = 3600, 86_400
 _REMEDY = "mend the times, or delete that column and pass --fs"
 
 
-@dataclass(frozen=True)
-class Timeline:
+class Timeline(NamedTuple):
     """`period` is in the column's unit, and is known to within the share `uncertainty`.
 
     `gap_lengths[k]` samples are absent before row `gap_rows[k]`.
@@ -40,35 +39,8 @@ class Timeline:
 
 def fit_timeline(read: Callable[[int, int], Vector], n_rows: int, is_clock: bool) -> Timeline:
     """`read(start, stop)` gives the times of those rows. A clock may pass midnight."""
-    _, first_steps = next(_steps(read, n_rows, is_clock), (0, np.empty(0)))
-    if not (first_steps > 0).any():
-        raise ReadError(f"its time column does not advance; {_REMEDY}")
-    longest = _longest_ordinary_step(first_steps)
-    gap_rows, gap_steps, rows, times = [], [], [], []
+    blocks = []  # the gaps of each, and a subset of its rows with their times
     elapsed = 0.0
-    for row, steps in _steps(read, n_rows, is_clock):
-        if len(back := np.flatnonzero(steps < -longest)):
-            raise ReadError(f"the time runs backwards at sample {row + back[0] + 1}; {_REMEDY}")
-        gaps = np.flatnonzero(steps > longest)
-        gap_rows.append(row + gaps)
-        gap_steps.append(steps[gaps])
-        # A coarse clock is exact only at the rows where it ticks.
-        ticks = np.flatnonzero(steps > 0)
-        ticks = np.append(ticks[:: len(ticks) // _TIMES_PER_BLOCK + 1], ticks[-1:])
-        rows.append(row + ticks)
-        times.append(elapsed + np.cumsum(steps)[ticks])
-        elapsed += steps.sum()
-    if (first_steps > 0).all():
-        rows.insert(0, np.zeros(1, np.int64))
-        times.insert(0, np.zeros(1))
-    sampled = _SampledTimes(np.concatenate(rows), np.concatenate(times))
-    return sampled.fit(np.concatenate(gap_rows), np.concatenate(gap_steps), longest)
-
-
-def _steps(
-    read: Callable[[int, int], Vector], n_rows: int, is_clock: bool
-) -> Iterator[tuple[int, Vector]]:
-    """Blocks of the time since the row before, each with the number of its first row."""
     for row in range(1, n_rows, BLOCK_ROWS):
         times = read(row - 1, min(row + BLOCK_ROWS, n_rows))
         if len(absent := np.flatnonzero(~np.isfinite(times))):
@@ -77,11 +49,26 @@ def _steps(
         if is_clock:
             steps[(steps > -_DAY_S) & (steps < -_DAY_S / 2)] += _DAY_S
             steps[(steps > -_HOUR_S) & (steps < 1 - _HOUR_S)] += _HOUR_S  # mm:ss, or winter time
-        yield row, steps
+        if row == 1:
+            longest = _longest_ordinary_step(steps)
+        if len(back := np.flatnonzero(steps < -longest)):
+            raise ReadError(f"the time runs backwards at sample {row + back[0] + 1}; {_REMEDY}")
+        gaps = np.flatnonzero(steps > longest)
+        # A coarse clock is exact only at the rows where it ticks.
+        ticks = np.flatnonzero(steps > 0)
+        ticks = np.append(ticks[:: len(ticks) // _TIMES_PER_BLOCK + 1], ticks[-1:])
+        rows, times = row + ticks, elapsed + np.cumsum(steps)[ticks]
+        if row == 1 and (steps > 0).all():
+            rows, times = np.append(0, rows), np.append(0, times)
+        blocks.append((rows, times, row + gaps, steps[gaps]))
+        elapsed += steps.sum()
+    rows, times, gap_rows, gap_steps = map(np.concatenate, zip(*blocks, strict=True))
+    return _fit(rows, times, gap_rows, gap_steps, longest)
 
 
 def _longest_ordinary_step(steps: Vector) -> float:
-    forward = steps[steps > 0]
+    if not len(forward := steps[steps > 0]):
+        raise ReadError(f"its time column does not advance; {_REMEDY}")
     usual = float(np.median(forward))
     if np.mean(steps < 0.49 * usual) > 0.002:  # jitter, packets or a coarse clock
         return 2.5 * float(np.quantile(forward, 0.99, method="lower"))
@@ -92,32 +79,27 @@ def _longest_ordinary_step(steps: Vector) -> float:
     return (2.5 if is_rounding and is_last_digit else 1.51) * usual
 
 
-@dataclass(frozen=True)
-class _SampledTimes:
-    """A subset of the rows and their times, to which the period is fitted."""
-
-    rows: Indices
-    times: Vector
-
-    def fit(self, gap_rows: Indices, gap_steps: Vector, longest: float) -> Timeline:
-        """One slope for all runs between the gaps, each run with its own start."""
-        run = np.searchsorted(gap_rows, self.rows, side="right")
-        n_in_run = np.maximum(np.bincount(run), 1)
-        rows, times = (v - (np.bincount(run, v) / n_in_run)[run] for v in (self.rows, self.times))
-        if rows.any():
-            period = float(rows @ times / (rows @ rows))
-        else:  # gaps so close that no run has two of the rows
-            period = float(self.times[-1] - gap_steps.sum()) / (self.rows[-1] - len(gap_rows))
-        lengths = np.maximum(np.rint(gap_steps / period) - 1, 0)
-        numbers = self.rows + np.cumsum(np.append(0, lengths))[run]
-        if lengths.sum() > MAX_GAP_ROWS_PER_ROW * self.rows[-1]:
-            worst = gap_rows[lengths.argmax()] + 1
-            raise ReadError(f"the time leaps at sample {worst}; split the file there, or mend it")
-        span = float(self.times[-1] - self.times[0])
-        if not (period > 0 and span > 0):
-            raise ReadError(f"its times are too coarse to give a rate; {_REMEDY}")
-        period = float(np.polyfit(numbers, self.times, 1)[0])
-        scatter = float(np.ptp(self.times - numbers * period))
-        if scatter > max(2 * longest, MAX_DRIFT * span):
-            raise ReadError("its samples are not evenly spaced in time; resample them to one rate")
-        return Timeline(period, max(scatter / span, 1e-9), gap_rows, lengths)
+def _fit(
+    rows: Indices, times: Vector, gap_rows: Indices, gap_steps: Vector, longest: float
+) -> Timeline:
+    """One slope for all runs between the gaps, each run with its own start."""
+    run = np.searchsorted(gap_rows, rows, side="right")
+    n_in_run = np.maximum(np.bincount(run), 1)
+    x, y = (v - (np.bincount(run, v) / n_in_run)[run] for v in (rows, times))
+    if x.any():
+        period = float(x @ y / (x @ x))
+    else:  # gaps so close that no run has two of the rows
+        period = float(times[-1] - gap_steps.sum()) / (rows[-1] - len(gap_rows))
+    lengths = np.maximum(np.rint(gap_steps / period) - 1, 0)
+    if lengths.sum() > MAX_GAP_ROWS_PER_ROW * rows[-1]:
+        worst = gap_rows[lengths.argmax()] + 1
+        raise ReadError(f"the time leaps at sample {worst}; split the file there, or mend it")
+    span = float(times[-1] - times[0])
+    if not (period > 0 and span > 0):
+        raise ReadError(f"its times are too coarse to give a rate; {_REMEDY}")
+    numbers = rows + np.cumsum(np.append(0, lengths))[run]
+    period = float(np.polyfit(numbers, times, 1)[0])
+    scatter = float(np.ptp(times - numbers * period))
+    if scatter > max(2 * longest, MAX_DRIFT * span):
+        raise ReadError("its samples are not evenly spaced in time; resample them to one rate")
+    return Timeline(period, max(scatter / span, 1e-9), gap_rows, lengths)

@@ -1,17 +1,37 @@
-"""Detect the delimiter and the decimal mark of a text file."""
+"""Parse the cells of a text file, and detect its delimiter and its decimal mark."""
 
 import csv
+import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from datetime import UTC, datetime
+from enum import Enum
 from itertools import pairwise, zip_longest
+from statistics import mode
+from typing import NamedTuple
 
 import numpy as np
 
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.tables.table import is_smooth
-from eigenbeat.readers.text.cells import PADDING, Cell, classify
 
+COMMENT_MARKS = ("#", "%", "//")
+SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#num!", "#ref!", "#value!")
+_MISSING_MARKS = ("", "-", "--", "–", "—", ".", "?", "na", "n/a", "nan", "null", "none")
+MISSING = frozenset(_MISSING_MARKS + SPREADSHEET_ERRORS)
+PADDING = " \t\"'\xa0\u202f\u200b\u200e\u200f\ufeff"
+
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{groups}'’]\d{{3}})+(?:[{mark}]\d*)?")
+    for mark, groups in ((".", ",\xa0\u202f"), (",", ".\xa0\u202f"))
+}
+_DATE = r"(?:\d{1,4}[-/. ](?:\d\d?|[a-z]{3,9})[-/. ]|[a-z]{3,9} \d\d?,? )\d{1,4}"
+_CLOCK = re.compile(
+    rf"\[?(?:{_DATE},?[ t_]+)?(?:(\d+):)?(\d+):(\d\d?)(?:[.,](\d+)|:(\d{{3}}))?"
+    rf"\s?([ap]m)?(?: {_DATE})?(?: ?(?:z|utc|[-+]\d\d:?\d\d))?\]?"
+)
+_DURATION = re.compile(r"(\d+) days? (.*)")  # as pandas writes it
 SPACES = " "
 _DELIMITERS = (";", "\t", "|", ",", SPACES)  # of those that fit equally, the first is taken
 _PROBE_LINES = 24
@@ -21,11 +41,64 @@ _TWO_INTEGERS = re.compile(r"\s*([-+]?\d{1,20})(?:,(\d{1,20}(?:[eE][-+]?\d+)?))?
 _MIN_SWING = 10  # a signal with a larger range has no smooth decimals
 _MARK_CELLS = 2**14
 _MARKED = re.compile(r"[-+−]?(?:\d*|[\d.]+(?=,)|[\d,]+(?=\.))[.,]\d+(?:[eE][-+]?\d+)?")
+_ODD_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+(?:-| ?[mµμu]V)")  # to be refused, not passed over
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
+Cell = Enum("Cell", ["MISSING", "NUMBER", "CLOCK", "TEXT"])
+VALUES = (Cell.NUMBER, Cell.CLOCK)
 
-@dataclass(frozen=True)
-class Dialect:
+
+def is_blank(line: str) -> bool:
+    """Whether a line is empty or a comment. A row of empty cells is neither."""
+    bare = line.strip(" \n\xa0\x1a\0\ufeff").lower()
+    return not bare or (bare.startswith(COMMENT_MARKS) and not bare.startswith(SPREADSHEET_ERRORS))
+
+
+def parse_number(cell: str, decimal: str) -> float:
+    """NaN for a missing sample, and ValueError for anything that is not a number."""
+    cell = cell.strip(PADDING).replace("−", "-")
+    if cell.lower() in MISSING:
+        return math.nan
+    if _GROUPED[decimal].fullmatch(cell):
+        cell = re.sub(rf"[^-+\d{decimal}]", "", cell)
+    if "_" in cell or (decimal == "," and "." in cell):
+        raise ValueError
+    value = float(cell.replace(decimal, "."))
+    return value if math.isfinite(value) else math.nan
+
+
+def parse_clock(cell: str) -> float:
+    """Seconds. Only an ISO date counts towards them, as 01/02/2024 can be read in two ways."""
+    cell = cell.strip(PADDING).lower()
+    if cell in MISSING:
+        return math.nan
+    if cell[4:5] == "-" and ":" in cell:
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(cell.upper())
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    if duration := _DURATION.fullmatch(cell):
+        return float(duration[1]) * 86_400 + parse_clock(duration[2])
+    if not (clock := _CLOCK.fullmatch(cell)):
+        raise ValueError
+    hours = float(clock[1] or 0)
+    if clock[6]:
+        hours = hours % 12 + 12 * (clock[6] == "pm")
+    return 3600 * hours + 60 * float(clock[2]) + float(f"{clock[3]}.{clock[4] or clock[5] or 0}")
+
+
+def classify(cell: str, decimal: str) -> Cell:
+    if cell.removeprefix("-").replace(decimal, "", 1).isdecimal():
+        return Cell.NUMBER
+    try:
+        if ":" in cell:
+            parse_clock(cell)
+            return Cell.CLOCK
+        return Cell.MISSING if math.isnan(parse_number(cell, decimal)) else Cell.NUMBER
+    except ValueError:
+        return Cell.TEXT
+
+
+class Dialect(NamedTuple):
     delimiter: str
     decimal: str = "."
 
@@ -39,8 +112,16 @@ class Dialect:
         except csv.Error:
             return [line]
 
+    def cells(self, line: str) -> list[str]:
+        return [cell.strip(PADDING) for cell in self.split(line)]
+
     def kinds(self, line: str) -> list[Cell]:
         return [classify(cell, self.decimal) for cell in self.split(line)]
+
+    def usual_kind(self, column: Sequence[str]) -> Cell:
+        cells = ("0" if _ODD_NUMBER.fullmatch(cell.strip(PADDING)) else cell for cell in column)
+        kinds = [kind for cell in cells if (kind := classify(cell, self.decimal)) != Cell.MISSING]
+        return mode(kinds) if kinds else Cell.MISSING
 
 
 def find_dialect(lines: Sequence[str]) -> Dialect:
@@ -49,11 +130,8 @@ def find_dialect(lines: Sequence[str]) -> Dialect:
     probe = body[:: len(body) // _PROBE_LINES + 1]
     text = "".join(probe)
     delimiters = [delimiter for delimiter in _DELIMITERS if delimiter in text] or [";"]
-    if (
-        delimiters == [","]
-        and text.count(",") < 2 * len(probe)
-        and _has_decimal_commas(lines, body)
-    ):
+    has_two_cells = delimiters == [","] and text.count(",") < 2 * len(probe)
+    if has_two_cells and _has_decimal_commas(lines, body):
         return Dialect(";", ",")
     if delimiters == [","] and '"' not in text and ":" not in text:
         return Dialect(",")

@@ -7,16 +7,14 @@ from functools import lru_cache
 from itertools import pairwise
 
 from eigenbeat.core.errors import ReadError
-from eigenbeat.readers.decoding import decode
-from eigenbeat.readers.files import FileStart
+from eigenbeat.readers.channels import Channel, parse_heading
+from eigenbeat.readers.files import decode
 from eigenbeat.readers.leads import Kind, kind_of, millivolts_per
-from eigenbeat.readers.tables.headings import Column
+from eigenbeat.readers.source import SourceFile
 from eigenbeat.readers.tables.table import MIN_SIGNAL_ROWS
-from eigenbeat.readers.text.cells import PADDING
-from eigenbeat.readers.text.devices import OPENSIGNALS_MARK
-from eigenbeat.readers.text.layout import NoTableError, find_layout
-from eigenbeat.readers.text.reader import CONTROL_CHARACTERS, lines_of, read_table
-from eigenbeat.readers.text.rows import RowReader
+from eigenbeat.readers.text.dialect import PADDING
+from eigenbeat.readers.text.layout import CONTROL_CHARACTERS, Layout, NoTableError
+from eigenbeat.readers.text.reader import OPENSIGNALS_MARK, RowReader
 
 _QUICK_BYTES = 2048
 _QUICK_ROWS = 12
@@ -24,42 +22,37 @@ _NOT_NUMERIC = re.compile(r"[^-+\d.eE,;:/|\s\"'\[\]TZnaN]")  # numbers, clock ti
 _SEPARATOR = re.compile(r"[,;\t|]")
 
 
-def text_holds_signal(start: FileStart) -> bool:
+def text_holds_signal(file: SourceFile, start: bytes) -> bool:
     """A faulty table of numbers counts, so that its error is reported."""
-    return _passes_quick_check(start) or _parses_as_signal(start)
+    return _passes_quick_check(file, start) or _parses_as_signal(file, start)
 
 
-def csv_holds_signal(start: FileStart) -> bool:
+def csv_holds_signal(file: SourceFile, start: bytes) -> bool:
     """An empty or binary `.csv` file, or one with lead names alone, is a broken record."""
-    if _passes_quick_check(start):
+    if _passes_quick_check(file, start):
         return True
-    text = decode(start.content).strip()
+    text = decode(start).strip()
     if not text or CONTROL_CHARACTERS.search(text) or ("\n" not in text and _names_a_lead(text)):
         return True
-    return _parses_as_signal(start)
+    return _parses_as_signal(file, start)
 
 
-def _parses_as_signal(start: FileStart) -> bool:
+def _parses_as_signal(file: SourceFile, start: bytes) -> bool:
     try:
-        lines = lines_of(start.content, start.is_whole)
-        layout = find_layout(lines)
-    except NoTableError:
-        return False
-    except ReadError:
-        return True
-    if layout.is_list:
-        return False
+        layout = Layout(start, is_whole=len(start) >= file.size)
+    except ReadError as error:
+        return not isinstance(error, NoTableError)
+    text = "\n".join(layout.lines)
     try:
-        return read_table(RowReader(layout), io.StringIO("\n".join(lines))).is_signal()
+        return not layout.is_list() and RowReader(layout).table(io.StringIO(text)).is_signal()
     except ReadError:  # prose has faulty rows, too
-        text = "".join(lines)
         is_numeric = sum(map(str.isdigit, text)) > 10 * sum(map(str.isalpha, text))
         return is_numeric or any(column.is_lead for column in layout.columns.values())
 
 
-def _passes_quick_check(start: FileStart) -> bool:
+def _passes_quick_check(file: SourceFile, start: bytes) -> bool:
     """Accept the common cases without parsing, as a folder may hold 100,000 such files."""
-    text = decode(start.content[:_QUICK_BYTES])
+    text = decode(start[:_QUICK_BYTES])
     if text.startswith(OPENSIGNALS_MARK):
         return True
     lines = text.splitlines()[:-1]
@@ -69,13 +62,13 @@ def _passes_quick_check(start: FileStart) -> bool:
     titles = [line for line in lines[: len(lines) // 2][:20] if _NOT_NUMERIC.search(line)]
     if any(map(_names_a_lead, titles)):
         return True
-    is_long = start.file.size * len(lines) >= MIN_SIGNAL_ROWS * min(start.file.size, _QUICK_BYTES)
+    is_long = file.size * len(lines) >= MIN_SIGNAL_ROWS * min(file.size, _QUICK_BYTES)
     return is_long and all(map(_is_nameless, titles)) and _are_sampled(rows)
 
 
-def _columns_in(line: str) -> list[Column]:
+def _columns_in(line: str) -> list[Channel]:
     cells = _SEPARATOR.split(line) if _SEPARATOR.search(line) else line.split()
-    return [Column.from_heading(cell.strip(PADDING)) for cell in cells]
+    return [parse_heading(cell.strip(PADDING)) for cell in cells]
 
 
 @lru_cache(maxsize=256)

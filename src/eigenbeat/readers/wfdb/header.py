@@ -6,12 +6,13 @@ faulty date or a UTF-16 file. It would also add a tenth to the analysis of a 12-
 
 import math
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from eigenbeat.core.errors import ReadError
-from eigenbeat.readers import limits
-from eigenbeat.readers.decoding import decode
-from eigenbeat.readers.files import base_name, stays_inside
+from eigenbeat.readers.checks import check_channel_count
+from eigenbeat.readers.files import base_name, decode, stays_inside
+from eigenbeat.readers.leads import millivolts_per
 
 GAP = "~"  # stands for a segment or a signal file that does not exist
 DEFAULT_FS_HZ = 250.0  # the format's own defaults
@@ -39,14 +40,18 @@ class Signal(NamedTuple):
     first_value: int
     name: str
 
+    def in_unit_of(self, other: "Signal") -> "Signal":
+        own, common = millivolts_per(self.unit), millivolts_per(other.unit)
+        return self._replace(gain=self.gain * (common / own)) if own and common else self
+
 
 class Header(NamedTuple):
     """Either `signals`, or `segments` as (record name, frames). `n_frames` is 0 if not stated."""
 
     frame_rate: float
     n_frames: int
-    signals: tuple[Signal, ...]
-    segments: tuple[tuple[str, int], ...]
+    signals: Sequence[Signal]
+    segments: Sequence[tuple[str, int]]
 
 
 class Outline(NamedTuple):
@@ -59,18 +64,15 @@ class Outline(NamedTuple):
 
 def outline(content: bytes) -> Outline:
     """Skim a header for discovery. A broken one raises only when its record is opened."""
-    lines = _lines(content)
-    if not lines:
-        return Outline()
-    record = lines[0].split()
-    names = dict.fromkeys([line.split(None, 1)[0] for line in lines[1:]])
+    first, *lines = _lines(content) or [GAP]
+    record, names = first.split(), dict.fromkeys([line.split(None, 1)[0] for line in lines])
     try:
         n_values = max(int(record[1]) * int(record[3]), 0)
     except (ValueError, IndexError):
         n_values = 0
     safe = [name for name in names if name != GAP and stays_inside(name)]
     paths = tuple(path for name in safe for path in candidate_paths(name))
-    return Outline(paths, _count_segments(record[0], lines[1:]) > 0, n_values)
+    return Outline(paths, _count_segments(record[0], lines) > 0, n_values)
 
 
 def candidate_paths(name: str) -> tuple[str, ...]:
@@ -92,7 +94,7 @@ def parse_header(content: bytes) -> Header:
             "not a WFDB header: it must begin with the record's name, "
             "the number of signals, a sampling rate above 0 and the length"
         ) from None
-    limits.check_channel_count(n_signals)
+    check_channel_count(n_signals)
     n_segments = _count_segments(name, lines)
     what, n_lines = ("segment", n_segments) if n_segments else ("signal", n_signals)
     if len(lines) < n_lines:
@@ -107,10 +109,9 @@ def parse_header(content: bytes) -> Header:
             else:
                 signals.append(_parse_signal(line))
         except (ValueError, OverflowError):
-            raise ReadError(
-                f"the header's line for {what} {number} is malformed; mend it"
-            ) from None
-    return Header(frame_rate, n_frames, tuple(signals), tuple(segments))
+            cause = f"the header's line for {what} {number} is malformed; mend it"
+            raise ReadError(cause) from None
+    return Header(frame_rate, n_frames, signals, segments)
 
 
 def _lines(content: bytes) -> list[str]:
@@ -147,16 +148,7 @@ def _parse_signal(line: str) -> Signal:
     gain, baseline = float(scale[1]), float(scale[2] or zero)
     if not math.isfinite(gain + baseline):
         raise ValueError
-    return Signal(
-        file_name=file_name,
-        format=str(int(storage[1])),
-        per_frame=int(storage[2] or 1) or 1,
-        skew=int(storage[3] or 0),
-        offset=int(storage[4] or 0),
-        gain=gain or DEFAULT_GAIN,
-        baseline=baseline,
-        unit=scale[3] or DEFAULT_UNIT,
-        calibrated=gain != 0,
-        first_value=integers[2] if len(integers) > 2 else zero,
-        name=" ".join(rest),
-    )
+    format, per_frame, skew, offset = map(int, storage.groups("0"))
+    stored = file_name, str(format), per_frame or 1, skew, offset
+    scaled = gain or DEFAULT_GAIN, baseline, scale[3] or DEFAULT_UNIT, gain != 0
+    return Signal(*stored, *scaled, integers[2] if integers[2:] else zero, " ".join(rest))

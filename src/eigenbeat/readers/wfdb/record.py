@@ -1,178 +1,249 @@
-"""Open a WFDB record: a single segment, or consecutive segments and gaps."""
+"""Read windows of a WFDB record: a single segment, or consecutive segments and gaps."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from functools import cache
 from itertools import accumulate, groupby
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import numpy as np
 
 from eigenbeat.core.arrays import Indices, Matrix
 from eigenbeat.core.errors import ReadError
-from eigenbeat.readers import limits
 from eigenbeat.readers.channels import ARBITRARY_UNIT, Channel, Signals
+from eigenbeat.readers.checks import MAX_HEADER_BYTES, check_size
 from eigenbeat.readers.leads import distinct_names, millivolts_per
 from eigenbeat.readers.wfdb.header import GAP, Header, Signal, candidate_paths, parse_header
-from eigenbeat.readers.wfdb.samples import SignalFile
 
-NULL_FORMAT = "0"  # a signal that is declared, and has no samples
+_NULL_FORMAT = "0"  # a signal that is declared, and has no samples
+_DIFFERENCE_FORMAT = "8"  # stores each sample's change from the one before
+_PLAIN_FORMAT = "16"  # needs no decoder, which spares a script the import of wfdb and pandas
+_FLAC_FORMATS = ("508", "516", "524")
+_CHECKPOINT_FRAMES = 2**16
+
+
+class _Stored(NamedTuple):
+    """Where a segment keeps a signal."""
+
+    signal: Signal
+    file: "_SignalFile"
+    column: int
 
 
 def open_wfdb(path: Path) -> Signals:
     header = _read_header(path)
     if header.segments:
-        return _SegmentedRecord(path.parent, header).signals()
-    if header.signals and all(map(_is_absent, header.signals)):
+        layout, segments = _open_segments(path.parent, header)
+        edges = list(accumulate((length for _, length in header.segments), initial=0))
+    elif header.signals and all(map(_is_absent, header.signals)):
         raise ReadError("it names no signal file; if it is a layout, name the record's own header")
-    segment = _Segment(path.parent, header)
-    return Signals(_channels(header.signals, header.frame_rate, segment.n_frames), segment.load)
+    else:
+        only, n_frames = _open_segment(path.parent, header.signals, header.n_frames)
+        layout, segments, edges = [*header.signals], [only], [0, n_frames]
+
+    def load(indices: list[int], start: int, stop: int) -> Matrix:
+        per_frame = layout[indices[0]].per_frame
+        first, last = start // per_frame, -(-stop // per_frame)
+        samples = np.empty(((last - first) * per_frame, len(indices)))
+        for k in range(bisect_right(edges, first) - 1, bisect_right(edges, last - 1)):
+            begin, end = max(first, edges[k]), min(last, edges[k + 1])
+            out = samples[(begin - first) * per_frame : (end - first) * per_frame]
+            _fill(out, [segments[k].get(i) for i in indices], begin - edges[k], end - edges[k])
+        return samples[start - first * per_frame : stop - first * per_frame]
+
+    channels = []
+    for s in layout:
+        unit = ARBITRARY_UNIT if not s.calibrated and millivolts_per(s.unit) else s.unit
+        fs, n_samples = header.frame_rate * s.per_frame, edges[-1] * s.per_frame
+        channels.append(Channel(s.name, unit, fs, n_samples))
+    return Signals(channels, load)
+
+
+def _fill(samples: Matrix, signals: Sequence[_Stored | None], start: int, stop: int) -> None:
+    """Write a segment's frames from `start` to `stop`, in physical units, into the columns."""
+    read = cache(_SignalFile.read)  # the signals of one file are decoded together
+    for out, stored in zip(samples.T, signals, strict=True):
+        if stored is None or start + stored.signal.skew >= stored.file.n_frames:
+            out[:] = np.nan
+            continue
+        signal, file, column = stored
+        # With skew, wfdb invents zeros at the end of a signal of several samples a frame.
+        frames = start + signal.skew, min(stop + signal.skew, file.n_frames)
+        digital = np.ascontiguousarray(read(file, *frames)[column])
+        out[: len(digital)] = (digital - signal.baseline) / signal.gain
+        out[len(digital) :] = np.nan
+        out[np.flatnonzero(digital == file.missing_value)] = np.nan
 
 
 def _read_header(path: Path) -> Header:
-    limits.check_size(path.stat().st_size, limits.MAX_HEADER_BYTES)
+    check_size(path.stat().st_size, MAX_HEADER_BYTES)
     return parse_header(path.read_bytes())
 
 
 def _is_absent(signal: Signal) -> bool:
-    return signal.file_name == GAP or signal.format == NULL_FORMAT
+    return signal.file_name == GAP or signal.format == _NULL_FORMAT
 
 
-def _locate(folder: Path, name: str) -> Path:
-    paths = [folder / path for path in candidate_paths(name)]
-    return next(filter(Path.is_file, paths), paths[0])
+def _open_segment(
+    folder: Path, signals: Sequence[Signal], n_frames: int
+) -> tuple[dict[int, _Stored], int]:
+    """Where each signal is stored, and the length. The signals may lie in several files."""
+    stored: dict[int, _Stored] = {}
+    files = []
+    for name, group in groupby(range(len(signals)), lambda k: signals[k].file_name):
+        indices, paths = list(group), [folder / path for path in candidate_paths(name)]
+        if not _is_absent(signals[indices[0]]):
+            path = next(filter(Path.is_file, paths), paths[0])
+            files.append(_SignalFile(path, [signals[k] for k in indices]))
+            stored |= {k: _Stored(signals[k], files[-1], k - indices[0]) for k in indices}
+    if len({file.path for file in files}) < len(files):
+        raise ReadError("the header lists the signals of one file apart; mend it")
+    # wfdb reads no window of a record whose header omits the length, so the files give it.
+    n_frames = n_frames or min((file.n_frames for file in files), default=0)
+    for file in files:
+        file.check_length(n_frames)
+    return stored, n_frames
 
 
-def _channels(signals: Sequence[Signal], frame_rate: float, n_frames: int) -> list[Channel]:
-    def unit(signal: Signal) -> str:
-        is_arbitrary = not signal.calibrated and millivolts_per(signal.unit)
-        return ARBITRARY_UNIT if is_arbitrary else signal.unit
+def _open_segments(folder: Path, header: Header) -> tuple[list[Signal], list[dict[int, _Stored]]]:
+    """The record's signals, and where each segment stores them.
 
-    return [
-        Channel(s.name, unit(s), frame_rate * s.per_frame, n_frames * s.per_frame) for s in signals
-    ]
-
-
-class _Segment:
-    """An ordinary record, whose signals may lie in several files."""
-
-    def __init__(self, folder: Path, header: Header, n_frames: int = 0) -> None:
-        self.signals = header.signals
-        self._columns: list[tuple[SignalFile, int] | None] = []
-        files = []
-        for name, group in groupby(header.signals, lambda signal: signal.file_name):
-            signals = list(group)
-            if _is_absent(signals[0]):
-                self._columns += [None] * len(signals)
-            else:
-                files.append(SignalFile(_locate(folder, name), signals))
-                self._columns += [(files[-1], column) for column in range(len(signals))]
-        if len({file.path for file in files}) < len(files):
-            raise ReadError("the header lists the signals of one file apart; mend it")
-        self.n_frames = n_frames or header.n_frames or min((f.n_frames for f in files), default=0)
-        for file in files:
-            file.check_length(self.n_frames)
-
-    def load(self, indices: list[int], start: int, stop: int) -> Matrix:
-        per_frame = self.signals[indices[0]].per_frame
-        first, last = start // per_frame, -(-stop // per_frame)
-        samples = np.empty(((last - first) * per_frame, len(indices)))
-        decoded: dict[tuple[SignalFile, int], list[Indices]] = {}
-        for out, index in zip(samples.T, indices, strict=True):
-            signal, source = self.signals[index], self._columns[index]
-            if source is None or first + signal.skew >= source[0].n_frames:
-                out[:] = np.nan
-                continue
-            file, column = source
-            # With skew, wfdb invents zeros at the end of a signal of several samples a frame.
-            if (file, signal.skew) not in decoded:
-                end = min(last + signal.skew, file.n_frames)
-                decoded[file, signal.skew] = file.read(first + signal.skew, end)
-            digital = np.ascontiguousarray(decoded[file, signal.skew][column])
-            out[: len(digital)] = (digital - signal.baseline) / signal.gain
-            out[len(digital) :] = np.nan
-            out[np.flatnonzero(digital == file.missing_value)] = np.nan
-        return samples[start - first * per_frame : stop - first * per_frame]
-
-
-class _SegmentedRecord:
-    """A first segment of length 0 is the layout: it lists the signals, and others match by name.
-
+    A first segment of length 0 is the layout: it lists the signals, and others match by name.
     wfdb joins segments without converting their units, and without a layout, by position alone.
     """
-
-    def __init__(self, folder: Path, header: Header) -> None:
-        self._frame_rate = header.frame_rate
-        self._edges = list(accumulate((length for _, length in header.segments), initial=0))
-        self._has_layout = header.segments[0][1] == 0
-        self._layout: Sequence[Signal] = ()
-        missing = [n for n, _ in header.segments if n != GAP and not (folder / f"{n}.hea").exists()]
-        if missing:
-            raise ReadError(
-                f"{len(missing)} of its segments are missing, first {missing[0]}.hea; "
-                "fetch them, or name single segments as sources"
-            )
-        self._segments = [self._open(folder, name, length) for name, length in header.segments]
-
-    def signals(self) -> Signals:
-        """A layout's gains apply to no sample, so the segments tell what is calibrated."""
-        uncalibrated = {
-            k
-            for segment, columns in filter(None, self._segments)
-            for k, own in columns.items()
-            if not segment.signals[own].calibrated
-        }
-        layout = [s._replace(calibrated=k not in uncalibrated) for k, s in enumerate(self._layout)]
-        return Signals(_channels(layout, self._frame_rate, self._edges[-1]), self._load)
-
-    def _open(self, folder: Path, name: str, length: int) -> tuple[_Segment, dict[int, int]] | None:
-        """The segment, and its index for each signal of the layout. None for a gap."""
+    names = [f"{name}.hea" for name, _ in header.segments if name != GAP]
+    if missing := [name for name in names if not (folder / name).exists()]:
+        raise ReadError(
+            f"{len(missing)} of its segments are missing, first {missing[0]}; "
+            "fetch them, or name single segments as sources"
+        )
+    layout: list[Signal] = []
+    segments: list[dict[int, _Stored]] = [{} for _ in header.segments]
+    for segment, (name, length) in zip(segments, header.segments, strict=True):
         if name == GAP:
-            return None
+            continue
         try:
-            header = _read_header(folder / f"{name}.hea")
-            if header.segments or not np.isclose(header.frame_rate, self._frame_rate):
+            own = _read_header(folder / f"{name}.hea")
+            if own.segments or not np.isclose(own.frame_rate, header.frame_rate):
                 raise ReadError("it does not have the record's rate, or has segments of its own")
-            self._layout = self._layout or header.signals
-            return (_Segment(folder, header, length), self._match(header)) if length else None
+            # A layout's gains apply to no sample, so the segments tell what is calibrated.
+            layout = layout or [signal._replace(calibrated=True) for signal in own.signals]
+            if length:
+                stored, _ = _open_segment(folder, own.signals, length)
+                for k, j in _match(own.signals, layout, header.segments[0][1] == 0).items():
+                    if not own.signals[j].calibrated:
+                        layout[k] = layout[k]._replace(calibrated=False)
+                    if j in stored:
+                        segment[k] = stored[j]._replace(signal=own.signals[j].in_unit_of(layout[k]))
         except ReadError as error:
             raise ReadError(f"segment {name}: {error}") from None
+    return layout, segments
 
-    def _match(self, header: Header) -> dict[int, int]:
-        own = distinct_names([signal.name for signal in header.signals])
-        names = distinct_names([signal.name for signal in self._layout])
-        if self._has_layout or set(own) == set(names):
-            columns = {k: own.index(name) for k, name in enumerate(names) if name in own}
-        elif len(header.signals) == len(self._layout):
-            columns = {k: k for k in range(len(self._layout))}
+
+def _match(signals: Sequence[Signal], layout: Sequence[Signal], by_name: bool) -> dict[int, int]:
+    """The index among a segment's signals of each signal of the layout that it has."""
+    own, names = (distinct_names([s.name for s in listed]) for listed in (signals, layout))
+    if by_name or set(own) == set(names):
+        found = {k: own.index(name) for k, name in enumerate(names) if name in own}
+    elif len(signals) == len(layout):
+        found = {k: k for k in range(len(layout))}
+    else:
+        raise ReadError("its signals differ from the first segment's, and there is no layout")
+    if any(signals[j].per_frame != layout[k].per_frame for k, j in found.items()):
+        raise ReadError("a signal changes its rate here; name single segments as sources")
+    return found
+
+
+class _SignalFile:
+    """A file of frames, each with `per_frame` samples of every one of `signals`."""
+
+    def __init__(self, path: Path, signals: Sequence[Signal]) -> None:
+        self.path, self._signals, self._format = path, signals, signals[0].format
+        if not path.is_file():
+            raise ReadError(f"its signal file {path.name} is missing; put it beside the header")
+        if any(signal.format != self._format for signal in signals):
+            raise ReadError(f"the header gives {path.name} several storage formats; mend it")
+        sample_bytes, self.missing_value = 2, -(2**15)
+        if self._format != _PLAIN_FORMAT:
+            from wfdb.io._signal import BYTES_PER_SAMPLE, INVALID_SAMPLE_VALUE
+
+            if self._format not in BYTES_PER_SAMPLE:
+                raise ReadError(f"WFDB has no storage format {self._format}; mend the header")
+            sample_bytes = BYTES_PER_SAMPLE[self._format]
+            self.missing_value = INVALID_SAMPLE_VALUE[self._format]
+        self._size, self._offset = path.stat().st_size, signals[0].offset
+        self._per_frame = [signal.per_frame for signal in signals]
+        self._checkpoints = [[signal.first_value for signal in signals]]
+        if self._format in _FLAC_FORMATS:
+            self.n_frames = self._count_flac_frames()
         else:
-            raise ReadError("its signals differ from the first segment's, and there is no layout")
-        if any(
-            header.signals[j].per_frame != self._layout[k].per_frame for k, j in columns.items()
-        ):
-            raise ReadError("a signal changes its rate here; name single segments as sources")
-        return columns
+            n_values = int(max(self._size - self._offset, 0) / sample_bytes)
+            self.n_frames = n_values // sum(self._per_frame)
 
-    def _load(self, indices: list[int], start: int, stop: int) -> Matrix:
-        per_frame = self._layout[indices[0]].per_frame
-        samples = np.full((stop - start, len(indices)), np.nan)
-        first = bisect_right(self._edges, start // per_frame) - 1
-        for number in range(first, bisect_right(self._edges, (stop - 1) // per_frame)):
-            if (opened := self._segments[number]) is None:
-                continue
-            segment, columns = opened
-            origin = self._edges[number] * per_frame
-            begin, end = max(start, origin), min(stop, self._edges[number + 1] * per_frame)
-            present = [index for index in indices if index in columns]
-            if present:
-                part = segment.load([columns[k] for k in present], begin - origin, end - origin)
-                part *= [
-                    _unit_factor(segment.signals[columns[k]], self._layout[k]) for k in present
-                ]
-                samples[begin - start : end - start, np.isin(indices, present)] = part
-        return samples
+    def check_length(self, n_frames: int) -> None:
+        name = self.path.name
+        if self.n_frames < n_frames:
+            raise ReadError(
+                f"{name} is cut short: it holds {self.n_frames} samples of each signal, "
+                f"and the header claims {n_frames}; wait until it is copied, or copy it again"
+            )
+        try:
+            if self._format in _FLAC_FORMATS and n_frames:  # only its end shows a cut
+                self.read(n_frames - 1, n_frames)
+        except (RuntimeError, ValueError):
+            raise ReadError(f"{name} is cut short or damaged; copy it again") from None
 
+    def read(self, start: int, stop: int) -> list[Indices]:
+        """Each signal's digital samples in the frames from `start` to `stop`, without skew."""
+        if self.path.stat().st_size < self._size:
+            raise ReadError(f"{self.path.name} became shorter while it was read; run again")
+        if self._format == _PLAIN_FORMAT:
+            *edges, width = accumulate(self._per_frame)
+            position = self._offset + 2 * start * width
+            frames = np.fromfile(self.path, "<i2", (stop - start) * width, offset=position)
+            return [own.ravel() for own in np.hsplit(frames.reshape(-1, width), edges)]
+        if self._format != _DIFFERENCE_FORMAT:
+            return self._decode(self.path, start, stop, self._checkpoints[0])
+        # wfdb starts each window from the record's first value, so the sums are carried here.
+        block, n_skipped = divmod(start, _CHECKPOINT_FRAMES)
+        while (n_known := len(self._checkpoints)) <= block:
+            end = n_known * _CHECKPOINT_FRAMES
+            self._checkpoints.append([s[-1] for s in self.read(end - _CHECKPOINT_FRAMES, end)])
+        sums = self._decode(self.path, start - n_skipped, stop, self._checkpoints[block])
+        return [own[n_skipped * n :] for own, n in zip(sums, self._per_frame, strict=True)]
 
-def _unit_factor(signal: Signal, declared: Signal) -> float:
-    """The factor from a segment's unit to the layout's."""
-    own, common = millivolts_per(signal.unit), millivolts_per(declared.unit)
-    return own / common if own and common else 1.0
+    def _decode(self, path: Path, start: int, stop: int, first_values: list[int]) -> list[Indices]:
+        """Call the decoder below `wfdb.rdrecord`, which would parse the header for each window."""
+        from wfdb.io._signal import _rd_dat_signals
+
+        if "::" in str(path):  # wfdb would take the path for a chain of URLs
+            with TemporaryDirectory() as folder:
+                Path(folder, "link").symlink_to(path)
+                return self._decode(Path(folder, "link"), start, stop, first_values)
+        decoded: list[Indices] = _rd_dat_signals(
+            file_name=path.name,
+            dir_name=str(path.parent),
+            pn_dir=None,
+            fmt=self._format,
+            n_sig=len(self._signals),
+            sig_len=stop,
+            byte_offset=self._offset,
+            samps_per_frame=self._per_frame,
+            skew=[0] * len(self._signals),
+            init_value=first_values,
+            sampfrom=start,
+            sampto=stop,
+        )
+        return decoded
+
+    def _count_flac_frames(self) -> int:
+        import soundfile
+
+        with self.path.open("rb") as file:
+            stream = soundfile.info(file)
+        n_rates = len(set(self._per_frame))
+        if (stream.format, stream.channels, n_rates) != ("FLAC", len(self._signals), 1):
+            raise ReadError(f"{self.path.name} is not the FLAC stream that the header describes")
+        return int(stream.frames - self._offset) // self._per_frame[0]

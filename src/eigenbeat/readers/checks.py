@@ -1,6 +1,11 @@
-"""Limits on the sizes that a file may claim: well above real use, and checked before reading."""
+"""Limits on what a file may claim, checked before reading, and errors that name the file."""
 
-from eigenbeat.core.errors import ReadError
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from eigenbeat.core.errors import ReadError, UsageError
 
 MAX_CHANNELS = 1024  # body-surface maps have up to 256 leads
 MAX_FS_HZ = 1e6  # pacemaker studies sample at 32 kHz
@@ -9,6 +14,10 @@ MAX_DURATION_DAYS = 366  # patch monitors record for 14 to 30 days
 MAX_HEADER_BYTES = 2**24  # a month in intensive care lists some thousand segments: 100 kB
 MAX_WHOLE_FILE_BYTES = 2**28  # for files that are parsed in one piece, as annotations are
 MAX_UNPACKED_VALUES = 2**33  # for compressed tables: 14 days of 12 leads at 500 Hz are 7.3e9
+
+NO_SAMPLES = "it holds no samples; copy or export it again"
+ONE_ROW_A_SAMPLE = "one row for each sample and one column for each lead"
+INSTALL_EXTRA = "in Eigenbeat's source folder, run: pip install '.[{}]'"
 
 
 def check_channel_count(n_channels: int) -> None:
@@ -23,18 +32,11 @@ def check_extent(fs: float, n_samples: int) -> None:
             f"{MIN_FS_HZ:g} Hz to {MAX_FS_HZ / 1000:g} kHz; correct the rate in the file"
         )
     if n_samples <= 0:
-        raise ReadError("it holds no samples; copy or export it again")
+        raise ReadError(NO_SAMPLES)
     if n_samples > MAX_DURATION_DAYS * 86_400 * fs:
         raise ReadError(
             f"it claims {n_samples} samples at {fs:g} Hz, and the limit is "
             f"{MAX_DURATION_DAYS} days; correct the header or split the record"
-        )
-
-
-def check_unpacked(n_values: int) -> None:
-    if n_values > MAX_UNPACKED_VALUES:
-        raise ReadError(
-            f"it claims {n_values} values, and the limit is {MAX_UNPACKED_VALUES}; split the record"
         )
 
 
@@ -49,3 +51,27 @@ def check_complete(what: str, n_bytes: int, n_claimed: int) -> None:
             f"{what} is cut short: it has {n_bytes} bytes, and the header claims {n_claimed}; "
             "wait until it is copied, or copy it again"
         )
+
+
+@contextmanager
+def as_read_error(location: str) -> Iterator[None]:
+    """Turn any exception into a ReadError that begins with the file's location.
+
+    Of a library's exception only the type is kept, as its text may hold a patient's name.
+    """
+    try:
+        with np.errstate(all="ignore"):  # an absurd gain gives inf, which the analyses tolerate
+            yield
+    except ReadError as error:
+        raise type(error)(f"{location}: {error}") from None
+    except UsageError as error:
+        raise ReadError(str(error)) from None
+    except MemoryError:
+        raise ReadError(f"{location}: too large for this machine's memory; read windows") from None
+    except FileNotFoundError:
+        raise ReadError(f"{location}: the file is missing; copy it again") from None
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise ReadError(f"{location}: {error.strerror}; check the file and its disk") from None
+        cause = f"damaged, or not in the format that its name says ({type(error).__name__})"
+        raise ReadError(f"{location}: {cause}; copy or export it again") from None

@@ -1,1 +1,0 @@
-"""`physionet:NAME`: an open database, downloaded once into the user's cache."""
