@@ -9,8 +9,10 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+import fsspec
+
 from eigenbeat.core.errors import ReadError
-from eigenbeat.readers.files import filesystem, is_remote, open_binary
+from eigenbeat.readers.files import is_remote, remote
 from eigenbeat.readers.source import SourceFile, SourceRecord
 
 _CHUNK_BYTES = 1 << 22
@@ -53,8 +55,8 @@ def fingerprint_of(source: SourceRecord) -> Fingerprint:
 def still_exists(location: str) -> bool:
     if not is_remote(location):
         return Path(location).exists()
-    store, path = filesystem(location)
-    return bool(store.exists(path))
+    with remote(location) as (store, path):
+        return bool(store.exists(path))
 
 
 def file_stats(source: SourceRecord) -> list[tuple[int, float]]:
@@ -92,9 +94,9 @@ def _hash_files(files: Iterable[SourceFile]) -> str:
 
 @lru_cache(maxsize=16)  # a list of labels is shared by all records of its database
 def _hash_file(file: SourceFile) -> str:
-    hashed = hashlib.sha256()
+    hashed, url = hashlib.sha256(), file.location
     try:
-        with open_binary(file.location) as stream:
+        with fsspec.open(url, expand=False) if is_remote(url) else Path(url).open("rb") as stream:
             while chunk := stream.read(_CHUNK_BYTES):
                 hashed.update(chunk)
     except FileNotFoundError:
