@@ -8,7 +8,7 @@ import math
 import re
 from itertools import accumulate
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -17,9 +17,6 @@ from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.channels import ARBITRARY_UNIT, Channel, Signals, with_gaps
 from eigenbeat.readers.checks import check_channel_count, check_complete
 from eigenbeat.readers.files import encoding_of, read_start
-
-if TYPE_CHECKING:
-    from edfio import EdfSignal
 
 MAX_BLOCK_BYTES = 2**22  # of data records that edfio holds at once
 _MAX_SIGNALS_PER_LEAD = 8  # with more, copying whole data records takes most of the time
@@ -51,17 +48,22 @@ class _EdfFile:
         check_complete("its header", size, self._header_bytes)
         if _number(fixed[184:192], "size") != self._header_bytes:
             raise ReadError("the header's size does not fit its number of signals; export it again")
-        self._signal_headers = _corrected(read_start(path, self._header_bytes)[_PART_BYTES:])
+        stored = read_start(path, self._header_bytes)[_PART_BYTES:].replace(b"\0", b" ")
+        self._headers = re.sub(rb"[EB]DF Annotations", _ANNOTATIONS.encode().ljust(15), stored)
+        # edfio gets the numbers of samples checked, and written as it expects them.
+        fields = (self._field(_COUNT_AT, k, "number of samples") for k in range(n_signals))
+        self._counts = [_count(*field) for field in fields]
+        counts = b"".join(b"%-8d" % count for count in self._counts)
+        self._headers = (self._headers[: _COUNT_AT * n_signals] + counts).ljust(len(stored))
         self._all = self._parse(b"", 0)
         self._ordinary = [k for k, s in enumerate(self._all) if s.label != _ANNOTATIONS]
-        self._counts = [signal.samples_per_data_record for signal in self._all]
         *self._starts, self._width = accumulate(self._counts, initial=0)
         self._record_bytes = self._width * self._sample_bytes
         self._n_records = (size - self._header_bytes) // self._record_bytes
         if _number(fixed[236:244], "number of records") != _UNKNOWN_LENGTH:
             self._n_records = _count(fixed[236:244], "number of records", minimum=0)
-            n_claimed = self._header_bytes + self._n_records * self._record_bytes
-            check_complete("the file", size, n_claimed)
+        self._size = self._header_bytes + self._n_records * self._record_bytes
+        check_complete("the file", size, self._size)
         self._scales = {k: self._scale_of(k) for k in self._ordinary}
 
     def signals(self) -> Signals:
@@ -82,35 +84,39 @@ class _EdfFile:
         before = np.flatnonzero(pauses_s * max(rates) >= 0.5)
         return with_gaps(signals, (before + 1) * self._record_s, pauses_s[before])
 
+    def _field(self, position: int, index: int, name: str) -> tuple[bytes, str]:
+        """A number's 8 bytes and its name. The header lists one field for all signals at a time."""
+        start = position * (len(self._headers) // _PART_BYTES) + 8 * index
+        return self._headers[start : start + 8], f"{name} for signal {index + 1}"
+
     def _scale_of(self, index: int) -> tuple[str, float, float]:
         """The unit, gain and offset. Given a decimal comma or a NUL, edfio would not calibrate."""
         low, high, digital_low, digital_high = (
-            _number(*_field(self._signal_headers, _RANGES_AT + 8 * k, index, name))
-            for k, name in enumerate(_RANGES)
+            _number(*self._field(_RANGES_AT + 8 * k, index, name)) for k, name in enumerate(_RANGES)
         )
         if low == high or digital_low == digital_high:
             return ARBITRARY_UNIT, 1.0, 0.0
         gain = (high - low) / (digital_high - digital_low)
         return self._all[index].physical_dimension.strip(), gain, low - digital_low * gain
 
-    def _parse(self, records: bytes, n_records: int) -> "tuple[EdfSignal, ...]":
+    def _parse(self, records: bytes | memoryview, n_records: int) -> Any:
         """All signals of a file that holds only these data records."""
         from edfio import read_edf
 
-        n_signals = len(self._signal_headers) // _PART_BYTES
-        fixed = f"{0:<184}{self._header_bytes:<52}{n_records:<8}{1:<8}{n_signals:<4}".encode()
-        encoding = encoding_of(self._signal_headers)
-        return read_edf(fixed + self._signal_headers + records, header_encoding=encoding).signals
+        fixed = f"{0:<184}{self._header_bytes:<52}{n_records:<8}{1:<8}{len(self._counts):<4}"
+        content = fixed.encode() + self._headers + records
+        return read_edf(content, header_encoding=encoding_of(self._headers)).signals
 
     def _load(self, indices: list[int], start: int, stop: int) -> Matrix:
-        if self._path.stat().st_size < self._header_bytes + self._n_records * self._record_bytes:
+        if self._path.stat().st_size < self._size:
             raise ReadError(f"{self._path.name} became shorter while it was read; run again")
         chosen = [self._ordinary[index] for index in indices]
         count = self._counts[chosen[0]]
-        step = max(MAX_BLOCK_BYTES // self._record_bytes, 1) * count
         is_sparse = self._width > _MAX_SIGNALS_PER_LEAD * count * len(chosen)
-        is_mapped = is_sparse or self._sample_bytes == 3 or self._record_bytes > MAX_BLOCK_BYTES
-        read = self._read_mapped if is_mapped else self._read_block
+        if is_sparse or self._sample_bytes == 3 or self._record_bytes > MAX_BLOCK_BYTES:
+            read, step = self._read_mapped, MAX_BLOCK_BYTES // 8
+        else:
+            read, step = self._read_block, MAX_BLOCK_BYTES // self._record_bytes * count
         samples = np.empty((len(chosen), stop - start))
         for first in range(start, stop, step):
             parts = read(chosen, first, min(first + step, stop))
@@ -123,10 +129,9 @@ class _EdfFile:
         count = self._counts[chosen[0]]
         first, n_skipped = divmod(start, count)
         n_records = math.ceil(stop / count) - first
-        with self._path.open("rb") as file:
-            file.seek(self._header_bytes + first * self._record_bytes)
-            records = file.read(n_records * self._record_bytes)
-        signals = self._parse(records, n_records)
+        n_bytes, position = n_records * self._record_bytes, first * self._record_bytes
+        records = np.fromfile(self._path, np.uint8, n_bytes, offset=self._header_bytes + position)
+        signals = self._parse(records.data, n_records)
         return [signals[k].digital[n_skipped:][: stop - start] for k in chosen]
 
     def _read_mapped(self, chosen: list[int], start: int, stop: int) -> list[Indices]:
@@ -153,21 +158,6 @@ class _EdfFile:
                     raise ReadError(f"data record {record + 1} has no start time; export it again")
                 onsets[record] = float(onset[0])
         return onsets
-
-
-def _corrected(signal_headers: bytes) -> bytes:
-    """Check the numbers of samples, and write them and the padding as edfio expects."""
-    header = re.sub(rb"[EB]DF Annotations", _ANNOTATIONS.encode().ljust(15), signal_headers)
-    header, n_signals = header.replace(b"\0", b" "), len(header) // _PART_BYTES
-    fields = (_field(header, _COUNT_AT, k, "number of samples") for k in range(n_signals))
-    counts = b"".join(b"%-8d" % _count(*field) for field in fields)
-    return (header[: _COUNT_AT * n_signals] + counts).ljust(len(header))
-
-
-def _field(signal_headers: bytes, position: int, index: int, name: str) -> tuple[bytes, str]:
-    """A number's 8 bytes, and its name. The header lists one field for all signals at a time."""
-    start = position * (len(signal_headers) // _PART_BYTES) + 8 * index
-    return signal_headers[start : start + 8], f"{name} for signal {index + 1}"
 
 
 def _number(field: bytes, what: str) -> float:

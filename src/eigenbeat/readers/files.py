@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, cast
 
 from eigenbeat.core.errors import UsageError
 from eigenbeat.readers.checks import INSTALL_EXTRA, check_size
@@ -87,6 +87,13 @@ def read_start(location: str | Path, n_bytes: int) -> bytes:
             return bytes(store.cat_file(path, start=0, end=n_bytes))
     with open(location, "rb") as file:  # noqa: PTH123 (a Path for each header slows discovery)
         return file.read(n_bytes)
+
+
+def open_binary(location: str) -> BinaryIO:
+    if not is_remote(location):
+        return Path(location).open("rb")
+    with remote(location) as (store, path):
+        return cast(BinaryIO, store.open(path, "rb"))
 
 
 def read_whole(file: SourceFile) -> bytes:

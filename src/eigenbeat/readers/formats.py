@@ -13,7 +13,7 @@ from eigenbeat.readers.files import Listing, base_name, below, parent, read_star
 from eigenbeat.readers.source import SourceFile
 from eigenbeat.readers.tables import arrays
 from eigenbeat.readers.text.reader import open_text
-from eigenbeat.readers.text.sniffing import csv_holds_signal, text_holds_signal
+from eigenbeat.readers.text.sniffing import text_holds_signal
 from eigenbeat.readers.wfdb.header import Outline, outline
 from eigenbeat.readers.wfdb.record import open_wfdb
 
@@ -40,7 +40,7 @@ FORMATS = {
     ".xml": Format(open_aecg, 4, xml_holds_signal),
     ".parquet": Format(arrays.open_parquet, 2, arrays.parquet_holds_signal),
     ".npy": Format(arrays.open_npy, 4, arrays.npy_holds_signal),
-    **dict.fromkeys([".csv", ".tsv"], Format(open_text, 6, csv_holds_signal)),
+    **dict.fromkeys([".csv", ".tsv"], Format(open_text, 6, text_holds_signal)),
     **dict.fromkeys([".txt", ".dat", ".asc"], Format(open_text, 6, text_holds_signal)),
 }
 

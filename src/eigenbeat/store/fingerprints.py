@@ -9,10 +9,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-import fsspec
-
 from eigenbeat.core.errors import ReadError
-from eigenbeat.readers.files import is_remote, remote
+from eigenbeat.readers.files import is_remote, open_binary, remote
 from eigenbeat.readers.source import SourceFile, SourceRecord
 
 _CHUNK_BYTES = 1 << 22
@@ -94,9 +92,9 @@ def _hash_files(files: Iterable[SourceFile]) -> str:
 
 @lru_cache(maxsize=16)  # a list of labels is shared by all records of its database
 def _hash_file(file: SourceFile) -> str:
-    hashed, url = hashlib.sha256(), file.location
+    hashed = hashlib.sha256()
     try:
-        with fsspec.open(url, expand=False) if is_remote(url) else Path(url).open("rb") as stream:
+        with open_binary(file.location) as stream:
             while chunk := stream.read(_CHUNK_BYTES):
                 hashed.update(chunk)
     except FileNotFoundError:

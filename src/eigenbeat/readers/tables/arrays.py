@@ -16,7 +16,7 @@ from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.channels import RATE_NAME, Channel, Signals, parse_heading, seconds_per
 from eigenbeat.readers.checks import MAX_UNPACKED_VALUES, check_channel_count, check_complete
-from eigenbeat.readers.files import is_remote, read_start, remote
+from eigenbeat.readers.files import open_binary, read_start
 from eigenbeat.readers.leads import is_standard, millivolts_per
 from eigenbeat.readers.source import SourceFile
 from eigenbeat.readers.tables.table import HEAD_ROWS, MIN_SIGNAL_ROWS, Table, refuse_long_form
@@ -92,13 +92,9 @@ def open_parquet(path: Path) -> Signals:
 
 
 def parquet_holds_signal(file: SourceFile, _: bytes) -> bool:
-    with suppress(Exception):  # a damaged file counts, and fails with its cause when it is opened
-        if not is_remote(file.location):
-            with Path(file.location).open("rb") as opened:
-                return _ParquetFile(opened).is_signal()
-        with remote(file.location) as (store, path), store.open(path) as opened:
-            return _ParquetFile(opened).is_signal()
-    return True
+    with suppress(Exception), open_binary(file.location) as opened:
+        return _ParquetFile(opened).is_signal()
+    return True  # a damaged file fails with its cause when it is opened
 
 
 class _ParquetFile:

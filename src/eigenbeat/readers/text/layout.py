@@ -12,7 +12,7 @@ from eigenbeat.readers.files import decode
 from eigenbeat.readers.leads import Kind, is_standard, kind_of
 from eigenbeat.readers.tables.table import refuse_long_form
 from eigenbeat.readers.text.dialect import PADDING, THOUSANDS, VALUES, Cell, find_dialect, is_blank
-from eigenbeat.readers.text.titles import parse_titles, rates_in
+from eigenbeat.readers.text.titles import Titles, rates_in
 
 CONTROL_CHARACTERS = re.compile(r"[\x01-\x08\x0e-\x19]")
 _KIND_CELLS, _CHECKED_CELLS = 600, 800  # so many are probed
@@ -56,7 +56,7 @@ class Layout:
         is_pandas = len(texts) > 2 and _is_pandas_heading(*map(dialect.split, texts[:3]))
         first = min(filled) + 1 if is_pandas else list(filled)[self._first_row(texts)]
         numeric = [kind in VALUES for kind in kinds]
-        self.titles = parse_titles(lines[:first], dialect, numeric)
+        self.titles = Titles(lines[:first], dialect, numeric)
         described = self.titles.columns[:width]
         has_names = not self.titles.is_watch and any(column.name for column in described)
         self.n_title_lines = self._below_names(first, described) if has_names else first

@@ -95,9 +95,11 @@ class RowReader:
             file.readline()
         n_rows = n_closing = 0
         while text := file.read(BLOCK_CHARACTERS) + file.readline(BLOCK_CHARACTERS):
-            block = self._parse_plain(text)
-            if block is None:
-                block = self._parse_cells(text.split("\n"))
+            is_pending = self._faults or self._n_empty_rows  # what follows decides what those are
+            try:
+                block = self._parse_cells(text) if is_pending else _parse_plain(text, self.layout)
+            except ValueError:
+                block = self._parse_cells(text)
             if self.layout.width == 1:
                 if text.count("\n") >= len(block) + text.endswith("\n"):
                     self.n_blank_lines += len(_BLANK_LINE.findall(text))
@@ -110,22 +112,10 @@ class RowReader:
         if len(self._faults) > n_rows:
             raise ReadError(self._faults[0])
 
-    def _parse_plain(self, text: str) -> Matrix | None:
-        """None for a block that must be parsed cell by cell."""
-        if self._faults or self._n_empty_rows or text[0] == "#" or "\n#" in text:
-            return None
-        try:
-            block = _parse_with_arrow(text, self.layout)
-        except ValueError:
-            return None
-        if np.isfinite(block).all():
-            return block
-        return None if np.isinf(block).any() or np.isnan(block).all(axis=1).any() else block
-
-    def _parse_cells(self, lines: Sequence[str]) -> Matrix:
+    def _parse_cells(self, text: str) -> Matrix:
         rows: list[list[float]] = []
         n_columns = len(self.layout.columns)
-        for number, line in enumerate(lines, start=self._n_lines + 1):
+        for number, line in enumerate(text.split("\n"), start=self._n_lines + 1):
             if is_blank(line):
                 continue
             cells = self.layout.dialect.split(line)
@@ -161,7 +151,8 @@ class RowReader:
         return row
 
 
-def _parse_with_arrow(text: str, layout: Layout) -> Matrix:
+def _parse_plain(text: str, layout: Layout) -> Matrix:
+    """ValueError for a block that must be parsed cell by cell."""
     from pyarrow import BufferReader, csv
 
     delimiter, decimal = layout.dialect
@@ -174,11 +165,14 @@ def _parse_with_arrow(text: str, layout: Layout) -> Matrix:
     )
     parsing = csv.ParseOptions(delimiter=delimiter)
     table = csv.read_csv(BufferReader(text.encode()), reading, parsing, converting)
-    if '"' in text and table.num_rows != len(text.strip("\n").split("\n")):
-        raise ValueError  # a stray quote may have swallowed rows
+    has_lost_rows = '"' in text and table.num_rows != len(text.strip("\n").split("\n"))
+    if has_lost_rows or text.startswith("#") or "\n#" in text:  # a stray quote, or a comment
+        raise ValueError
     block = np.empty((table.num_rows, len(types)))
     for out, cells, kind in zip(block.T, table.columns, types.values(), strict=True):
         out[:] = list(map(parse_clock, cells.to_pylist())) if kind == "string" else cells.to_numpy()
+    if not np.isfinite(block).all() and (np.isinf(block).any() or np.isnan(block).all(1).any()):
+        raise ValueError
     return block
 
 

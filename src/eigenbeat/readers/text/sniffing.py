@@ -16,6 +16,7 @@ from eigenbeat.readers.text.dialect import PADDING
 from eigenbeat.readers.text.layout import CONTROL_CHARACTERS, Layout, NoTableError
 from eigenbeat.readers.text.reader import OPENSIGNALS_MARK, RowReader
 
+_CSV = (".csv", ".tsv")
 _QUICK_BYTES = 2048
 _QUICK_ROWS = 12
 _NOT_NUMERIC = re.compile(r"[^-+\d.eE,;:/|\s\"'\[\]TZnaN]")  # numbers, clock times and NaN
@@ -23,21 +24,16 @@ _SEPARATOR = re.compile(r"[,;\t|]")
 
 
 def text_holds_signal(file: SourceFile, start: bytes) -> bool:
-    """A faulty table of numbers counts, so that its error is reported."""
-    return _passes_quick_check(file, start) or _parses_as_signal(file, start)
+    """A broken record counts, so that its error is reported.
 
-
-def csv_holds_signal(file: SourceFile, start: bytes) -> bool:
-    """An empty or binary `.csv` file, or one with lead names alone, is a broken record."""
+    That is a faulty table of numbers, or a CSV file that is empty, binary or has lead names alone.
+    """
     if _passes_quick_check(file, start):
         return True
     text = decode(start).strip()
-    if not text or CONTROL_CHARACTERS.search(text) or ("\n" not in text and _names_a_lead(text)):
+    is_empty = not text or ("\n" not in text and _names_a_lead(text))
+    if (is_empty or CONTROL_CHARACTERS.search(text)) and file.location[-4:].lower() in _CSV:
         return True
-    return _parses_as_signal(file, start)
-
-
-def _parses_as_signal(file: SourceFile, start: bytes) -> bool:
     try:
         layout = Layout(start, is_whole=len(start) >= file.size)
     except ReadError as error:

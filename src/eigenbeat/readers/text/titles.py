@@ -5,7 +5,7 @@ Nothing else is kept of them, as they may name the patient.
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import compress
 from unicodedata import normalize
 
 from eigenbeat.core.errors import ReadError
@@ -14,7 +14,7 @@ from eigenbeat.readers.leads import Kind, is_standard, kind_of, millivolts_per, 
 from eigenbeat.readers.text.dialect import PADDING, SPACES, Cell, Dialect, classify
 
 WATCH_LEAD = "I"
-_WATCH_RATES_HZ = (490, 530)  # an Apple Watch samples at about 512 Hz
+_MIN_WATCH_HZ, _MAX_WATCH_HZ = 490, 530  # an Apple Watch samples at about 512 Hz
 _WATCH_PAIR = re.compile(r"[^,;\t]+[,;\t](.*)")
 _WATCH_RATE = re.compile(r"(\d{3})(?:[.,;](\d+))?\s*[^\W\d_]\D*")
 
@@ -55,51 +55,120 @@ _SHORT_ID = re.compile(r"[A-Za-z]\d+")  # "P01", which could also be an EEG elec
 _YEAR_OR_ID = re.compile(r"\d{4}")
 
 
-class Titles(NamedTuple):
-    columns: list[Channel]  # one for each cell of a row, and for each further one that is named
-    fs: float | None
-    unit: str  # stated for the whole file
-    is_watch: bool = False
+class Titles:
+    """The rate `fs`, the `unit` of the whole file, and the `columns`.
+
+    `numeric` tells for each cell of a row whether samples stand in it. There is a column for each
+    cell, and for each further one that is named.
+    """
+
+    def __init__(self, lines: Sequence[str], dialect: Dialect, numeric: Sequence[bool]) -> None:
+        self._dialect, self._numeric, self._width = dialect, numeric, len(numeric)
+        lines = [normalize("NFKC", line) for line in lines if re.search(r"\w", line)]
+        n_watch_lines, self.fs, self.unit = _find_watch_header(lines)
+        self.is_watch, is_single = n_watch_lines > 0, sum(numeric) == 1
+        if self.is_watch:
+            self.columns = self._find_headings(lines[n_watch_lines:])
+            self.fs = self.fs or _stated_rate(lines, may_be_watch=True)
+            return
+        self.unit = next(filter(None, (_unit_in(line, is_single) for line in lines)), "")
+        self.fs = _stated_rate(lines, may_be_watch=is_single and bool(self.unit))
+        rest = [line for line in lines if not rates_in(line) and not _unit_in(line, is_single)]
+        self.columns = self._find_headings([s for s in rest if not (is_single and _lead_in(s))])
+        if is_single and numeric[0] and not (first := self.columns[0]).name:
+            self.columns[0] = first._replace(name=next(filter(None, map(_lead_in, lines)), ""))
+
+    def _find_headings(self, lines: Sequence[str]) -> list[Channel]:
+        """The columns, from the lines of names and units among titles that may name a person."""
+        rows = [(row, line) for line in lines if (row := self._cells_of(line))]
+        units: list[str] = []
+        found: list[list[str]] = []
+        while rows:
+            row, line = rows.pop()
+            bare = [cell.strip("()[] ") for cell in row]
+            if not units and _are_units(bare, rows[-1][0] if rows else []):
+                units = [unit.strip("-") for unit in bare]
+            elif self._are_names(row[: self._width], line):
+                found.append(row)
+        # The last such line, unless it only remarks on the leads that an earlier one names.
+        names = next(filter(_has_lead, found), None) or next(iter(found), [""] * self._width)
+        units += [""] * len(names)
+        columns = [parse_heading(name, unit) for name, unit in zip(names, units, strict=False)]
+        is_any_known = any(_is_known(column) for column in columns if not column.name.isdecimal())
+        words = (word for name in names for word in re.split(r"[\s^'-]", name))
+        may_be_a_person = any(len(w) > 2 and w.isalpha() and w[0].isupper() for w in words)
+        if may_be_a_person and not is_any_known:
+            return [Channel(unit=column.unit, kind=Kind.UNKNOWN) for column in columns]
+        return columns
+
+    def _cells_of(self, line: str) -> list[str]:
+        """The line's cells, if it has one for each column of samples."""
+        width, rows = self._width, self._candidate_splits(line)
+        needed = max(k + 1 for k in range(width) if self._numeric[k])
+        for row in rows:
+            if len(row) >= needed and not any(row[width:]):
+                return (row + [""] * width)[:width]
+        row = rows[0]
+        if len(row) == width + 1 and row[0].endswith("="):
+            return row[1:]  # LabChart's "ChannelTitle="
+        if len(row) == width - 1 > 0 and (line.startswith('"') or all(map(is_standard, row))):
+            return ["index", *row]  # R gives the column of row numbers no heading
+        if _has_lead(row[1:width]) and {kind_of(name) for name in row[width:]} == {Kind.OTHER}:
+            return row
+        if width > 1 and any(sum(map(is_standard, r)) > 1 for r in ([row] if row[1:] else rows)):
+            cause = f"its line of names does not fit its {width} columns of samples"
+            raise ReadError(f"{cause}; give each one name")
+        return []
+
+    def _candidate_splits(self, line: str) -> list[list[str]]:
+        """Names may have spaces in them, and a heading in a comment may have its own separator."""
+        line = re.sub(r"^\s*(?:[#%]+|//) ?(?=[^,;\t])", "", line)
+        line = re.sub(r"(?i)^\s*(?:leads|channels|columns|signals) ?: *(?=\w)", "", line)
+        splits = [self._dialect.split(line) if self._width > 1 else [line.rstrip(",;")]]
+        if self._width > 1 and (self._dialect.delimiter == SPACES or len(splits[0]) == 1):
+            bare = line.strip()
+            splits += [_JOINED.findall(line), re.split(r"\s\s+|\t", bare), bare.split(",")]
+        return [[cell.strip(PADDING) for cell in cells] for cells in splits]
+
+    def _are_names(self, cells: Sequence[str], line: str) -> bool:
+        """Whether a row names the columns, as opposed to a title such as "Name,Jane Doe"."""
+        columns = [parse_heading(cell) for cell in cells]
+        first, known = columns[0], [_is_known(column) for column in columns]
+        if any(len(cell) > 3 and classify(cell, ".") is Cell.NUMBER for cell in cells):
+            return False
+        if len(cells) == 1:
+            is_signal = millivolts_per(first.unit) or (known[0] and _ONE_WORD.fullmatch(first.name))
+            return is_standard(first.name) or bool(is_signal and not _PERSONAL.match(first.name))
+        if not all(compress(cells[1:], self._numeric[1:])):
+            return any(map(is_standard, cells))
+        is_delimited = self._dialect.delimiter != SPACES and self._dialect.delimiter in line
+        has_year = any(map(_YEAR_OR_ID.search, cells))
+        if len(cells) > 2 and is_delimited and not cells[0].endswith(":"):
+            is_about_someone = has_year or (_PERSONAL.match(cells[0]) and cells[1].istitle())
+            return 2 * sum(known[1:]) >= len(known) - 1 or not is_about_someone
+        if _PERSONAL.match(cells[0]):
+            return all(known[1:]) and (columns[1].is_lead or not _SHORT_ID.fullmatch(cells[1]))
+        is_prose = any(cell.istitle() and not ok for cell, ok in zip(cells, known, strict=True))
+        is_plain = first.is_time or (is_delimited and first.is_lead and not self._numeric[-1])
+        is_mostly_known = 2 * sum(known) > len(known) + (not is_delimited)
+        return not has_year and (not is_prose or is_plain or is_mostly_known)
 
 
-def parse_titles(lines: Sequence[str], dialect: Dialect, numeric: Sequence[bool]) -> Titles:
-    """`numeric` tells for each cell of a row whether samples stand in it."""
-    lines = [normalize("NFKC", line) for line in lines if re.search(r"\w", line)]
-    if titles := _parse_watch_header(lines, dialect, numeric):
-        return titles
-    is_single = sum(numeric) == 1
-    unit = next(filter(None, (_unit_in(line, is_single) for line in lines)), "")
-    fs = _stated_rate(lines, may_be_watch=is_single and bool(unit))
-    rest = [line for line in lines if not rates_in(line) and not _unit_in(line, is_single)]
-    columns = _find_headings([s for s in rest if not (is_single and _lead_in(s))], dialect, numeric)
-    if is_single and not columns[0].name and numeric[0]:
-        columns[0] = columns[0]._replace(name=next(filter(None, map(_lead_in, lines)), ""))
-    return Titles(columns, fs, unit)
+def _find_watch_header(lines: Sequence[str]) -> tuple[int, float | None, str]:
+    """The number of lines, the rate and the unit of an Apple Watch's header, if there is one.
 
-
-def _parse_watch_header(
-    lines: list[str], dialect: Dialect, numeric: Sequence[bool]
-) -> Titles | None:
-    """An Apple Watch's header ends in "Sample Rate,512 hertz", "Lead,Lead I" and "Unit,µV".
-
-    The keys come in some forty languages, so the values are found by their order.
+    It ends in "Sample Rate,512 hertz", "Lead,Lead I" and "Unit,µV". The keys come in some forty
+    languages, so the values are found by their order.
     """
     pairs = [_WATCH_PAIR.fullmatch(line.strip()[:200]) for line in lines]
     values = [pair[1].strip(f"{PADDING},;") if pair else "" for pair in pairs]
     for k in range(2, len(values)):
-        rate, lead, unit = values[k - 2 : k + 1]
-        leads = filter(is_standard, re.findall(r"[A-Za-z]+\d?", lead))
+        stated, unit = _WATCH_RATE.fullmatch(values[k - 2]), values[k]
+        leads = filter(is_standard, re.findall(r"[A-Za-z]+\d?", values[k - 1]))
         if unit != "V" and millivolts_per(unit) and list(leads) == [WATCH_LEAD]:
-            columns = _find_headings(lines[k + 1 :], dialect, numeric)
-            stated = _WATCH_RATE.fullmatch(rate)
-            if stated and _is_watch_rate(fs := float(f"{stated[1]}.{stated[2] or 0}")):
-                return Titles(columns, fs, unit, is_watch=True)
-            return Titles(columns, _stated_rate(lines, may_be_watch=True), unit, is_watch=True)
-    return None
-
-
-def _is_watch_rate(fs: float) -> bool:
-    return _WATCH_RATES_HZ[0] < fs < _WATCH_RATES_HZ[1]
+            fs = float(f"{stated[1]}.{stated[2] or 0}") if stated else 0
+            return k + 1, fs if _MIN_WATCH_HZ < fs < _MAX_WATCH_HZ else None, unit
+    return 0, None, ""
 
 
 def _stated_rate(lines: Sequence[str], may_be_watch: bool) -> float | None:
@@ -107,8 +176,8 @@ def _stated_rate(lines: Sequence[str], may_be_watch: bool) -> float | None:
     lines = [line for line in lines if not _OTHER_RATE.match(line[:500].casefold())]
     rates = {rate for line in lines for rate in rates_in(line)}
     if not rates and may_be_watch:  # its keys come in some forty languages
-        found = filter(None, (_ANY_RATE.match(line.casefold()) for line in lines))
-        rates = set(filter(_is_watch_rate, (_to_float(match[1]) for match in found)))
+        found = (_to_float(m[1]) for line in lines if (m := _ANY_RATE.match(line.casefold())))
+        rates = {rate for rate in found if _MIN_WATCH_HZ < rate < _MAX_WATCH_HZ}
     if rates and max(rates) > 1.01 * min(rates):
         raise ReadError(f"it states two rates, {min(rates):g} and {max(rates):g} Hz; delete one")
     return min(rates, key=lambda rate: len(str(rate)), default=None)
@@ -152,66 +221,8 @@ def _lead_in(line: str) -> str:
     return ""
 
 
-def _find_headings(
-    lines: Sequence[str], dialect: Dialect, numeric: Sequence[bool]
-) -> list[Channel]:
-    """The columns, from the lines of names and units among titles that may name a person."""
-    rows = [(row, line) for line in lines if (row := _cells_of(line, dialect, numeric))]
-    units: list[str] = []
-    found: list[list[str]] = []
-    while rows:
-        row, line = rows.pop()
-        bare = [cell.strip("()[] ") for cell in row]
-        is_delimited = dialect.delimiter != SPACES and dialect.delimiter in line
-        if not units and _are_units(bare, rows[-1][0] if rows else []):
-            units = [unit.strip("-") for unit in bare]
-        elif _are_names(row[: len(numeric)], is_delimited, numeric):
-            found.append(row)
-    # The last such line, unless it only remarks on the leads that an earlier one names.
-    names = next(filter(_has_lead, found), None) or next(iter(found), [""] * len(numeric))
-    units += [""] * len(names)
-    columns = [parse_heading(name, unit) for name, unit in zip(names, units, strict=False)]
-    is_any_known = any(_is_known(column) for column in columns if not column.name.isdecimal())
-    words = (word for name in names for word in re.split(r"[\s^'-]", name))
-    may_be_a_person = any(len(word) > 2 and word.isalpha() and word[0].isupper() for word in words)
-    if may_be_a_person and not is_any_known:
-        return [Channel(unit=column.unit, kind=Kind.UNKNOWN) for column in columns]
-    return columns
-
-
 def _has_lead(cells: Sequence[str]) -> bool:
     return any(parse_heading(cell).is_lead for cell in cells)
-
-
-def _cells_of(line: str, dialect: Dialect, numeric: Sequence[bool]) -> list[str]:
-    """The line's cells, if it has one for each column of samples."""
-    width = len(numeric)
-    needed = max(k + 1 for k in range(width) if numeric[k])
-    rows = _candidate_splits(line, dialect, width)
-    for row in rows:
-        if len(row) >= needed and not any(row[width:]):
-            return (row + [""] * width)[:width]
-    row = rows[0]
-    if len(row) == width + 1 and row[0].endswith("="):
-        return row[1:]  # LabChart's "ChannelTitle="
-    if len(row) == width - 1 > 0 and (line.startswith('"') or all(map(is_standard, row))):
-        return ["index", *row]  # R gives the column of row numbers no heading
-    if _has_lead(row[1:width]) and {kind_of(name) for name in row[width:]} == {Kind.OTHER}:
-        return row
-    if width > 1 and any(sum(map(is_standard, row)) > 1 for row in rows[: 1 if row[1:] else None]):
-        cause = f"its line of names does not fit its {width} columns of samples"
-        raise ReadError(f"{cause}; give each one name")
-    return []
-
-
-def _candidate_splits(line: str, dialect: Dialect, width: int) -> list[list[str]]:
-    """Names may have spaces in them, and a heading in a comment may have its own separator."""
-    line = re.sub(r"^\s*(?:[#%]+|//) ?(?=[^,;\t])", "", line)
-    line = re.sub(r"(?i)^\s*(?:leads|channels|columns|signals) ?: *(?=\w)", "", line)
-    splits = [dialect.split(line) if width > 1 else [line.rstrip(",;")]]
-    if width > 1 and (dialect.delimiter == SPACES or len(splits[0]) == 1):
-        splits += [_JOINED.findall(line), *(re.split(s, line.strip()) for s in (r"\s\s+|\t", ","))]
-    return [[cell.strip(PADDING) for cell in cells] for cells in splits]
 
 
 def _are_units(cells: Sequence[str], above: Sequence[str]) -> bool:
@@ -225,30 +236,6 @@ def _are_units(cells: Sequence[str], above: Sequence[str]) -> bool:
     if not above or not voltages or any(Channel(cell).is_time for cell in cells):
         return False
     return voltages != {"V"} or _has_lead(above)
-
-
-def _are_names(cells: Sequence[str], is_delimited: bool, numeric: Sequence[bool]) -> bool:
-    """Whether a row names the columns, as opposed to a title such as "Name,Jane Doe"."""
-    columns = [parse_heading(cell) for cell in cells]
-    known = [_is_known(column) for column in columns]
-    if any(len(cell) > 3 and classify(cell, ".") is Cell.NUMBER for cell in cells):
-        return False
-    if len(cells) == 1:
-        name = columns[0].name
-        is_signal = millivolts_per(columns[0].unit) or (known[0] and _ONE_WORD.fullmatch(name))
-        return is_standard(name) or bool(is_signal and not _PERSONAL.match(name))
-    if not all(cell for cell, needed in zip(cells[1:], numeric[1:], strict=True) if needed):
-        return any(map(is_standard, cells))
-    has_year = any(map(_YEAR_OR_ID.search, cells))
-    if len(cells) > 2 and is_delimited and not cells[0].endswith(":"):
-        is_about_someone = has_year or (_PERSONAL.match(cells[0]) and cells[1].istitle())
-        return 2 * sum(known[1:]) >= len(known) - 1 or not is_about_someone
-    if _PERSONAL.match(cells[0]):
-        return all(known[1:]) and (columns[1].is_lead or not _SHORT_ID.fullmatch(cells[1]))
-    is_prose = any(cell.istitle() and not ok for cell, ok in zip(cells, known, strict=True))
-    is_plain = columns[0].is_time or (is_delimited and columns[0].is_lead and not numeric[-1])
-    is_mostly_known = 2 * sum(known) > len(known) + (not is_delimited)
-    return not has_year and (not is_prose or is_plain or is_mostly_known)
 
 
 def _is_known(column: Channel) -> bool:

@@ -101,14 +101,16 @@ def parse_header(content: bytes) -> Header:
         raise ReadError(f"the header announces {n_lines} {what}s and lists {len(lines)}; mend it")
     signals, segments = [], []
     for number, line in enumerate(lines[:n_lines], start=1):
-        if not stays_inside(line.split()[0]):
+        if not stays_inside((fields := line.split())[0]):
             raise ReadError(f"{what} {number} names a file outside the header's folder; move it in")
         try:
-            if n_segments:
-                segments.append(_parse_segment(line))
-            else:
+            if not n_segments:
                 signals.append(_parse_signal(line))
-        except (ValueError, OverflowError):
+            elif (length := int(fields[1])) >= 0:
+                segments.append((fields[0], length))
+            else:
+                raise ValueError
+        except (ValueError, OverflowError, IndexError):
             cause = f"the header's line for {what} {number} is malformed; mend it"
             raise ReadError(cause) from None
     return Header(frame_rate, n_frames, signals, segments)
@@ -126,13 +128,6 @@ def _count_segments(record_name: str, lines: list[str]) -> int:
         return 0
     name, *fields = lines[0].split() if lines else [""]
     return 0 if "." in name or len(fields) > 1 else int(count)
-
-
-def _parse_segment(line: str) -> tuple[str, int]:
-    name, length, *_ = line.split()
-    if int(length) < 0:
-        raise ValueError
-    return name, int(length)
 
 
 def _parse_signal(line: str) -> Signal:

@@ -6,7 +6,7 @@ from functools import cache
 from itertools import accumulate, groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
@@ -23,13 +23,7 @@ _PLAIN_FORMAT = "16"  # needs no decoder, which spares a script the import of wf
 _FLAC_FORMATS = ("508", "516", "524")
 _CHECKPOINT_FRAMES = 2**16
 
-
-class _Stored(NamedTuple):
-    """Where a segment keeps a signal."""
-
-    signal: Signal
-    file: "_SignalFile"
-    column: int
+_Stored: TypeAlias = tuple[Signal, "_SignalFile", int]  # a signal, its file and its column there
 
 
 def open_wfdb(path: Path) -> Signals:
@@ -65,16 +59,17 @@ def _fill(samples: Matrix, signals: Sequence[_Stored | None], start: int, stop: 
     """Write a segment's frames from `start` to `stop`, in physical units, into the columns."""
     read = cache(_SignalFile.read)  # the signals of one file are decoded together
     for out, stored in zip(samples.T, signals, strict=True):
-        if stored is None or start + stored.signal.skew >= stored.file.n_frames:
-            out[:] = np.nan
-            continue
-        signal, file, column = stored
-        # With skew, wfdb invents zeros at the end of a signal of several samples a frame.
-        frames = start + signal.skew, min(stop + signal.skew, file.n_frames)
-        digital = np.ascontiguousarray(read(file, *frames)[column])
-        out[: len(digital)] = (digital - signal.baseline) / signal.gain
-        out[len(digital) :] = np.nan
-        out[np.flatnonzero(digital == file.missing_value)] = np.nan
+        n_held = 0
+        if stored:
+            signal, file, column = stored
+            # With skew, wfdb invents zeros at the end of a signal of several samples a frame.
+            first, last = start + signal.skew, min(stop + signal.skew, file.n_frames)
+            if first < last:
+                digital = np.ascontiguousarray(read(file, first, last)[column])
+                n_held = len(digital)
+                out[:n_held] = (digital - signal.baseline) / signal.gain
+                out[np.flatnonzero(digital == file.missing_value)] = np.nan
+        out[n_held:] = np.nan
 
 
 def _read_header(path: Path) -> Header:
@@ -97,7 +92,7 @@ def _open_segment(
         if not _is_absent(signals[indices[0]]):
             path = next(filter(Path.is_file, paths), paths[0])
             files.append(_SignalFile(path, [signals[k] for k in indices]))
-            stored |= {k: _Stored(signals[k], files[-1], k - indices[0]) for k in indices}
+            stored |= {k: (signals[k], files[-1], k - indices[0]) for k in indices}
     if len({file.path for file in files}) < len(files):
         raise ReadError("the header lists the signals of one file apart; mend it")
     # wfdb reads no window of a record whose header omits the length, so the files give it.
@@ -136,7 +131,7 @@ def _open_segments(folder: Path, header: Header) -> tuple[list[Signal], list[dic
                     if not own.signals[j].calibrated:
                         layout[k] = layout[k]._replace(calibrated=False)
                     if j in stored:
-                        segment[k] = stored[j]._replace(signal=own.signals[j].in_unit_of(layout[k]))
+                        segment[k] = own.signals[j].in_unit_of(layout[k]), *stored[j][1:]
         except ReadError as error:
             raise ReadError(f"segment {name}: {error}") from None
     return layout, segments
