@@ -25,16 +25,14 @@ from eigenbeat.readers.opening import open_record, read
 from eigenbeat.settings import Settings
 from eigenbeat.studies.common import auc
 from eigenbeat.studies.late_potentials import run_study
-from eigenbeat.studies.late_potentials.subjects import (
-    draw_burst,
-    find_ensembles,
-    make_subject,
-    read_subjects,
-)
 from eigenbeat.studies.late_potentials.trials import (
     CONDITIONS,
     auc_by_measure,
+    draw_burst,
+    find_ensembles,
     frequency_errors,
+    make_subject,
+    read_subjects,
     run_trials,
 )
 

@@ -16,11 +16,18 @@ from eigenbeat.studies.detectors.experiments import (
     FALSE_ALARM,
     Experiment,
     Trials,
+    pool,
     run_detectors,
 )
-from eigenbeat.studies.detectors.model import Model, at_snr, draw_noise, fit_noise
+from eigenbeat.studies.detectors.model import (
+    Model,
+    at_snr,
+    draw_noise,
+    fit_noise,
+    read_cohort,
+    simulate_cohort,
+)
 from eigenbeat.studies.detectors.robustness import estimation_loss, mismatch, rank_choice
-from eigenbeat.studies.detectors.subjects import read_cohort, simulate_cohort
 from eigenbeat.subspace import glrt_laws as laws
 from eigenbeat.subspace.glrt import Metric
 
@@ -158,8 +165,9 @@ def test_the_choice_of_ranks_agrees_with_simulation(model, rng):
     for others, (subject,) in model.folds():
         beats = at_snr(subject.beats.repeat(20, axis=0), 0, model.noise.variance)
         noise = draw_noise(rng, model.noise, len(beats))
-        parts.append(run_detectors(others, Metric.of(model.noise), beats, noise)["spatio_temporal"])
-    assert Trials.pooled(parts).snr_needed_db == pytest.approx(grid.snr_needed_db[5, 2], abs=0.4)
+        parts.append(("held out", run_detectors(others, Metric.of(model.noise), beats, noise)))
+    pooled = pool(parts)["held out", "spatio_temporal"]
+    assert pooled.snr_needed_db == pytest.approx(grid.snr_needed_db[5, 2], abs=0.4)
 
 
 def test_no_subject_is_tested_on_its_own_bases():

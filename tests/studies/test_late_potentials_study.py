@@ -5,8 +5,14 @@ from eigenbeat.core.errors import UsageError
 from eigenbeat.readers.discovery import discover
 from eigenbeat.settings import Settings
 from eigenbeat.studies.late_potentials import run_study
-from eigenbeat.studies.late_potentials.subjects import draw_burst, read_subjects, simulate_subjects
-from eigenbeat.studies.late_potentials.trials import auc_by_measure, frequency_errors, run_trials
+from eigenbeat.studies.late_potentials.trials import (
+    auc_by_measure,
+    draw_burst,
+    frequency_errors,
+    read_subjects,
+    run_trials,
+    simulate_subjects,
+)
 
 
 def test_a_burst_has_its_stated_size_and_place(rng):

@@ -3,7 +3,7 @@ import pytest
 from scipy.linalg import subspace_angles
 
 from eigenbeat.core.errors import UsageError
-from eigenbeat.studies.svd_solvers import with_singular_values
+from eigenbeat.studies.separation import with_singular_values
 from eigenbeat.subspace.svd.basis import estimate_rank, learn_basis, oriented_energy
 from eigenbeat.subspace.svd.iterative import ConvergenceError, chebyshev_svd, power_svd
 from eigenbeat.subspace.svd.tracker import SourceTracker

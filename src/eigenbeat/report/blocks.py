@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from eigenbeat import __version__
-from eigenbeat.core.text import length
+from eigenbeat.core.text import counted, length
 from eigenbeat.report.drawing.chart import Chart
 from eigenbeat.report.drawing.paper import Paper
 
@@ -47,7 +47,7 @@ _TEMPLATES = Environment(
     auto_reload=False,
 )
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-_TEMPLATES.globals.update(number=number, percent=percent, length=length, setting=setting)
+_TEMPLATES.globals.update({f.__name__: f for f in (counted, length, number, percent, setting)})
 
 
 def block(macro: str, *arguments: object) -> Markup:

@@ -10,16 +10,16 @@ import numpy as np
 from markupsafe import Markup
 
 from eigenbeat.core.arrays import Vector
-from eigenbeat.core.text import counted, length
+from eigenbeat.core.text import length
 from eigenbeat.ecg.scoring.summary import summarise_scores
 from eigenbeat.ecg.scoring.tables import SCORES
 from eigenbeat.ecg.spectral.tables import LATE_POTENTIALS
 from eigenbeat.report.blocks import Block, figure, number, percent, render, sentence, setting
 from eigenbeat.report.cohort import DURATION, MEASURES, N_BEATS, Cohort, Measure
+from eigenbeat.report.drawing import BLUE
 from eigenbeat.report.drawing.chart import QUARTER, Axis, Chart, round_step
 from eigenbeat.report.sections import beats, quality, spectral, strips, subspaces
 from eigenbeat.report.stored import NotShownError, Row, StoredRecord
-from eigenbeat.report.style import BLUE
 from eigenbeat.settings import Settings
 from eigenbeat.store.parts import RecordId
 from eigenbeat.store.tables import RECORDS
@@ -42,30 +42,20 @@ logger = logging.getLogger("eigenbeat")
 
 
 def record_page(record: StoredRecord, cohort: Cohort) -> bytes:
-    position, description, sections = cohort.positions[record.id], "", {}
+    position, sections = cohort.positions[record.id], {}
     if record.facts["fs_hz"] is not None:  # it could be read
-        leads = counted(record.facts["n_leads"], "lead")
-        calibration = "" if record.calibrated else ", not calibrated"
-        description = f"{length(record.duration_s)}, {leads} at {record.fs:g} Hz{calibration}"
         # The ECG comes first, and the sections that do not apply, which have only words, come last.
         ecg, *others = [(title, list(_section(title, record))) for title in SECTIONS]
         others.sort(key=lambda section: not any(isinstance(b, Markup) for b in section[1]))
         sections = dict([ecg, *others])
-    measured = {
+    facts = {
         measure.heading: number(value, measure.decimals)
         for measure in MEASURES
         if measure.schema not in (RECORDS, LATE_POTENTIALS)  # these are shown elsewhere
         and math.isfinite(value := cohort[measure][position])
     }
-    return render(
-        "record.html",
-        title=str(record.id),
-        description=description,
-        concerns=cohort.concerns[position],
-        error=record.facts["error"],
-        measured=measured,
-        sections=sections,
-    )
+    concerns = cohort.concerns[position]
+    return render("record.html", record=record, concerns=concerns, facts=facts, sections=sections)
 
 
 def _section(title: str, record: StoredRecord) -> Iterator[Block]:
@@ -100,7 +90,9 @@ def cohort_page(cohort: Cohort, links: Mapping[RecordId, str]) -> bytes:
     return render(
         "cohort.html",
         cohort=cohort,
-        totals=_totals(cohort),
+        statuses=Counter(facts["status"] for facts in cohort.facts),
+        duration_s=np.nansum(cohort[DURATION]),
+        n_beats=np.nansum(cohort[N_BEATS]) if N_BEATS in measures else None,
         scores=summarise_scores(cohort.tables[SCORES.name]).to_pylist(),
         failures=[facts for facts in ranked if facts["status"] != "ok"],
         histograms=list(filter(None, map(_histogram, measures, columns, range(len(columns))))),
@@ -110,20 +102,7 @@ def cohort_page(cohort: Cohort, links: Mapping[RecordId, str]) -> bytes:
         records=table,
         changed=Counter((key, setting(value)) for key, value in changes),
         defaults=Settings().by_key(),
-        settings=cohort.settings.by_key(),
     )
-
-
-def _totals(cohort: Cohort) -> dict[str, str]:
-    statuses, n_beats = Counter(facts["status"] for facts in cohort.facts), cohort[N_BEATS]
-    return {
-        "Records": number(len(cohort.records)),
-        "ECG": length(float(np.nansum(cohort[DURATION]))),
-        "Beats": number(float(np.nansum(n_beats)) if np.isfinite(n_beats).any() else None),
-        "Need a look": number(sum(map(bool, cohort.concerns))),
-        "Failed": number(statuses["failed"]),
-        **{name.title(): number(n) for name in ("partial", "skipped") if (n := statuses[name])},
-    }
 
 
 def _database_cells(rows: list[Row]) -> list[str]:

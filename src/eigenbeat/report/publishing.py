@@ -70,8 +70,7 @@ class _PageCache:
 
     def is_intact(self) -> bool:
         """Whether every page has a key, and its file is unchanged."""
-        pages = self._pages.items()
-        return all(key and self.stamps.get(page) == stamp for page, (key, stamp) in pages)
+        return all(key and self.stamps.get(p) == stamp for p, (key, stamp) in self._pages.items())
 
     def write(self, page: str, content: bytes, key: object | None) -> None:
         """A page without a key is redrawn next time."""

@@ -22,7 +22,7 @@ from eigenbeat.ecg.quality.settings import QualitySettings
 from eigenbeat.ecg.simulator import simulate
 from eigenbeat.readers.opening import open_record
 from eigenbeat.readers.source import SourceRecord
-from eigenbeat.report.style import BLACK, BLUE, GREY, ORANGE, VERMILION
+from eigenbeat.report.drawing import BLACK, BLUE, GREY, ORANGE, VERMILION
 from eigenbeat.settings import Settings
 from eigenbeat.studies.common import Records, Row, StudyResult, new_figure, with_legend
 from eigenbeat.subspace.pulses import explained_share, recover_pulses
@@ -172,11 +172,10 @@ class Experiment:
             # Three of the numbers 0 to 12, where 0 stands for no lead.
             noisy = np.isin(np.arange(1, N_LEADS + 1), rng.choice(N_LEADS + 1, 3, replace=False))
             signal = piece.recording.signal.copy()
+            level = signal.std(axis=0)
             if self.snr_of_peak:
                 beat = piece.middle_beat()
                 level = np.abs(beat - beat.mean(axis=1, keepdims=True)).max(axis=1)
-            else:
-                level = signal.std(axis=0)
             noise_rms = level * 10 ** (-snr_db / 20)
             for lead in np.flatnonzero(noisy):
                 noise = self.noise(rng, len(signal))

@@ -15,7 +15,7 @@ from eigenbeat.core.errors import ReadError
 from eigenbeat.core.recording import Recording
 from eigenbeat.readers.opening import open_record
 from eigenbeat.readers.source import SourceRecord
-from eigenbeat.report.style import PALETTE
+from eigenbeat.report.drawing import PALETTE
 from eigenbeat.settings import Settings
 
 Row: TypeAlias = dict[str, Any]

@@ -1,13 +1,16 @@
 """The experiments of Vandewalle, Vanderschoot and De Moor: separation, and the adaptive SVD."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import cycle, islice
+from time import process_time
+from timeit import Timer
 
 import numpy as np
 from matplotlib.figure import Figure
 from pandas import DataFrame
+from scipy.sparse.linalg import svds
 
 from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.core.errors import UsageError
@@ -16,17 +19,12 @@ from eigenbeat.dsp.resampling import resample
 from eigenbeat.ecg.separation.sources import without_baseline
 from eigenbeat.ecg.simulator import FRANK_LEADS, NO_NOISE, simulate
 from eigenbeat.ecg.simulator.pregnancy import FETAL_T_WAVE_GAIN, FETAL_WAVE_SCALE
-from eigenbeat.report.style import BLUE, GREEN, GREY, VERMILION
+from eigenbeat.report.drawing import BLUE, GREEN, GREY, VERMILION
 from eigenbeat.settings import Settings
-from eigenbeat.studies import svd_solvers
 from eigenbeat.studies.common import Records, Row, StudyResult, from_excerpts, new_figure
-from eigenbeat.subspace.svd.basis import (
-    ZERO_SHARE,
-    Basis,
-    estimate_rank,
-    learn_basis,
-    oriented_energy,
-)
+from eigenbeat.subspace.svd import basis as svd
+from eigenbeat.subspace.svd import iterative
+from eigenbeat.subspace.svd.iterative import MAX_ITERATIONS, TOLERANCE, chebyshev_svd, power_svd
 
 FS, N_SAMPLES, N_LEARNED, N_LEADS = 250.0, 1000, 250, 8  # as in the paper
 STRENGTHS = np.array([1.0, 0.4, 0.1, 0.04])  # RMS of two maternal and two fetal sources
@@ -43,6 +41,12 @@ CONDITIONS = {
     "4 equal noise": ("noise gain in lead 1", (1, 5, 10, 15, 20, 40)),
     "5 independent noise": ("share of source 3 in lead 1's noise", (0, 0.1, 0.2, 0.5, 1, 2)),
 }
+# The comparison of the paper's two iterations with its formulas, LAPACK and ARPACK.
+N_WANTED = 4  # the paper's four sources
+RATIOS = (1.01, 1.03, 1.1, 1.3, 2.0)  # σ₁ / σ₂
+LEAD_COUNTS = (8, 16, 32, 64, 128, 256)
+DRIFT = 0.01  # of the mixing, from one block to the next
+BLOCK_NOISE_RMS = 0.02
 
 
 def run_study(
@@ -51,7 +55,7 @@ def run_study(
     """Run all experiments. `records` give the maternal sources; the fetus is always simulated."""
     rng, n_trials = np.random.default_rng(seed), max(round(N_TRIALS * scale), 1)
     found = from_excerpts(records, settings, EXCERPT_S, _mother)
-    mothers = list(islice((leads for leads in found if not isinstance(leads, str)), n_trials))
+    mothers = list(islice((leads for leads in found if isinstance(leads, np.ndarray)), n_trials))
     if records and not mothers:
         raise UsageError("no readable record has two distinct leads of 5 s; give others, or none")
     each_trial = islice(cycle(mothers or [None]), n_trials)
@@ -66,19 +70,19 @@ def run_study(
     result.add("simulation", [result.metrics])
     result.figures["simulation"] = _draw_simulation(arbitrary[0])
     result.add("conditions", _condition_rows(ideal), _draw_conditions)
-    iterations = result.add("iterations", svd_solvers.iteration_rows(rng))
-    times = result.add("times", svd_solvers.time_rows(rng, max(round(N_TIMINGS * scale), 1)))
-    result.figures["solvers"] = svd_solvers.draw_solvers(iterations, times)
+    iterations = result.add("iterations", _iteration_rows(rng))
+    times = result.add("times", _time_rows(rng, max(round(N_TIMINGS * scale), 1)))
+    result.figures["solvers"] = _draw_solvers(iterations, times)
     return result
 
 
-def _mother(recording: Recording, settings: Settings) -> Matrix | str:
-    """The record's leads at the paper's rate, or why they give no two sources."""
+def _mother(recording: Recording, settings: Settings) -> Matrix | None:
+    """The record's leads at the paper's rate, if they are long enough and give two sources."""
     if recording.n_samples < round(EXCERPT_S * recording.fs) or recording.n_leads < 2:
-        return "too short, or one lead"
+        return None
     signal = resample(without_baseline(recording.signal, recording.fs), recording.fs, FS)[0]
-    values = learn_basis(signal[:N_SAMPLES]).values
-    return signal[:N_SAMPLES] if values[1] > ZERO_SHARE * values[0] else "no two distinct leads"
+    values = svd.learn_basis(signal[:N_SAMPLES]).values
+    return signal[:N_SAMPLES] if values[1] > svd.ZERO_SHARE * values[0] else None
 
 
 @dataclass(frozen=True)
@@ -94,13 +98,13 @@ class Mixture:
         return self.sources @ self.transfer.T + self.noise
 
     @cached_property
-    def basis(self) -> Basis:
-        return learn_basis(self.measured[:N_LEARNED])
+    def basis(self) -> svd.Basis:
+        return svd.learn_basis(self.measured[:N_LEARNED])
 
     def fetal_ratio_db(self, directions: Matrix) -> float:
         """Energy of the fetus over that of the mother and the noise, along these directions."""
         fetal = self.sources[:, FETUS] @ self.transfer[:, FETUS].T
-        wanted, rest = (oriented_energy(x, directions) for x in (fetal, self.measured - fetal))
+        wanted, rest = (svd.oriented_energy(x, directions) for x in (fetal, self.measured - fetal))
         return float(10 * np.log10(wanted / rest))
 
     def separation(self) -> Row:
@@ -108,7 +112,7 @@ class Mixture:
         return {
             "best_lead_db": max(self.fetal_ratio_db(lead) for lead in np.eye(N_LEADS)),
             "projected_db": self.fetal_ratio_db(self.basis.directions[:, FETUS]),
-            "rank": estimate_rank(self.basis.values),
+            "rank": svd.estimate_rank(self.basis.values),
         }
 
     def recovery(self) -> Row:
@@ -129,7 +133,7 @@ def _heart_sources(seed: int, mother: Matrix | None) -> Matrix:
     fetal = partial(clean, wave_scale=FETAL_WAVE_SCALE, t_wave_gain=FETAL_T_WAVE_GAIN)
     fetus = fetal(seed=seed + 1, heart_rate_bpm=FETAL_BPM).dipole
     centred = (heart - heart.mean(axis=0) for heart in (mother, fetus))
-    sources = np.hstack([learn_basis(heart).project(heart)[:, :2] for heart in centred])
+    sources = np.hstack([svd.learn_basis(heart).project(heart)[:, :2] for heart in centred])
     return np.asarray(sources / sources.std(axis=0) * STRENGTHS)
 
 
@@ -207,4 +211,86 @@ def _draw_conditions(table: DataFrame) -> Figure:
         below.set_xlabel(rows.measure.iloc[0])
     axes[0, 0].set(ylabel="Error of the direction (°)", ylim=(-3, 95))
     axes[1, 0].set(ylabel="Correlation with the source", ylim=(-0.03, 1.05))
+    return figure
+
+
+def with_singular_values(values: Vector, n_samples: int, rng: np.random.Generator) -> Matrix:
+    """A random matrix of shape (n_samples, len(values))."""
+    left = np.linalg.qr(rng.standard_normal((n_samples, len(values)))).Q
+    right = np.linalg.qr(rng.standard_normal((len(values), len(values)))).Q
+    return np.asarray(left * values @ right.T)
+
+
+def _iteration_rows(rng: np.random.Generator) -> Iterator[Row]:
+    """Work for the first triplet of 8, from a start with equal parts of all singular vectors.
+
+    `chebyshev_ideal` knows σ₂, as (21) assumes, and stops at the true error. `chebyshev` and
+    `power` are the solvers as they are used, with the paper's stopping tests. At this start the
+    guess term of (13) and (21) is zero. (21) is taken with the sign of (13).
+    """
+    for ratio in RATIOS:
+        values = np.append(ratio, np.linspace(1, 0.1, 7))
+        samples = with_singular_values(values, N_SAMPLES, rng)
+        directions = svd.learn_basis(samples).directions
+        start = directions.sum(axis=1, keepdims=True) / np.sqrt(len(values))
+        ideal = 2 * samples.T @ samples - np.eye(len(values))
+        iterates = iterative.chebyshev_recursion(ideal, start[:, 0])
+        errors = (np.linalg.norm(v @ directions[:, 1:]) for v in islice(iterates, MAX_ITERATIONS))
+        yield {
+            "ratio": ratio,
+            "power_by_13": -np.log(TOLERANCE) / np.log(ratio),
+            "power": 2 * int(power_svd(samples, 1, start).iterations[0]),
+            "chebyshev_by_21": -np.log(TOLERANCE) / np.arccosh(2 * ratio**2 - 1),
+            "chebyshev_ideal": next(k for k, error in enumerate(errors, 1) if error < TOLERANCE),
+            "chebyshev": int(chebyshev_svd(samples, 1, start).iterations[0]),
+        }
+
+
+def _time_rows(rng: np.random.Generator, n_repeats: int) -> Iterator[Row]:
+    """CPU time in ms for four triplets. A warm start has those of the block before."""
+    for n_leads in LEAD_COUNTS:
+        mixing = np.linalg.qr(rng.standard_normal((n_leads, N_WANTED)))[0]
+        drifted = mixing + DRIFT * rng.standard_normal(mixing.shape) / np.sqrt(n_leads)
+        before, block = (_block(columns, rng) for columns in (mixing, drifted))
+        start = svd.learn_basis(before).directions
+        solvers: dict[str, Callable[[], object]] = {
+            "lapack_ms": partial(svd.learn_basis, block),
+            "svds_ms": partial(svds, block, N_WANTED, v0=np.ones(n_leads)),
+            "power_ms": partial(power_svd, block, N_WANTED),
+            "power_warm_ms": partial(power_svd, block, N_WANTED, start),
+            "chebyshev_ms": partial(chebyshev_svd, block, N_WANTED),
+            "chebyshev_warm_ms": partial(chebyshev_svd, block, N_WANTED, start),
+        }
+        yield {"n_leads": n_leads} | {
+            name: 1000 * min(Timer(solve, timer=process_time).repeat(n_repeats, 1))
+            for name, solve in solvers.items()
+        }
+
+
+def _block(mixing: Matrix, rng: np.random.Generator) -> Matrix:
+    """Each source is half as strong as the one before."""
+    sources = rng.standard_normal((N_SAMPLES, N_WANTED)) / 2.0 ** np.arange(N_WANTED)
+    return sources @ mixing.T + BLOCK_NOISE_RMS * rng.standard_normal((N_SAMPLES, len(mixing)))
+
+
+def _draw_solvers(iterations: DataFrame, times: DataFrame) -> Figure:
+    """Work against the gap in the spectrum, and time against the number of leads."""
+    figure, (left, right) = new_figure(1, 2, (11, 4.2))
+    for name, label, style, colour in (
+        ("power_by_13", "power, by (13)", "--", BLUE),
+        ("power", "power", "o", BLUE),
+        ("chebyshev_by_21", "Chebyshev, by (21)", "--", VERMILION),
+        ("chebyshev_ideal", "Chebyshev, σ₂ known", "o", VERMILION),
+        ("chebyshev", "Chebyshev, σ₂ estimated", "x", VERMILION),
+    ):
+        left.loglog(iterations.ratio - 1, iterations[name], style, color=colour, label=label)
+    left.set(xlabel="σ₁ / σ₂ − 1", ylabel="Matrix-vector products")
+    for name in times.columns[1:]:
+        label = name.removesuffix("_ms").replace("_", ", ")
+        right.loglog(times.n_leads, times[name], "o-", label=label)
+    right.set_xticks(LEAD_COUNTS, LEAD_COUNTS)
+    right.set_xticks([], minor=True)
+    right.set(xlabel="Leads", ylabel="CPU time for four triplets (ms)")
+    left.legend(frameon=False)
+    right.legend(frameon=False)
     return figure

@@ -4,15 +4,16 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from markupsafe import Markup
 from numpy.typing import ArrayLike
 
 from eigenbeat.core.arrays import Matrix, Vector
-from eigenbeat.report.drawing import svg
-from eigenbeat.report.style import BLUE, GREY, PALETTE, VERMILION
+from eigenbeat.report.drawing import BLUE, GREY, PALETTE, VERMILION, svg
 
+Span = tuple[float, float]
 _MARGIN = 0.05  # of the range, so that no point sits on the frame
 _CLOCK_STEPS_S = (10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200)
 _MAX_IN_SECONDS = 120.0
@@ -115,43 +116,26 @@ class Chart:
         self._inner_width = width - self._left - _RIGHT
 
     def line(
-        self,
-        x: ArrayLike,
-        y: ArrayLike,
-        colour: str = BLUE,
-        label: str = "",
-        width: float = 1.4,
-        dashed: bool = False,
+        self, x: ArrayLike, y: ArrayLike, colour: str = BLUE, label: str = "", **style: Any
     ) -> None:
-        """`x` must rise."""
-        kept = svg.decimate(np.asarray(y, float), self._inner_width)
-        curve = svg.curve(self._x(x)[kept], self._y(y)[kept], colour, width, dashed)
-        self._add(curve, colour, label)
+        """`x` must rise. The `style` is that of `svg.curve`."""
+        kept, style = svg.decimate(np.asarray(y, float), self._inner_width), {"width": 1.4} | style
+        self._add(svg.curve(self._x(x)[kept], self._y(y)[kept], colour, **style), colour, label)
 
     def lines(self, x: Vector, curves: Iterable[ArrayLike], labels: Iterable[str]) -> None:
         """One line in each colour of the palette. Further curves are left out."""
         for y, label, colour in zip(curves, labels, PALETTE, strict=False):
             self.line(x, y, colour, label)
 
-    def dots(
-        self, x: ArrayLike, y: ArrayLike, colour: str = BLUE, label: str = "", size: float = 4.0
-    ) -> None:
+    def dots(self, x: ArrayLike, y: ArrayLike, colour: str, size: float, label: str = "") -> None:
         self._add(svg.dots(self._x(x), self._y(y), colour, size), colour, label)
 
-    def box(
-        self,
-        x: tuple[float, float],
-        y: tuple[float, float] | None,
-        colour: str,
-        label: str = "",
-        tip: str = "",
-        **style: object,
-    ) -> None:
+    def box(self, x: Span, y: Span | None, colour: str, label: str = "", **style: Any) -> None:
         """With no `y`, it has the plot's height. It is at least 1 by 2 pixels."""
         left, right = sorted(self._x(x).tolist())
         top, bottom = (0, self._inner_height) if y is None else sorted(self._y(y).tolist())
         width, height = max(right - left, 1.0), max(bottom - top, 2.0)
-        mark = svg.box(left, bottom - height, width, height, tip, fill=colour, **style)
+        mark = svg.box(left, bottom - height, width, height, fill=colour, **style)
         self._add(mark, colour, label)
 
     def note(self, x: float, y: float, words: str, pale: bool) -> None:

@@ -14,23 +14,14 @@ from eigenbeat.ecg.quality.step import unusable_spans
 from eigenbeat.ecg.quality.tables import QUALITY
 from eigenbeat.ecg.rhythm.tables import RHYTHM
 from eigenbeat.ecg.separation.tables import FETAL, FETAL_AVERAGE, FETAL_BEATS, FETAL_RATE
-from eigenbeat.report.blocks import Block, block, figure, number, percent, sentence
+from eigenbeat.report.blocks import Block, block, figure, sentence
+from eigenbeat.report.drawing import BLACK, BLUE, GREEN, GREY, VERMILION
 from eigenbeat.report.drawing.chart import FULL, QUARTER, THIRD, Axis, Chart, beat_chart, tint
 from eigenbeat.report.sections.strips import CLUSTER_COLOURS, colour_of, fetal_strip
 from eigenbeat.report.stored import NotShownError, StoredRecord
-from eigenbeat.report.style import BLACK, BLUE, GREEN, GREY, VERMILION
 from eigenbeat.subspace.klt import klt
 
-_MEASURES = {
-    "mean_nn_ms": "Mean NN (ms)",
-    "sdnn_ms": "SDNN (ms)",
-    "rmssd_ms": "RMSSD (ms)",
-    "pnn50_percent": "pNN50 (%)",
-    "lf_ms2": "LF (ms²)",
-    "hf_ms2": "HF (ms²)",
-    "qt_ms": "QT (ms)",
-    "qtc_bazett_ms": "QTcB (ms)",
-}
+_INTERVAL_KINDS = {True: (BLUE, "commonest shape"), False: (VERMILION, "to or from another shape")}
 _POINTS_OF_THE_MEAN, _MIN_POOLED = 150, 5
 _MAX_PLOTTED_RR = 3.0  # times the median, in the Poincaré plot: a gap would squeeze the rest
 _BEFORE_S, _AFTER_S = 0.25, 0.45
@@ -52,12 +43,9 @@ def heart_rate(record: StoredRecord) -> Iterator[Block]:
     if record.has(QUALITY):
         for start_s, end_s in unusable_spans(record.tables, record.fs) / record.fs:
             chart.box((start_s, end_s), None, "#dde1e5", "unusable")
-    for chosen, colour, label in (
-        (is_common_rr, BLUE, "commonest shape"),
-        (~is_common_rr, VERMILION, "to or from another shape"),
-    ):
-        if chosen.any():
-            chart.dots(times_s[1:][chosen], 60_000 / rr_ms[chosen], colour, label, size)
+    for common, (colour, label) in _INTERVAL_KINDS.items():
+        if (chosen := is_common_rr == common).any():
+            chart.dots(times_s[1:][chosen], 60_000 / rr_ms[chosen], colour, size, label)
     if (n_pooled := len(rr_ms) // _POINTS_OF_THE_MEAN) >= _MIN_POOLED:
         ends_s = times_s[::n_pooled]
         middles_s, means_bpm = (ends_s[1:] + ends_s[:-1]) / 2, 60 * n_pooled / np.diff(ends_s)
@@ -70,14 +58,13 @@ def heart_rate(record: StoredRecord) -> Iterator[Block]:
     chart.line([x.low, x.high], [y.low, y.high], GREY, width=0.5)
     is_common_pair = is_common_rr[:-1] & is_common_rr[1:]
     for chosen, colour in ((~is_common_pair, VERMILION), (is_common_pair, BLUE)):
-        chart.dots(rr_ms[:-1][chosen], rr_ms[1:][chosen], colour, size=size)
+        chart.dots(rr_ms[:-1][chosen], rr_ms[1:][chosen], colour, size)
     yield figure("Poincaré plot", chart)
 
     if record.table(RHYTHM).num_rows != 1:
         raise NotShownError("the intervals of each window are in the rhythm table")
     row = record.rows(RHYTHM)[0]
-    known = {title: number(row[name]) for name, title in _MEASURES.items() if row[name] is not None}
-    yield block("facts", known)
+    yield block("intervals", row)
     if row["reason"]:
         yield sentence(f"not measured: {row['reason']}")
 
@@ -127,7 +114,7 @@ def _coefficients(record: StoredRecord, clusters: Indices) -> Iterator[Block]:
     colours = np.minimum(clusters, len(CLUSTER_COLOURS))  # the rare shapes share one
     for shape in np.unique(colours).tolist():
         own = points[colours == shape]
-        chart.dots(own[:, 0], own[:, 1], colour_of(shape), size=2.5 if len(points) > 500 else 4.5)
+        chart.dots(own[:, 0], own[:, 1], colour_of(shape), 2.5 if len(points) > 500 else 4.5)
     yield figure("KLT coefficients of all beats", chart, "their two principal components")
 
 
@@ -171,13 +158,7 @@ def fetal_ecg(record: StoredRecord) -> Iterator[Block]:
     found = searches[0]
     if not found["n_beats"]:
         raise NotShownError(f"no fetal rhythm was found: {found['reason']}")
-    facts = {
-        "Fetal beats": number(found["n_beats"]),
-        "Fetal rate (bpm)": number(found["rate_bpm"]),
-        "Maternal rate (bpm)": number(found["maternal_rate_bpm"]),
-        "Time followed": percent(found["coverage"]),
-    }
-    yield block("facts", facts)
+    yield block("fetal_summary", found)
 
     time_s, fetal = record.column(FETAL_RATE, "time_s"), record.column(FETAL_RATE, "rate_bpm")
     maternal = record.column(FETAL_RATE, "maternal_rate_bpm")

@@ -9,9 +9,9 @@ import numpy as np
 
 from eigenbeat.ecg.quality.tables import QUALITY, RECORD_QUALITY
 from eigenbeat.report.blocks import Block, block, figure, number, percent, sentence
+from eigenbeat.report.drawing import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from eigenbeat.report.drawing.chart import FULL, Axis, Chart, clock, shortened, tint
 from eigenbeat.report.stored import NotShownError, StoredRecord
-from eigenbeat.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
 _COLOURS = {
     "broadband noise": VERMILION,

@@ -8,9 +8,9 @@ from eigenbeat.core.text import counted
 from eigenbeat.ecg.spectral import conventional
 from eigenbeat.ecg.spectral.tables import AVERAGED_BEATS, ENSEMBLES, LATE_POTENTIALS, SPECTRA
 from eigenbeat.report.blocks import Block, block, figure, sentence
+from eigenbeat.report.drawing import BLACK, BLUE, ORANGE
 from eigenbeat.report.drawing.chart import HALF, THIRD, Axis, Chart, beat_chart
 from eigenbeat.report.stored import Row, StoredRecord
-from eigenbeat.report.style import BLACK, BLUE, ORANGE
 
 _WAVES = {"p": ("P wave", "atrial"), "qrs": ("QRS complex", "ventricular")}
 _METHODS = {"music": "MUSIC", "ev": "EV", "modified_ev": "modified EV"}

@@ -14,10 +14,10 @@ from eigenbeat.ecg.separation.fetal import choose_leads, fetal_trace
 from eigenbeat.ecg.separation.sources import without_baseline
 from eigenbeat.ecg.separation.tables import FETAL_BEATS, MATERNAL_BEATS
 from eigenbeat.report.blocks import Block, block, figure, sentence
+from eigenbeat.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from eigenbeat.report.drawing.chart import FULL, Axis, Chart, clock
 from eigenbeat.report.drawing.paper import STANDARD_MM_PER_MV, TRACE_MM, Paper, lead_ranges
 from eigenbeat.report.stored import NotShownError, StoredRecord
-from eigenbeat.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
 CLUSTER_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 _MAX_LEADS = 16  # on the first strip
@@ -51,6 +51,9 @@ class Strip(Paper):
     def holds(self, times_s: Vector) -> Mask:
         return (times_s >= self.start_s) & (times_s < self.end_s)
 
+    def own(self, times_s: Vector) -> Vector:
+        return times_s[self.holds(times_s)]
+
     def add_leads(self, leads: Sequence[int]) -> None:
         record, calibrated, gain = self.record, self.record.calibrated, self.record.gain
         names = [record.leads[lead] for lead in leads]
@@ -68,13 +71,9 @@ class Strip(Paper):
         self.traces(traces, self.record.fs, names, gains, pulse=False)
         self.scale += ", each trace at its own gain"
 
-    def add_marks(self, name: str, times_s: Vector, colour: str) -> None:
-        self.pointers(name, times_s[self.holds(times_s)], repeat(colour))
-
     def add_errors(self, target: str) -> None:
         for name, colour in (("missed", VERMILION), ("extra", PURPLE)):
-            times_s = _error_times_s(self.record, target, name)
-            self.flag(times_s[self.holds(times_s)], colour, name)
+            self.flag(self.own(_error_times_s(self.record, target, name)), colour, name)
 
     def figure(self, title: str) -> Block:
         self.time_row()
@@ -166,9 +165,9 @@ def _beat_strip(
 def fetal_strip(record: StoredRecord, middle_s: float, title: str) -> Block:
     strip = Strip(record, middle_s)
     if reference := record.labels.fetal_beats:
-        strip.add_marks("reference", reference.samples / record.fs, GREY)
-    strip.add_marks("fetus", record.column(FETAL_BEATS, "time_s"), GREEN)
-    strip.add_marks("mother", record.column(MATERNAL_BEATS, "time_s"), BLUE)
+        strip.pointers("reference", strip.own(reference.samples / record.fs), repeat(GREY))
+    strip.pointers("fetus", strip.own(record.column(FETAL_BEATS, "time_s")), repeat(GREEN))
+    strip.pointers("mother", strip.own(record.column(MATERNAL_BEATS, "time_s")), repeat(BLUE))
     leads = choose_leads(record.leads)
     shown, trace = leads[:_MAX_ABDOMINAL_LEADS], _fetal_trace(strip, leads)
     traces = without_baseline(strip.signal[:, shown], record.fs)

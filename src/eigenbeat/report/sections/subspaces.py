@@ -10,10 +10,10 @@ from eigenbeat.ecg.separation.sources import without_baseline
 from eigenbeat.ecg.separation.tables import SEPARATION, SOURCES
 from eigenbeat.ecg.subspaces.tables import BASES, NOISE
 from eigenbeat.report.blocks import Block, figure, percent, sentence
+from eigenbeat.report.drawing import BLUE, GREEN, GREY, PALETTE, PURPLE
 from eigenbeat.report.drawing.chart import HALF, Axis, Chart, beat_chart
 from eigenbeat.report.sections.strips import Strip
 from eigenbeat.report.stored import NotShownError, Row, StoredRecord
-from eigenbeat.report.style import BLUE, GREEN, GREY, PALETTE, PURPLE
 
 _MAX_VECTORS = 4
 _MAX_LEADS = 32  # a larger matrix would be a blur
@@ -83,7 +83,15 @@ def separated_sources(record: StoredRecord) -> Iterator[Block]:
         raise NotShownError(f"there are no sources: {summary['reason']}")
     middle_block = np.flatnonzero(starts_s == starts_s[len(starts_s) // 2])
     rows = record.table(SOURCES).take(middle_block).to_pylist()
-    yield _singular_spectrum(rows, summary["rank"])
+
+    shares = np.array([row["energy_share"] for row in rows], float)
+    levels_db = 10 * np.log10(np.fmax(shares, 10 ** (_FLOOR_DB / 10)))
+    x = Axis.of_names("Source", [str(row["source"]) for row in rows])
+    chart = Chart(x, Axis.around("Share of energy (dB)", levels_db, [0], min_span=20), HALF)
+    chart.line(range(len(rows)), levels_db, GREY, width=0.7)
+    for k, row in enumerate(rows):
+        chart.dots([k], [levels_db[k]], _COLOURS.get(row["label"], GREY), 9, row["label"])
+    yield figure("Singular spectrum", chart, f"rank {summary['rank']}")
 
     shown = _strongest(rows)
     names = [f"{row['source']} {row['label']}" for row in shown]
@@ -100,17 +108,6 @@ def _strongest(rows: list[Row]) -> list[Row]:
     firsts = {row["label"]: row["source"] for row in reversed(rows)}.values()
     chosen = sorted(rows, key=lambda row: row["source"] not in firsts)[:_MAX_TRACES]
     return sorted(chosen, key=lambda row: row["source"])
-
-
-def _singular_spectrum(rows: list[Row], rank: int) -> Block:
-    shares = np.array([row["energy_share"] for row in rows], float)
-    levels_db = 10 * np.log10(np.fmax(shares, 10 ** (_FLOOR_DB / 10)))
-    x = Axis.of_names("Source", [str(row["source"]) for row in rows])
-    chart = Chart(x, Axis.around("Share of energy (dB)", levels_db, [0], min_span=20), HALF)
-    chart.line(range(len(rows)), levels_db, GREY, width=0.7)
-    for k, row in enumerate(rows):
-        chart.dots([k], [levels_db[k]], _COLOURS.get(row["label"], GREY), row["label"], size=9)
-    return figure("Singular spectrum", chart, f"rank {rank}")
 
 
 def _matrix_chart(values: Matrix, leads: Sequence[str], rows: Sequence[str], label: str) -> Chart:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
+from pandas import Series
 
 from eigenbeat.settings import Settings
 from eigenbeat.studies.common import Records, StudyResult, sample
 from eigenbeat.studies.detectors import experiments, robustness
-from eigenbeat.studies.detectors.model import Model, draw_model
-from eigenbeat.studies.detectors.subjects import Subject, read_cohort, simulate_cohort
+from eigenbeat.studies.detectors.model import Model, Subject, read_cohort, simulate_cohort
 
 N_REALISATIONS = 3000  # of the single shape
 N_SHAPES, N_REALISATIONS_EACH = 50, 500
@@ -33,7 +33,7 @@ def run_study(
     model = Model([subject for subject in cohort if isinstance(subject, Subject)])
     result = StudyResult(_describe(model, len(records)), headline=("summary", "mismatch"))
     result.tables["records"] = _records_table(chosen, cohort)
-    result.figures["model"] = draw_model(model)
+    result.figures["model"] = model.draw()
 
     shapes = model.draw_shapes(rng, scaled(N_SHAPES))
     one = experiments.Experiment(rng, model, model.typical_shape(shapes), scaled(N_REALISATIONS))
@@ -58,7 +58,7 @@ def run_study(
         metrics[f"{name}_largest_gap_to_theory"] = gaps.max()
     best = ranks.loc[ranks[ranks.bases == "klt"].snr_needed_db.idxmin()]
     metrics |= {f"best_ranks_{name}": best[name] for name in ("p", "q", "snr_needed_db")}
-    result.metrics = {name: float(value) for name, value in metrics.items() if np.isfinite(value)}
+    result.metrics = Series(metrics, dtype=float).dropna().to_dict()
     return result
 
 

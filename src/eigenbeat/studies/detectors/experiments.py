@@ -1,7 +1,7 @@
 """Run the four detectors on signals in noise, as in the paper's figures 3 to 5."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise, product
@@ -13,7 +13,7 @@ from pandas import DataFrame
 from scipy import optimize, stats
 
 from eigenbeat.core.arrays import Matrix, Stack, Vector
-from eigenbeat.report.style import GREY, PALETTE
+from eigenbeat.report.drawing import GREY, PALETTE
 from eigenbeat.studies.common import Row, T, detection_rate, new_figure
 from eigenbeat.studies.detectors.model import Model, at_snr, draw_noise
 from eigenbeat.subspace.glrt import Metric, threshold
@@ -49,12 +49,6 @@ class Trials:
         less, alone, more = statistic(noise - signals), statistic(noise), statistic(noise + signals)
         return cls(np.array([alone, (more - less) / 2, (more + less) / 2 - alone]), nominal)
 
-    @classmethod
-    def pooled(cls, parts: Sequence["Trials"]) -> "Trials":
-        """Concatenate trials, each scaled to the nominal threshold of the first."""
-        nominal = parts[0].nominal
-        return cls(np.hstack([part.terms * (nominal / part.nominal) for part in parts]), nominal)
-
     @property
     def absent(self) -> Vector:
         return np.asarray(self.terms[0])
@@ -79,12 +73,14 @@ def run_detectors(model: Model, metric: Metric, signals: Stack, noise: Stack) ->
 
 
 def pool(runs: Iterable[tuple[T, dict[str, Trials]]]) -> dict[tuple[T, str], Trials]:
-    """Pool the results of `run_detectors` by their case and detector."""
-    parts = defaultdict(list)
+    """Join results of `run_detectors` by case and detector, scaled to one nominal threshold."""
+    terms = defaultdict(list)
+    nominals: dict[tuple[T, str], float] = {}
     for case, by_detector in runs:
         for name, trials in by_detector.items():
-            parts[case, name].append(trials)
-    return {key: Trials.pooled(trials) for key, trials in parts.items()}
+            nominal = nominals.setdefault((case, name), trials.nominal)
+            terms[case, name].append(trials.terms * (nominal / trials.nominal))
+    return {key: Trials(np.hstack(terms[key]), nominal) for key, nominal in nominals.items()}
 
 
 def snr_needed_db(

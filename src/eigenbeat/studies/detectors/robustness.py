@@ -10,12 +10,11 @@ from matplotlib.figure import Figure
 from pandas import DataFrame
 
 from eigenbeat.core.arrays import Stack, Vector
-from eigenbeat.report.style import BLACK, GREY, VERMILION
+from eigenbeat.report.drawing import BLACK, GREY, VERMILION
 from eigenbeat.studies.common import Row, new_figure, with_legend
 from eigenbeat.studies.detectors import experiments
 from eigenbeat.studies.detectors.experiments import DETECTION, FALSE_ALARM, snr_needed_db
 from eigenbeat.studies.detectors.model import Model, P, Q, at_snr, draw_noise, fit_bases, fit_noise
-from eigenbeat.studies.detectors.subjects import Subject
 from eigenbeat.subspace.glrt import Metric, SubspaceDetector, threshold
 from eigenbeat.subspace.glrt_laws import QuadraticLaw, detection_probability
 from eigenbeat.subspace.klt import expand, spatial_scatter, temporal_scatter
@@ -157,7 +156,7 @@ def mismatch(rng: np.random.Generator, model: Model) -> Iterator[Row]:
         (case, experiments.run_detectors(others, metric, signals, noise))
         for others, held_out in model.folds()
         for subject in held_out
-        for case, metric, signals, noise in _mismatch_cases(rng, others, subject)
+        for case, metric, signals, noise in _cases(rng, others, subject.beats, subject.noise)
     )
     for (case, name), trials in experiments.pool(runs).items():
         yield {
@@ -169,17 +168,17 @@ def mismatch(rng: np.random.Generator, model: Model) -> Iterator[Row]:
         }
 
 
-def _mismatch_cases(
-    rng: np.random.Generator, others: Model, subject: Subject
+def _cases(
+    rng: np.random.Generator, others: Model, own_beats: Stack, own_noise: Stack
 ) -> Iterator[tuple[str, Metric, Stack, Stack]]:
     """The noise model comes from one half of a record, and the real noise from the other."""
-    halves = np.array_split(subject.noise, 2)
+    halves = np.array_split(own_noise, 2)
     for known, real in (halves, halves[::-1]):
-        own = fit_noise([known], subject.rate_hz)
+        own = fit_noise([known], others.rate_hz)
         metric, count = Metric.of(own), len(real)
         gaussian = draw_noise(rng, own, count)
         shapes = at_snr(others.draw_shapes(rng, count), 0, own.variance)
-        beats = at_snr(rng.choice(subject.beats, count), 0, own.variance)
+        beats = at_snr(rng.choice(own_beats, count), 0, own.variance)
         borrowed = Metric.of(replace(others.noise, variance=own.variance))
         yield "model", metric, shapes, gaussian
         yield "real_beats", metric, beats, gaussian

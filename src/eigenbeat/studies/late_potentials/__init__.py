@@ -7,7 +7,6 @@ from eigenbeat.core.errors import UsageError
 from eigenbeat.settings import Settings
 from eigenbeat.studies.common import Records, Row, StudyResult, sample
 from eigenbeat.studies.late_potentials import filters, trials
-from eigenbeat.studies.late_potentials.subjects import read_subjects, simulate_subjects
 
 N_SIMULATED, MAX_RECORDS = 10, 60
 N_REPEATS = 4
@@ -20,9 +19,9 @@ def run_study(
     rng, n_repeats = np.random.default_rng(seed), max(round(scale * N_REPEATS), 1)
     count = max(round(scale * (MAX_RECORDS if records else N_SIMULATED)), 2)
     if records:
-        subjects = read_subjects(sample(records, count, rng), settings)
+        subjects = trials.read_subjects(sample(records, count, rng), settings)
     else:
-        subjects = simulate_subjects(count, settings, rng)
+        subjects = trials.simulate_subjects(count, settings, rng)
     result = StudyResult("", headline=("auc", "frequency_error_hz", "filters"))
     measured: list[Row] = []
     filtered: list[Row] = []

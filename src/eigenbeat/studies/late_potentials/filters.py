@@ -1,4 +1,4 @@
-"""Figures 3 and 4: at equal noise reduction, does the eigenbasis keep more of a burst?"""
+"""Compare the eigenbasis with smoothers at equal noise reduction, and draw figures 3 and 4."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -15,10 +15,10 @@ from eigenbeat.core.arrays import Stack
 from eigenbeat.dsp.filters import band_pass
 from eigenbeat.ecg.spectral.eigenbasis import METHODS, filter_adaptively, level_baselines
 from eigenbeat.ecg.spectral.settings import SpectralSettings
-from eigenbeat.report.style import BLACK, BLUE, GREY, ORANGE, VERMILION
+from eigenbeat.report.drawing import BLACK, BLUE, GREY, ORANGE, VERMILION
 from eigenbeat.studies.common import Row, new_figure, with_legend
-from eigenbeat.studies.late_potentials.subjects import AddedBurst, Subject, draw_burst
-from eigenbeat.studies.late_potentials.trials import MATRICES, spectra_by_matrix
+from eigenbeat.studies.late_potentials import trials
+from eigenbeat.studies.late_potentials.trials import MATRICES, AddedBurst, Subject
 
 Filter: TypeAlias = Callable[[Stack], Stack]
 
@@ -47,10 +47,10 @@ class Filtered(NamedTuple):
 def filter_rows(subject: Subject, settings: SpectralSettings, rng: Generator) -> Iterator[Row]:
     """The noise that each filter leaves, and what it keeps of a locked and of a varying burst."""
     locked, varying = (_compare(subject, burst, settings) for burst in _two_bursts(subject, rng))
-    for name in list(locked)[1:]:
+    for name in [name for name in locked if name != "none"]:
         row = {"filter": name, "noise_left": locked[name].noise_left}
-        kept = locked[name].burst_kept, varying[name].burst_kept
-        yield row | {"locked_burst_kept": kept[0], "varying_burst_kept": kept[1]}
+        row["locked_burst_kept"] = locked[name].burst_kept
+        yield row | {"varying_burst_kept": varying[name].burst_kept}
 
 
 def examples(subject: Subject, settings: SpectralSettings, rng: Generator) -> dict[str, Figure]:
@@ -63,7 +63,7 @@ def examples(subject: Subject, settings: SpectralSettings, rng: Generator) -> di
 
 
 def _two_bursts(subject: Subject, rng: Generator) -> list[AddedBurst]:
-    return [draw_burst(subject, BURST_RMS_UV, rng, locked=locked) for locked in (True, False)]
+    return [trials.draw_burst(subject, BURST_RMS_UV, rng, locked=same) for same in (True, False)]
 
 
 def _compare(
@@ -112,16 +112,12 @@ def _smoothers(fs: float, n_samples: int) -> dict[str, Iterator[Filter]]:
     def low_pass(beats: Stack, cutoff_hz: float) -> Stack:
         return band_pass(beats.swapaxes(0, 1), fs, None, cutoff_hz).swapaxes(0, 1)
 
+    mean = partial(ndimage.uniform_filter1d, axis=1, mode="nearest")
     polynomial = partial(dsp.savgol_filter, polyorder=SAVITZKY_GOLAY_DEGREE, axis=1, mode="nearest")
+    widths = range(SAVITZKY_GOLAY_DEGREE + 2, n_samples, 2)
     return {
-        "moving_average": (
-            partial(ndimage.uniform_filter1d, size=width, axis=1, mode="nearest")
-            for width in range(1, n_samples, 2)
-        ),
-        "savitzky_golay": (
-            partial(polynomial, window_length=width)
-            for width in range(SAVITZKY_GOLAY_DEGREE + 2, n_samples, 2)
-        ),
+        "moving_average": (partial(mean, size=width) for width in range(1, n_samples, 2)),
+        "savitzky_golay": (partial(polynomial, window_length=width) for width in widths),
         "low_pass": (partial(low_pass, cutoff_hz=cutoff_hz) for cutoff_hz in CUTOFFS_HZ),
     }
 
@@ -152,7 +148,7 @@ def _draw_spectra(subject: Subject, burst: AddedBurst, settings: SpectralSetting
     with_burst = replace(p, segments=beats, axes=np.eye(beats.shape[2]))
     figure, panels = new_figure(len(MATRICES), len(METHODS), (11, 5.6), sharex=True, sharey="row")
     for ensemble, label, colour in ((p, "without", BLUE), (with_burst, "with a burst", VERMILION)):
-        for (matrix, method), spectrum in spectra_by_matrix(ensemble, settings).items():
+        for (matrix, method), spectrum in trials.spectra_by_matrix(ensemble, settings).items():
             panel = panels[MATRICES.index(matrix), METHODS.index(method)]
             level_db = 10 * np.log10(spectrum.level)
             panel.plot(spectrum.frequencies_hz, level_db, color=colour, label=label)
