@@ -86,3 +86,11 @@ def test_file_of_annotations_has_no_ecg(tmp_path):
     )
     with pytest.raises(NoEcgError):
         read(tmp_path / "a.edf")
+
+
+def test_file_that_shrinks_while_it_is_open(tmp_path, signal):
+    path = write_edf(tmp_path / "a.edf", signal)
+    recording = read(path)
+    path.write_bytes(path.read_bytes()[:-10])
+    with pytest.raises(ReadError, match="became shorter"):
+        recording.window(0, 10)

@@ -1,5 +1,8 @@
 """Windows of WFDB records against `wfdb.rdrecord`, and where that fails, against the truth."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import wfdb
@@ -167,3 +170,12 @@ def test_signal_file_that_shrinks_while_it_is_open(tmp_path, signal):
     (tmp_path / "a.dat").write_bytes(b"")
     with pytest.raises(ReadError, match="became shorter"):
         recording.window(0, 10)
+
+
+@pytest.mark.slow
+def test_format_16_is_read_without_importing_wfdb_or_pandas(tmp_path, signal):
+    header = write_wfdb(tmp_path / "a", signal)
+    script = "import sys, eigenbeat; eigenbeat.read(sys.argv[1]).signal; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script, header], text=True).split()
+    assert "eigenbeat.readers.wfdb.record" in modules
+    assert not {"wfdb", "pandas"} & set(modules)

@@ -5,11 +5,12 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from posixpath import basename
 from typing import NamedTuple
 
 from eigenbeat.core.errors import ReadError, UsageError
 from eigenbeat.readers import files
-from eigenbeat.readers.files import base_name, below, parent, stays_inside
+from eigenbeat.readers.files import below, parent, stays_inside
 from eigenbeat.readers.formats import FORMATS, RecordFiles, extension_of, log_names
 from eigenbeat.readers.labels import find_label_files
 from eigenbeat.readers.settings import ReadSettings
@@ -58,7 +59,7 @@ def discover(
 
 def find_record(path: str) -> SourceRecord:
     """The one record that `path` names, without its labels."""
-    search, target = _Search(exclude=None), files.absolute(path)
+    search, target = _Search(), files.absolute(path)
     try:
         if not (location := search.record_at(target)):
             is_folder = search.is_folder(target)
@@ -68,15 +69,11 @@ def find_record(path: str) -> SourceRecord:
     except OSError as error:
         raise ReadError(f"{path}: cannot be reached: {error}") from None
     name = search.record_name(location, parent(location))
-    return SourceRecord(base_name(parent(location)), name, location, own_files, (), n_values)
+    return SourceRecord(basename(parent(location)), name, location, own_files, (), n_values)
 
 
 class _Search(RecordFiles):
     """Resolves each kind of source to the locations of its records."""
-
-    def __init__(self, exclude: str | None) -> None:
-        super().__init__()
-        self._exclude = exclude
 
     def source(self, source: str) -> _Source:
         if not source:
@@ -110,7 +107,7 @@ class _Search(RecordFiles):
         location = files.absolute(source)
         if self.is_folder(location):
             return _Source(location, self._in_folder(location))
-        if base_name(location).startswith(INDEX) and (index := self.file(location)):
+        if basename(location).startswith(INDEX) and (index := self.file(location)):
             return _Source(parent(location), list(self._in_index(index)))
         if record := self.record_at(location):
             return _Source(parent(record), [record])
@@ -120,9 +117,9 @@ class _Search(RecordFiles):
 
     def _in_folder(self, folder: str) -> list[str]:
         """All records below the folder, and the absent ones that a RECORDS file lists."""
-        found = self.walk(folder, self._exclude)
+        found = self.walk(folder)
         records = self.records_among(found)
-        indexes = [file for file in found if base_name(file.location) == INDEX]
+        indexes = [file for file in found if basename(file.location) == INDEX]
         entries = [entry for index in indexes for entry in self._entries(index)]
         listed = {self._main_file(entry) for entry in entries if not entry.endswith("/")}
         parts = {file.location for record in records for file in self.contents(record)[0]}
@@ -187,7 +184,7 @@ class _Search(RecordFiles):
             paths = ["/".join(parts[: k + 1]) for k in range(len(parts))]
             return any(map(matcher.match, [*paths, paths[-1].rpartition(".")[0]]))
 
-        found = self.walk(root, self._exclude)
+        found = self.walk(root)
         chosen = {self.record_at(f.location) for f in found if matches(f.location)}
         return _Source(root, self.records_among([f for f in found if f.location in chosen]))
 

@@ -122,7 +122,8 @@ class _EdfFile:
             parts = read(chosen, first, min(first + step, stop))
             for out, k, digital in zip(samples, chosen, parts, strict=True):
                 _, gain, offset = self._scales[k]
-                out[first - start :][:step] = digital * gain + offset
+                scaled = np.multiply(digital, gain, out=out[first - start :][:step])
+                scaled += offset
         return samples.T
 
     def _read_block(self, chosen: list[int], start: int, stop: int) -> list[Indices]:

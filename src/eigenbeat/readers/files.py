@@ -18,6 +18,7 @@ from eigenbeat.readers.source import SourceFile
 
 RESULT_MARKER = "eigenbeat.json"
 PARALLEL_REQUESTS = 16  # a request to an object store is nearly all waiting
+_HIDDEN = re.compile(r"\.|~\$|(?:__MACOSX)?\Z")  # the start of a name; an empty one is no name
 _STAMP_KEYS = ("ETag", "etag", "md5Hash", "LastModified", "last_modified", "mtime", "created")
 _BYTE_ORDER_MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
@@ -43,10 +44,6 @@ def absolute(location: str) -> str:
 
 def parent(location: str) -> str:
     return location.rpartition("/")[0]
-
-
-def base_name(location: str) -> str:
-    return location.rpartition("/")[2]
 
 
 def below(folder: str, name: str) -> str:
@@ -143,7 +140,8 @@ class Listing:
     Local files bypass fsspec, whose walk does not follow links and cannot skip a folder.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, exclude: str | None = None) -> None:
+        self._exclude = exclude  # a folder that no walk enters
         self._files: dict[str, SourceFile | None] = {}
         self._walked: set[str] = set()
 
@@ -158,12 +156,12 @@ class Listing:
         with remote(location) as (store, path):
             return location in self._walked or (not self.file(location) and store.isdir(path))
 
-    def walk(self, folder: str, exclude: str | None) -> list[SourceFile]:
+    def walk(self, folder: str) -> list[SourceFile]:
         """The files below a folder, without hidden ones and result folders."""
         if is_remote(folder):
-            found = _walk_remote(folder, exclude)
+            found = _walk_remote(folder, self._exclude)
         else:
-            found = list(_walk_local(folder, exclude and os.path.realpath(exclude)))
+            found = list(_walk_local(folder, self._exclude and os.path.realpath(self._exclude)))
         self._files.update((file.location, file) for file in found)
         self._walked.update(parent(file.location) for file in found)
         return found
@@ -188,16 +186,12 @@ def _remote_file(location: str, details: Mapping[str, Any]) -> SourceFile:
     return SourceFile(location, int(details.get("size") or 0), str(stamp))
 
 
-def _is_hidden(name: str) -> bool:
-    return name.startswith((".", "~$")) or name == "__MACOSX"
-
-
 def _walk_local(folder: str, exclude: str | None, *ancestors: str) -> Iterator[SourceFile]:
     real = os.path.realpath(folder)
     if real in ancestors:  # a link that leads back up
         return
     try:
-        entries = [entry for entry in os.scandir(folder) if not _is_hidden(entry.name)]
+        entries = [entry for entry in os.scandir(folder) if not _HIDDEN.match(entry.name)]
     except OSError as error:
         if not ancestors:
             raise
@@ -228,6 +222,6 @@ def _walk_remote(folder: str, exclude: str | None) -> list[SourceFile]:
         for name, details in names.items()
         if details["type"] == "file"
         and stays_inside(name)
-        and not any(not part or _is_hidden(part) for part in name.split("/"))
+        and not any(map(_HIDDEN.match, name.split("/")))
         and not f"{folder}/{name}".startswith(tuple(results))
     ]

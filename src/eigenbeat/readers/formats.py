@@ -3,13 +3,14 @@
 import logging
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from posixpath import basename
 from typing import NamedTuple
 
 from eigenbeat.readers.channels import Signals
 from eigenbeat.readers.checks import MAX_HEADER_BYTES
 from eigenbeat.readers.clinical import open_aecg, open_dicom, open_scp, xml_holds_signal
 from eigenbeat.readers.edf import open_edf
-from eigenbeat.readers.files import Listing, base_name, below, parent, read_starts
+from eigenbeat.readers.files import Listing, below, parent, read_starts
 from eigenbeat.readers.source import SourceFile
 from eigenbeat.readers.tables import arrays
 from eigenbeat.readers.text.reader import open_text
@@ -46,13 +47,13 @@ FORMATS = {
 
 
 def extension_of(location: str) -> str:
-    _, dot, extension = base_name(location).rpartition(".")
+    _, dot, extension = basename(location).rpartition(".")
     return dot + extension.lower() if dot else ""
 
 
 def log_names(what: str, locations: Iterable[str]) -> None:
     """Log the first few file names, if there are any."""
-    if names := [base_name(location) for location in sorted(locations)]:
+    if names := [basename(location) for location in sorted(locations)]:
         rest = f" and {len(names) - _NAMES_IN_LOG} more" if names[_NAMES_IN_LOG:] else ""
         logger.info("%s: %s%s", what, ", ".join(names[:_NAMES_IN_LOG]), rest)
 
@@ -60,8 +61,8 @@ def log_names(what: str, locations: Iterable[str]) -> None:
 class RecordFiles(Listing):
     """Finds the records among files, and the files of each record. Reads no header twice."""
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, exclude: str | None = None) -> None:
+        super().__init__(exclude)
         self._outlines: dict[str, Outline] = {}
 
     def records_among(self, found: Sequence[SourceFile]) -> list[str]:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from posixpath import basename
 
 import numpy as np
 
 from eigenbeat.core.arrays import Indices
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.checks import MAX_HEADER_BYTES, as_read_error
-from eigenbeat.readers.files import Listing, base_name, decode, parent, read_start, read_whole
+from eigenbeat.readers.files import Listing, decode, parent, read_start, read_whole
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import LabelKind, Labels, ReferenceBeats, SourceFile, SourceRecord
 from eigenbeat.readers.wfdb.header import parse_header
@@ -48,7 +49,7 @@ def find_label_files(
 def read_labels(source: SourceRecord, fs: float) -> Labels:
     """The record's reference labels, with positions in samples at `fs`, the rate of its ECG."""
     beats: dict[LabelKind, ReferenceBeats] = {}
-    waves, acceptable, frame_rate, name = [], None, fs, base_name(source.location)
+    waves, acceptable, frame_rate, name = [], None, fs, basename(source.location)
     if name.lower().endswith(".hea") and set(source.label_kinds) - set(_VERDICTS):
         with as_read_error(source.location):
             size = min(source.files[0].size, MAX_HEADER_BYTES)

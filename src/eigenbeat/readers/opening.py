@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from posixpath import basename
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -14,7 +15,7 @@ from eigenbeat.core.recording import Recording
 from eigenbeat.readers.channels import Signals, choose_leads
 from eigenbeat.readers.checks import as_read_error, check_channel_count, check_extent
 from eigenbeat.readers.discovery import find_record
-from eigenbeat.readers.files import base_name, is_remote, parent, remote
+from eigenbeat.readers.files import is_remote, parent, remote
 from eigenbeat.readers.formats import FORMATS, extension_of
 from eigenbeat.readers.leads import distinct_names, millivolts_per
 from eigenbeat.readers.settings import ReadSettings
@@ -92,7 +93,7 @@ def _download(source: SourceRecord, folder: Path) -> Path:
                 store.get_file(path, str(target))
         except OSError as error:
             raise ReadError(f"{target.name} could not be fetched ({error}); run again") from None
-    return folder / base_name(source.location)
+    return folder / basename(source.location)
 
 
 def _to_recording(

@@ -53,7 +53,7 @@ class Layout:
         self.kinds = kinds = list(map(dialect.usual_kind, zip(*self._rows, strict=True)))
         if Cell.NUMBER not in kinds:
             raise NoTableError("no columns of numbers in it; save the samples as a table")
-        is_pandas = len(texts) > 2 and _is_pandas_heading(*map(dialect.split, texts[:3]))
+        is_pandas = len(texts) > 2 and _is_pandas_heading(*map(dialect.cells, texts[:3]))
         first = min(filled) + 1 if is_pandas else list(filled)[self._first_row(texts)]
         numeric = [kind in VALUES for kind in kinds]
         self.titles = Titles(lines[:first], dialect, numeric)
@@ -167,9 +167,8 @@ def _is_bad_cell(cell: str, above: str) -> bool:
     return is_stray or bool(_MISTYPED.fullmatch(cell))
 
 
-def _is_pandas_heading(cells: Sequence[str], *below: Sequence[str]) -> bool:
+def _is_pandas_heading(names: list[str], *below: Sequence[str]) -> bool:
     """Whether this is what pandas writes above unnamed columns: "0,1,2" or ",0,1,2"."""
-    names = [cell.strip(PADDING) for cell in cells]
     counted = [str(k) for k in range(len(names))]
     is_first_row = [row[0] for row in below] == ["1", "2"]
     return len(names) > 1 and not is_first_row and names in (counted, ["", *counted[:-1]])

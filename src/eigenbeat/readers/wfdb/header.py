@@ -7,11 +7,12 @@ faulty date or a UTF-16 file. It would also add a tenth to the analysis of a 12-
 import math
 import re
 from collections.abc import Sequence
+from posixpath import basename
 from typing import NamedTuple
 
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.checks import check_channel_count
-from eigenbeat.readers.files import base_name, decode, stays_inside
+from eigenbeat.readers.files import decode, stays_inside
 from eigenbeat.readers.leads import millivolts_per
 
 GAP = "~"  # stands for a segment or a signal file that does not exist
@@ -77,7 +78,7 @@ def outline(content: bytes) -> Outline:
 
 def candidate_paths(name: str) -> tuple[str, ...]:
     """The paths to try for a file. Some headers name the folder that they were written from."""
-    return (name, base_name(name)) if "/" in name else (name,)
+    return (name, basename(name)) if "/" in name else (name,)
 
 
 def parse_header(content: bytes) -> Header:
