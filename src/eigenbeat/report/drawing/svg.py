@@ -18,7 +18,7 @@ _MAX_COORDINATE = 1e5  # units; a browser draws a line to a point beyond this wr
 
 def element(name: str, content: Iterable[Markup] = (), **attributes: object) -> Markup:
     """Underscores in an attribute's name become hyphens, and a closing one is dropped."""
-    inner = "".join(map(escape, content))
+    inner = "".join([part if isinstance(part, Markup) else escape(part) for part in content])
     return Markup(f"<{name}{_attributes(**attributes)}>{inner}</{name}>")
 
 
