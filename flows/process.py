@@ -15,23 +15,14 @@ from eigenbeat.core.errors import StoreError
 from eigenbeat.core.text import plain
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.runtime.batch import Batch, StepTally
-from eigenbeat.runtime.batch_run import in_one_worker
 from eigenbeat.runtime.executors import Executor, executor
-from eigenbeat.runtime.flow_runs import (
-    RecordsFailedError,
-    log_record_errors,
-    log_summary,
-    publish,
-    tracked_flow,
-    unwalked,
-)
+from eigenbeat.runtime.flow_runs import RecordsFailedError, log_summary, publish, tracked_flow
 from eigenbeat.runtime.summary import Effort, RunSummary, summarise
 from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
-from eigenbeat.store.lock import locked
-from eigenbeat.store.marker import claim_folder
 from eigenbeat.store.models import keep_model, load_model
-from eigenbeat.tasks.common import task
+from eigenbeat.store.ownership import Lock, locked
+from eigenbeat.tasks.common import in_one_worker, task, unwalked
 from eigenbeat.tasks.detection import detection
 from eigenbeat.tasks.discover import discover
 from eigenbeat.tasks.ingest import ingest
@@ -64,8 +55,7 @@ def pipeline(batch: Batch) -> dict[str, StepTally]:
         sources = separation(beats)
         spectral(beats, grades)
         scoring(beats, grades, sources)
-    log_record_errors(batch)
-    return run.tallies
+        return run.finish()
 
 
 @flow(name="eigenbeat-process", persist_result=False)
@@ -79,35 +69,23 @@ def process(
 ) -> RunSummary:
     """Analyse the records that are new or changed. If any fails, store the rest and then fail.
 
-    Parameters
-    ----------
-    sources : list of str
-        Folders, records, globs, `physionet:NAME` or fsspec URLs.
-    out : str
-        The result folder, as an absolute path or a URL.
-    settings : dict, optional
-        Values by key, such as ``{"run.steps": ["detection"]}``.
-    workers : int, optional
-        Batches in work at once. By default, one for each core.
-    scheduler : str, optional
-        The address of a Dask scheduler to run the batches on.
-    prune : bool
-        Remove the rows of records whose files are gone.
+    Args:
+        sources: Folders, records, globs, `physionet:NAME` or fsspec URLs.
+        out: The result folder, as an absolute path or a URL.
+        settings: Values by key, such as `{"run.steps": ["detection"]}`.
+        workers: Batches in work at once. By default, one for each core.
+        scheduler: The address of a Dask scheduler to run the batches on.
+        prune: Remove the rows of records whose files are gone.
     """
     chosen, files = Settings().with_values(settings), Files(out)
     load_model(chosen.run.model)
     records = discover(sources, chosen.read, files.location)
-    claim_folder(files)
-    chosen = keep_model(chosen, files)
-    with (
-        locked(files) as token,
-        executor(workers, scheduler) as pool,
-        tracked_flow(files, "run", sources, chosen) as mlflow_run,
-    ):
-        summary = update_folder(records, chosen, files, token, pool, prune=prune)
-        log_summary(mlflow_run, summary, chosen)
-    problems = summary.problem_sentences()[:_PROBLEMS_LISTED]
-    lines = [*summary.sentences(), *summary.score_sentences(), *problems]
+    with locked(files) as lock, executor(workers, scheduler) as pool:
+        chosen = keep_model(chosen, files)
+        with tracked_flow(files, "run", sources, chosen) as mlflow_run:
+            summary = update_folder(records, chosen, lock, pool, prune=prune)
+            log_summary(mlflow_run, summary, chosen)
+    lines = [*summary.sentences(), *summary.score_sentences(), *summary.problems[:_PROBLEMS_LISTED]]
     publish("eigenbeat-summary", [*lines, f"Results: {summary.out}"])
     if deployment.id:  # no command prints the summary of a scheduled run
         print(time.strftime("%Y-%m-%d %H:%M:%S"), *map(plain, lines), sep="\n  ", flush=True)
@@ -119,8 +97,7 @@ def process(
 def update_folder(
     records: list[SourceRecord],
     settings: Settings,
-    files: Files,
-    lock_token: str,
+    lock: Lock,
     pool: Executor,
     *,
     prune: bool = False,
@@ -128,15 +105,15 @@ def update_folder(
 ) -> RunSummary:
     """Plan what is out of date, run the pipeline on each batch, and write the report."""
     started = time.perf_counter()
-    batches = plan(unwalked(records), settings, files, lock_token, pool.n_workers, prune)
+    batches = plan(unwalked(records), settings, lock, pool.n_workers, prune)
     effort = Effort(sum(len(batch.records) for batch in batches), batches.n_gone, prune)
     finished = []
-    for _, tallies, state in pool.map(pipeline, batches, label):
+    for tallies, state in pool.map(pipeline, batches, label):
         effort.add(tallies)
         finished.append(state)
-    summary = summarise(files, records, effort)
+    summary = summarise(lock.location, records, effort)
     try:
-        summary.report = report(files.location, wait_for=finished)
+        summary.report = report(summary.out, wait_for=finished)
     except StoreError:
         raise
     except Exception as error:  # the tables matter more than their pictures

@@ -8,13 +8,13 @@ import pyarrow.parquet as pq
 from matplotlib.figure import Figure
 from prefect import flow
 
-from eigenbeat.runtime.flow_runs import publish, tracked_flow, unwalked
+from eigenbeat.runtime.flow_runs import publish, tracked_flow
 from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
 from eigenbeat.store.fingerprints import digest, stamp_of
-from eigenbeat.store.lock import locked
-from eigenbeat.store.marker import claim_folder
+from eigenbeat.store.ownership import locked
 from eigenbeat.studies.common import StudyResult
+from eigenbeat.tasks.common import unwalked
 from eigenbeat.tasks.discover import discover
 from eigenbeat.tasks.run_study import run_study
 
@@ -30,20 +30,16 @@ def study(
 ) -> StudyResult:
     """Repeat a paper's experiments, and store their tables and figures.
 
-    Parameters
-    ----------
-    name : str
-        Which paper.
-    sources, out, settings
-        As for `process`. With no sources the data are simulated.
-    seed : int
-        Seed of the random trials.
-    scale : float
-        Multiplies the number of trials.
+    Args:
+        name: Which paper.
+        sources: As for `process`. With none, the data are simulated.
+        out: The result folder, as an absolute path or a URL.
+        settings: Values by key, such as `{"read.fs_hz": 500}`.
+        seed: Seed of the random trials.
+        scale: Multiplies the number of trials.
     """
     chosen, files, prefix = Settings().with_values(settings), Files(out), name.replace("-", "_")
     records = discover(sources, chosen.read, files.location) if sources else []
-    claim_folder(files)
     with locked(files), tracked_flow(files, f"study {name}", sources, chosen) as run:
         stamps = digest(list(map(stamp_of, records)))
         run.log_parameters({"seed": seed, "scale": scale, "data_fingerprint": stamps})

@@ -13,11 +13,10 @@ from eigenbeat.runtime.sweeping import Point, Ranking, point_folder, point_name,
 from eigenbeat.settings import Settings
 from eigenbeat.settings.loading import grid_points
 from eigenbeat.store.files import Files
-from eigenbeat.store.lock import locked
-from eigenbeat.store.marker import claim_folder
 from eigenbeat.store.models import keep_model, model_hash
+from eigenbeat.store.ownership import locked
 from eigenbeat.tasks.discover import discover
-from eigenbeat.tracking.runs import tracked
+from eigenbeat.tracking.runs import TrackedRun
 
 
 @flow(name="eigenbeat-sweep", persist_result=False)
@@ -32,20 +31,19 @@ def sweep(
 ) -> Ranking:
     """Run each combination of the grid's values in a result folder of its own, and rank them.
 
-    Parameters
-    ----------
-    grid : dict
-        The values of each key, such as ``{"scoring.tolerance_ms": [50, 150]}``. The key `config`
-        takes settings files, and "default" for none.
-    rank_by : str, optional
-        An MLflow metric, such as "beats/f1". By default, the score of the step that is swept.
-    sources, out, settings, workers, scheduler
-        As for `process`. The result folders lie below `out`.
+    Args:
+        sources: Folders, records, globs, `physionet:NAME` or fsspec URLs.
+        out: The folder that the result folders lie below, as an absolute path or a URL.
+        grid: The values of each key, such as `{"scoring.tolerance_ms": [50, 150]}`. The key
+            `config` takes settings files, and "default" for none.
+        settings: Values by key, such as `{"run.steps": ["detection"]}`.
+        workers: Batches in work at once. By default, one for each core.
+        scheduler: The address of a Dask scheduler to run the batches on.
+        rank_by: An MLflow metric, such as "beats/f1". By default, the swept step's score.
     """
     base, files = Settings().with_values(settings), Files(out)
     plans = [(v, AnalysisSpec(s, model_hash(s.run.model))) for v, s in grid_points(base, grid)]
     found = {base.read: discover(sources, base.read, files.location)}
-    claim_folder(files)
     points: list[Point] = []
     with (
         locked(files),
@@ -58,13 +56,12 @@ def sweep(
             if own.read not in found:
                 found[own.read] = discover(sources, own.read, files.location)
             folder = Files(files.locate(point_folder(values)))
-            claim_folder(folder)
-            with locked(folder) as token, tracked(files, "run", name, parent) as run:
+            with locked(folder) as lock, TrackedRun(files, "run", name, parent) as run:
                 run.log_inputs(sources, own)
                 reuse_tables(folder, spec, points)
-                summary = update_folder(found[own.read], own, folder, token, pool, label=name)
+                summary = update_folder(found[own.read], own, lock, pool, label=name)
                 log_summary(run, summary, own)
-            points.append(Point(values, summary))
+            points.append(Point(values, spec, summary, summary.metrics()))
             if rank_by and rank_by not in (known := points[0].metrics):
                 raise UsageError(f"no metric {rank_by} to rank by; there are {', '.join(known)}")
         ranking = rank(points, rank_by)

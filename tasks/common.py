@@ -1,17 +1,25 @@
-"""The decorator of our tasks, and the value that passes from one step's task to the next."""
+"""What our tasks share: their decorator, their worker, and the value that they pass on."""
 
-from collections.abc import Callable
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import replace
 from typing import Any, ParamSpec, TypeVar, cast
 
 import pyarrow as pa
-from prefect import Task
+from prefect import Task, get_run_logger
 from prefect.cache_policies import NO_CACHE
 from prefect.states import Completed
+from prefect.utilities.annotations import opaque
 
 from eigenbeat.core.errors import ReadError, UsageError
+from eigenbeat.ecg.analysis import Analysis
+from eigenbeat.ecg.step import Tables
+from eigenbeat.runtime.batch import Batch
 from eigenbeat.runtime.batch_run import BatchRun
-from eigenbeat.runtime.record_run import RecordRun
-from eigenbeat.runtime.workers import RunStoppedError
+from eigenbeat.runtime.workers import POOL, RunStoppedError
+from eigenbeat.store.tables import as_stored
 
 Parameters = ParamSpec("Parameters")
 Value = TypeVar("Value")
@@ -23,14 +31,17 @@ _PERMANENT_ERRORS = (ReadError, RunStoppedError, UsageError)
 class StepResult:
     """What `ingest` and each step return. Pass it to the next step, or read its tables."""
 
-    def __init__(self, run: BatchRun | RecordRun) -> None:
-        self._run = run
-        self.label = run.label
+    def __init__(self, run: BatchRun | Analysis, label: str) -> None:
+        self._run, self.label = run, label  # a batch in a worker, or one record in this process
+        self._ingest_id = uuid.uuid4()
 
     def table(self, name: str) -> pa.Table:
         """The rows of one table of this step or of a step before it, as a run would store them."""
-        assert isinstance(self._run, RecordRun)  # a batch's results never leave its task
-        return self._run.table(name)
+        assert isinstance(self._run, Analysis)  # a batch's results never leave its task
+        tables = as_stored(self._run.recording, self._run.computed.values())
+        if name not in tables:
+            raise UsageError(f"no table {name!r} at this step; there are {', '.join(tables)}")
+        return tables[name]
 
     def __repr__(self) -> str:
         return f"<StepResult of {self.label}>"
@@ -69,6 +80,24 @@ def task(
     return decorate
 
 
+def unwalked(argument: Value) -> Value:
+    """Spare Prefect its search for futures in a large argument. The task gets the plain value."""
+    return cast(Value, opaque(argument))
+
+
+@contextmanager
+def in_one_worker(batch: Batch) -> Iterator[BatchRun]:
+    """One worker takes the batch through all steps, so that each record is read once.
+
+    Tasks reach the pool through this function, since Dask pickles the globals that a task names.
+    """
+    with POOL.acquire() as worker:
+        yield BatchRun(batch, worker)
+    for record, work in batch.records.items():
+        for step, cause in work.errors.items():
+            get_run_logger().warning("%s, %s: %s", record, step, cause)
+
+
 def run_step(step: str, *inputs: StepResult) -> StepResult:
     """Compute a step. The result is a new object, by which Prefect draws the next edge."""
     for given in inputs:
@@ -77,10 +106,20 @@ def run_step(step: str, *inputs: StepResult) -> StepResult:
                 f"{step} takes what an earlier task returned, not {type(given).__name__}; "
                 "begin with ingest(path), as in detection(subspaces(ingest(path)))"
             )
-    run = inputs[0]._run
-    if isinstance(run, RecordRun):
-        return StepResult(run.after(step, [cast(RecordRun, other._run) for other in inputs[1:]]))
-    if reason := run.why_skipped(step):  # Prefect hands the state's data to the next task
-        return cast(StepResult, Completed(name="Skipped", message=reason, data=StepResult(run)))
-    run.run_step(step)
-    return StepResult(run)
+        if given._ingest_id != inputs[0]._ingest_id:
+            raise UsageError(
+                f"{step} was given results of {inputs[0].label} and of {given.label} from two "
+                "calls of ingest; all of its arguments must come from the same one"
+            )
+    result = copy(inputs[0])
+    if isinstance(run := result._run, Analysis):  # on a copy, so that steps may run side by side
+        computed: dict[str, Tables] = {}
+        for given in inputs:
+            computed |= cast(Analysis, given._run).computed
+        result._run = replace(run, computed=computed, stored=computed.get)
+        result._run.tables(step)
+    elif reason := run.why_skipped(step):  # Prefect hands the state's data to the next task
+        return cast(StepResult, Completed(name="Skipped", message=reason, data=result))
+    else:
+        run.run_step(step)
+    return result

@@ -2,11 +2,18 @@
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
+from eigenbeat.core.errors import UsageError
 from eigenbeat.core.recording import Recording
+from eigenbeat.ecg.analysis import Analysis
+from eigenbeat.readers.discovery import discover
+from eigenbeat.readers.labels import read_labels
+from eigenbeat.readers.opening import open_record
 from eigenbeat.runtime.batch_run import BatchRun
-from eigenbeat.runtime.record_run import RecordRun
+from eigenbeat.settings import Settings
+from eigenbeat.store.models import load_model
 from eigenbeat.tasks.common import StepResult, task
 
 
@@ -31,5 +38,26 @@ def ingest(
     """
     if isinstance(source, BatchRun):
         source.read()
-        return StepResult(source)
-    return StepResult(RecordRun.open(source, settings))
+        return StepResult(source, source.label)
+    analysis = _open(source, Settings().with_values(settings))
+    label = f"{analysis.recording.database}/{analysis.recording.name}".strip("/")
+    return StepResult(analysis, label or "array")
+
+
+def _open(source: object, settings: Settings) -> Analysis:
+    model = load_model(settings.run.model)
+    if isinstance(source, Recording):
+        return Analysis(source, settings, model)
+    if not isinstance(source, str | os.PathLike):
+        raise UsageError(
+            f"ingest takes a path or a Recording, not {type(source).__name__}; use "
+            "ingest.map(paths) for several, or Recording.from_array(signal, fs) for an array"
+        )
+    record, *more = discover([os.fspath(source)], settings.read)
+    if more:
+        raise UsageError(
+            f"{source} holds {len(more) + 1} records; name one, or use the process flow"
+        )
+    settings = settings.with_fallbacks(record.settings)
+    recording = open_record(record, settings.read)
+    return Analysis(recording, settings, model, partial(read_labels, record, recording.fs))

@@ -18,7 +18,7 @@ from eigenbeat.ecg.registry import STEPS, steps_to_store
 from eigenbeat.ecg.simulator import simulate
 from eigenbeat.report import write_report
 from eigenbeat.store.folder import ResultFolder
-from eigenbeat.store.marker import FORMAT_VERSION
+from eigenbeat.store.ownership import FORMAT_VERSION
 from eigenbeat.store.parts import take_inventory
 from eigenbeat.store.tables import SCHEMAS
 from scripts.surface import surface

@@ -147,7 +147,7 @@ def faults(folder, **actions):
     (folder / "sitecustomize.py").write_text(
         "import os, resource, sys, time\n"
         "def hook(event, arguments):\n"
-        "    if event == 'open' and 'worker_process' in sys.argv[0]:\n"
+        "    if event == 'open' and sys.argv[0].endswith('runtime/workers.py'):\n"
         "        name, extension = os.path.splitext(os.path.basename(str(arguments[0])))\n"
         f"        if extension == '.dat' and name in {actions!r}:\n"
         f"            exec({actions!r}[name])\n"

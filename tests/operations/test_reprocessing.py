@@ -8,15 +8,8 @@ import pytest
 
 from eigenbeat.core.errors import UsageError
 from eigenbeat.store.files import Files
-from eigenbeat.store.lock import locked
-from tests.operations.harness import (
-    ONE_A_BATCH,
-    add_record,
-    all_rows,
-    rows,
-    snapshot,
-    statuses,
-)
+from eigenbeat.store.ownership import locked
+from tests.operations.harness import ONE_A_BATCH, add_record, all_rows, rows, snapshot, statuses
 
 
 def computed(summary):
@@ -176,5 +169,4 @@ def test_a_readers_warning_reaches_the_table_and_the_summary(process, tmp_path, 
     summary = process(tmp_path / "gappy.csv", out, {"read.fs_hz": 250, "run.steps": "quality"})
     [record] = rows(out, "records")
     assert "lines" in record["warning"]
-    [(kind, text)] = summary.problems.values()
-    assert (kind, text) == ("warning", f"{tmp_path.name}/gappy: {record['warning']}")
+    assert summary.problems == [f"warning: {tmp_path.name}/gappy: {record['warning']}"]

@@ -12,8 +12,7 @@ from eigenbeat.runtime.planning import make_plan
 from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
 from eigenbeat.store.folder import ResultFolder
-from eigenbeat.store.lock import locked
-from eigenbeat.store.marker import claim_folder
+from eigenbeat.store.ownership import locked
 from eigenbeat.store.parts import RecordId, read_part, update_part
 from eigenbeat.store.tables import SCHEMAS
 
@@ -22,17 +21,13 @@ class InlineWorker:
     def call(self, function, *arguments, timeout_s):
         return function(*arguments)
 
-    def call_on_records(self, function, *arguments, timeout_s):
-        return function(*arguments), {}
-
 
 def process(source, out, values=None):
     """Bring the tables of `out` up to date, pruning what is gone. The report is not written."""
     settings, files = Settings().with_values({"run.settle_s": 0, **(values or {})}), Files(out)
-    claim_folder(files)
-    with locked(files) as token:
+    with locked(files) as lock:
         records = discover([str(source)], settings.read)
-        for batch in make_plan(records, settings, files, token, n_workers=1, prune=True):
+        for batch in make_plan(records, settings, lock, n_workers=1, prune=True):
             run = BatchRun(batch, InlineWorker())
             run.read()
             for step in STEPS:

@@ -10,7 +10,7 @@ import pytest
 from eigenbeat.core.errors import UsageError
 from eigenbeat.report import publishing, write_record_pages, write_report
 from eigenbeat.store.files import Files
-from eigenbeat.store.marker import claim_folder
+from eigenbeat.store.ownership import claim_folder
 from tests.report.folders import pages_of, process, section, write_strips
 
 pytestmark = pytest.mark.slow

@@ -14,6 +14,7 @@ import pytest
 
 from eigenbeat.runtime.batch import Batch
 from eigenbeat.settings import Settings
+from eigenbeat.store.ownership import Lock
 from eigenbeat.tracking.embedded import ARTIFACTS, DATABASE, embedded_store, preload_store
 
 ROOT = Path(__file__).parents[2]
@@ -29,7 +30,7 @@ INTERNAL = {
     # The server starts while Prefect is imported. `temporary_settings` would not reach its threads.
     "prefect.context": {"_point_prefect_at"},
     # `prefect server start` takes no open socket, and has no mode without the costly services.
-    "prefect.server.api.server": {"serve"},
+    "prefect.server.api.server": {"_serve"},
 }
 
 
@@ -67,7 +68,7 @@ def test_a_batch_is_a_plain_class_because_opaque_cannot_travel_to_dask():
 
     for annotation in (opaque, quote):
         assert pickle.loads(pickle.dumps(annotation("batch"))).unwrap() != "batch"
-    batch, visited = Batch("out", "token", Settings().run, 0, {}), []
+    batch, visited = Batch(Lock("out", "token"), Settings().run, 0, {}), []
     visit_collection(batch, visited.append)
     assert visited == [batch]
 

@@ -5,8 +5,7 @@ from eigenbeat.core.table_schema import TableSchema
 from eigenbeat.ecg.detection.tables import BEATS
 from eigenbeat.store.files import Files
 from eigenbeat.store.folder import ResultFolder
-from eigenbeat.store.lock import confirm_lock, locked
-from eigenbeat.store.marker import write_marker
+from eigenbeat.store.ownership import locked, write_marker
 from eigenbeat.store.parts import (
     DamagedPartError,
     RecordId,
@@ -58,16 +57,16 @@ def test_one_run_holds_a_folder_and_a_former_holder_may_not_write(files):
     with locked(files) as first, pytest.raises(UsageError, match="another run"), locked(files):
         pass
     with locked(files) as second:
-        confirm_lock(files, second)
+        second.confirm()
         with pytest.raises(StoreError, match="no longer holds"):
-            confirm_lock(files, first)
+            first.confirm()
 
 
 def test_a_lease_that_nobody_renews_lapses(tmp_path):
     files = Files(f"memory://{tmp_path.name}")
     files.write(".eigenbeat/holder.json", b'{"token": "x", "host": "far", "pid": 1, "renewed": 1}')
-    with locked(files) as token:
-        assert token.encode() in files.read(".eigenbeat/holder.json")
+    with locked(files) as lock:
+        assert lock.token.encode() in files.read(".eigenbeat/holder.json")
 
 
 def test_a_part_from_before_a_column_was_added_reads_with_nulls_and_merges(files):

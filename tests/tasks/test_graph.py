@@ -105,3 +105,11 @@ def test_a_step_that_computes_nothing_is_skipped_and_says_why(
     assert {name for name, n in graph.items() if "(skipped)" in n["label"]} == skipped.keys()
     assert graph["quality"]["label"] == "quality ward/r0 and 1 more"
     assert edges(graph) == EDGES
+
+
+@pytest.mark.parametrize("name", ["process", "fit", "sweep", "study"])
+def test_the_run_form_has_help_for_every_parameter(name):
+    """Prefect takes it from Google-style docstrings alone."""
+    fields = getattr(import_module(f"eigenbeat.flows.{name}"), name).parameters.properties
+    assert "out" in fields
+    assert [key for key, field in fields.items() if not field.get("description")] == []

@@ -53,8 +53,5 @@ def analyze(
     given = {key: value for key, value in flags.items() if value is not None}
     chosen = Settings().with_values(settings).with_values(given)
     analysis = Analysis(recording, chosen, load_model(chosen.run.model))
-    tables: dict[str, pa.Table] = {}
-    for step in steps_to_store(chosen.run.steps):
-        if not STEPS[step].uses_labels:
-            tables |= analysis.tables(step)
-    return as_stored(recording, tables)
+    stored = [step for step in steps_to_store(chosen.run.steps) if not STEPS[step].uses_labels]
+    return as_stored(recording, map(analysis.tables, stored))

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from cyclopts import App, CycloptsError, Parameter
 
 from eigenbeat import __version__
-from eigenbeat.cli import results, running, serving
+from eigenbeat.cli import results, running
 from eigenbeat.core.errors import EigenbeatError, UsageError
 
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
@@ -21,17 +21,8 @@ app = App(
     result_action="return_value",
     suppress_keyboard_interrupt=False,
 )
-_COMMANDS: tuple[Callable[..., int], ...] = (
-    running.demo,
-    running.run,
-    running.fit,
-    running.sweep,
-    running.study,
-    serving.schedule,
-    serving.ui,
-    results.report,
-    results.export,
-)
+_COMMANDS: list[Callable[..., int]] = [running.demo, running.run, running.fit, running.sweep]
+_COMMANDS += [running.study, running.schedule, results.ui, results.report, results.export]
 for _position, _command in enumerate(_COMMANDS):
     app.command(_command, sort_key=_position)
 

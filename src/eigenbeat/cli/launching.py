@@ -7,51 +7,78 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from importlib import import_module
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from eigenbeat.cli.options import Compute, flow_arguments
+from eigenbeat.cli.options import Compute
 from eigenbeat.cli.terminal import Terminal
-from eigenbeat.core.errors import EigenbeatError
-from eigenbeat.readers.discovery import discover
 from eigenbeat.runtime.prefect_server import prefect_server
 from eigenbeat.runtime.progress import LISTENER
 from eigenbeat.runtime.workers import POOL, available_cores
-from eigenbeat.settings import Settings
-from eigenbeat.store.databases import prefect_folder
-from eigenbeat.store.files import Files
-from eigenbeat.store.marker import claim_folder
+from eigenbeat.store.files import Files, absolute_location
+from eigenbeat.store.ownership import claim_folder
 from eigenbeat.system.processes import loading_libraries
 
+if TYPE_CHECKING:
+    from eigenbeat.readers.source import SourceRecord
+    from eigenbeat.settings import Settings
 
-def run_flow(
-    name: str,
-    sources: list[str],
-    out: str,
-    settings: Settings,
-    compute: Compute | None,
-    /,
-    **arguments: Any,
-) -> tuple[Any, Terminal]:
-    """What the flow returns, also when some of its records failed, and the terminal to print on."""
-    terminal = Terminal()
-    files = _check_call(name, terminal, sources, out, settings)
-    arguments |= flow_arguments(sources, out, settings) | (vars(compute) if compute else {})
-    with (
-        quiet_libraries(),
-        terminal.progress_bar,
-        prefect_server(prefect_folder(files)) as server,
-    ):
-        try:
-            if compute and not compute.scheduler:
-                POOL.start(min(compute.workers or available_cores(), len(terminal.records or ())))
-            with loading_libraries():
-                flow = getattr(import_module(f"eigenbeat.flows.{name}"), name)
-                import_module("eigenbeat.tracking.embedded").preload_store()
-            server.wait_until_ready()
-            return _call(flow, terminal, arguments), terminal
-        finally:
-            POOL.stop()
+
+@dataclass(frozen=True)
+class FlowCall:
+    """A flow, by its name, with the arguments that all flows have."""
+
+    name: str
+    sources: list[str]
+    out: str
+    settings: "Settings"
+    compute: Compute | None = None
+
+    def check(self) -> tuple[Files, list["SourceRecord"]]:
+        """Refuse a wrong call before anything is started. Returns the folder and the records."""
+        from eigenbeat.readers.discovery import discover
+
+        if self.name == "fit" or self.settings.run.model:
+            from eigenbeat.store import models  # slow, and the server is not started yet
+
+        if self.name == "fit":
+            return models.model_destination(self.out)[0], discover(self.sources, self.settings.read)
+        files = Files(self.out)
+        if self.settings.run.model:
+            models.load_model(self.settings.run.model)
+        records = discover(self.sources, self.settings.read, files.location) if self.sources else []
+        claim_folder(files)
+        return files, records
+
+    def arguments(self) -> dict[str, Any]:
+        """With paths that mean the same in any working directory."""
+        return {
+            "sources": list(map(_anchored, self.sources)),
+            "out": absolute_location(self.out),
+            "settings": self.settings.model_dump(mode="json", exclude_unset=True),
+            **(vars(self.compute) if self.compute else {}),
+        }
+
+    def run(self, **arguments: Any) -> tuple[Any, Terminal]:
+        """What the flow returns, also when some records failed, and the terminal to print on."""
+        LISTENER.set(terminal := Terminal())
+        files, terminal.records = self.check()
+        with quiet_libraries(), terminal.progress_bar, prefect_server(files) as server:
+            try:
+                if self.compute and not self.compute.scheduler:
+                    n_workers = self.compute.workers or available_cores()
+                    POOL.start(min(n_workers, len(terminal.records)))
+                with loading_libraries():
+                    from eigenbeat.runtime.flow_runs import call_flow
+
+                    flow = getattr(import_module(f"eigenbeat.flows.{self.name}"), self.name)
+                    import_module("eigenbeat.tracking.embedded").preload_store()
+                server.wait_until_ready()
+                return call_flow(flow, self.arguments() | arguments), terminal
+            finally:
+                POOL.stop()
 
 
 @contextmanager
@@ -74,38 +101,6 @@ def quiet_libraries() -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def _check_call(
-    name: str, terminal: Terminal, sources: list[str], out: str, settings: Settings
-) -> Files:
-    """Refuse a wrong call before anything is started or written. Returns the folder of `out`."""
-    if name == "fit" or settings.run.model:
-        from eigenbeat.store import models  # slow, and the server is not started yet
-
-    if name == "fit":
-        files, _ = models.model_destination(out)
-        terminal.records = discover(sources, settings.read)
-        return files
-    files = Files(out)
-    if settings.run.model:
-        models.load_model(settings.run.model)
-    terminal.records = discover(sources, settings.read, files.location) if sources else []
-    claim_folder(files)
-    return files
-
-
-def _call(flow: Any, terminal: Terminal, arguments: dict[str, Any]) -> Any:
-    from eigenbeat.runtime.flow_runs import RecordsFailedError, is_termination, is_unreachable
-
-    LISTENER.set(terminal)
-    try:
-        return flow(**arguments)
-    except RecordsFailedError as error:
-        return error.outcome
-    except BaseException as error:
-        if is_termination(error):
-            raise KeyboardInterrupt from None
-        if is_unreachable(error):
-            raise EigenbeatError(
-                f"the Prefect server stopped answering ({error}); what is stored is kept"
-            ) from None
-        raise
+def _anchored(source: str) -> str:
+    is_path = source and "://" not in source and not source.startswith("physionet:")
+    return str(Path(source).expanduser().absolute()) if is_path else source

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-from cyclopts import Parameter, validators
+from cyclopts import Parameter
+from cyclopts.validators import Number
+
+from eigenbeat.store.files import absolute_location
 
 if TYPE_CHECKING:
     from eigenbeat.settings import Settings
@@ -15,6 +18,7 @@ Sources = Annotated[
 ]
 Out = Annotated[str, Parameter(help="The result folder: a path or an fsspec URL.")]
 Results = Annotated[str, Parameter(name="DIR", help="A result folder.")]
+Port = Annotated[int, Parameter(help="Used if it is free.", validator=Number(gte=0, lte=65535))]
 Prune = Annotated[bool, Parameter(help="Remove the rows of records that are gone or renamed.")]
 
 
@@ -39,7 +43,6 @@ class Choices:
     def settings(self) -> "Settings":
         from eigenbeat.settings import Settings
         from eigenbeat.settings.loading import parse_assignments, read_config
-        from eigenbeat.store.files import absolute_location
 
         flags = {"run.steps": self.steps, "run.model": self.model, "read.fs_hz": self.fs}
         given = {key: value for key, value in flags.items() if value is not None}
@@ -53,7 +56,7 @@ class Choices:
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
 class Compute:
-    workers: Annotated[int | None, Parameter(validator=validators.Number(gte=1))] = None
+    workers: Annotated[int | None, Parameter(validator=Number(gte=1))] = None
     """Worker processes. By default, one for each core."""
 
     scheduler: str | None = None
@@ -61,18 +64,3 @@ class Compute:
 
 
 DEFAULTS, LOCAL = Choices(), Compute()
-
-
-def flow_arguments(sources: list[str], out: str, settings: "Settings") -> dict[str, Any]:
-    """With paths that mean the same in any working directory."""
-    from eigenbeat.store.files import absolute_location
-
-    def anchored(source: str) -> str:
-        is_path = source and "://" not in source and not source.startswith("physionet:")
-        return str(Path(source).expanduser().absolute()) if is_path else source
-
-    return {
-        "sources": list(map(anchored, sources)),
-        "out": absolute_location(out),
-        "settings": settings.model_dump(mode="json", exclude_unset=True),
-    }

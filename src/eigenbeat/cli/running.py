@@ -1,13 +1,21 @@
-"""The commands that run a flow: `run`, `demo`, `fit`, `sweep` and `study`."""
+"""The commands that run a flow: `run`, `demo`, `fit`, `sweep`, `study` and `schedule`."""
 
 import os
 import shlex
 import time
+from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated, Literal
 
-from cyclopts import Parameter, validators
+from cyclopts import Parameter
+from cyclopts.validators import Number
 
-from eigenbeat.cli.options import DEFAULTS, LOCAL, Choices, Compute, Out, Prune, Sources
+from eigenbeat.cli.launching import FlowCall, quiet_libraries
+from eigenbeat.cli.options import DEFAULTS, LOCAL, Choices, Compute, Out, Port, Prune, Sources
+from eigenbeat.cli.terminal import Terminal, shortened
+from eigenbeat.runtime.prefect_server import prefect_server
+from eigenbeat.store.files import Files, absolute_location
+from eigenbeat.store.ownership import claim_folder
 
 
 def run(
@@ -24,15 +32,13 @@ def run(
     A second run computes only what has changed. The exit status is 1 if some records failed.
     """
     started = time.perf_counter()
-    from eigenbeat.cli.launching import run_flow
-    from eigenbeat.cli.terminal import shortened
-
-    summary, terminal = run_flow("process", sources, out, choices.settings(), compute, prune=prune)
+    call = FlowCall("process", sources, out, choices.settings(), compute)
+    summary, terminal = call.run(prune=prune)
     terminal.say(*summary.sentences(), *summary.score_sentences())
-    terminal.list_problems(summary.problem_sentences(), "; see the records table")
+    terminal.list_problems(summary.problems, "; see the records table")
     terminal.list_locations(Tables=f"{summary.out}/tables", Report=summary.report)
     browse = f"; to browse: eigenbeat ui {shlex.quote(shortened(summary.out))}"
-    is_tracked_here = terminal.tracked and not os.environ.get("MLFLOW_TRACKING_URI")
+    is_tracked_here = terminal.mlflow_run and not os.environ.get("MLFLOW_TRACKING_URI")
     seconds = time.perf_counter() - started
     terminal.say(f"Done in {seconds:.1f} s{browse if is_tracked_here else ''}")
     return int(summary.n_failed > 0)
@@ -41,8 +47,6 @@ def run(
 def demo(*, out: Out = "demo") -> int:
     """Simulate a small database and run every step on it."""
     from eigenbeat.export.writers import write_demo_database
-    from eigenbeat.store.files import Files
-    from eigenbeat.store.marker import claim_folder
 
     files = Files(out)
     claim_folder(files)
@@ -62,9 +66,7 @@ def fit(
     compute: Compute = LOCAL,
 ) -> int:
     """Learn population KLT bases and noise covariances, for use with run --model."""
-    from eigenbeat.cli.launching import run_flow
-
-    summary, terminal = run_flow("fit", sources, out, choices.settings(), compute)
+    summary, terminal = FlowCall("fit", sources, out, choices.settings(), compute).run()
     terminal.say(summary.sentence or "No record could be read, so no model was written")
     terminal.list_problems([f"failed: {cause}" for cause in summary.errors])
     terminal.list_locations(Model=summary.model)
@@ -85,15 +87,12 @@ def sweep(
     compute: Compute = LOCAL,
 ) -> int:
     """Run a grid of settings as nested MLflow runs, and rank them."""
-    from eigenbeat.cli.launching import run_flow
     from eigenbeat.settings.loading import grid_points, parse_grid
-    from eigenbeat.store.files import absolute_location
 
-    settings, axes, out = choices.settings(), parse_grid(grid), absolute_location(out)
-    grid_points(settings, axes)
-    ranking, terminal = run_flow(
-        "sweep", sources, out, settings, compute, grid=axes, rank_by=rank_by
-    )
+    axes, out = parse_grid(grid), absolute_location(out)
+    call = FlowCall("sweep", sources, out, choices.settings(), compute)
+    grid_points(call.settings, axes)
+    ranking, terminal = call.run(grid=axes, rank_by=rank_by)
     if not ranking.metric:
         terminal.say("These records have no reference labels, so there is no score to rank by.")
     rows = [
@@ -101,13 +100,13 @@ def sweep(
             place if ranking.metric in point.metrics else None,
             *point.values.values(),
             *map(point.metrics.get, ranking.shown),
-            ", ".join(point.summary.effort.computed_steps()) or "nothing",
+            ", ".join(s for s, t in point.summary.effort.steps.items() if t.computed) or "nothing",
             point.summary.out.removeprefix(f"{out}/"),
         ]
         for place, point in enumerate(ranking.points, 1)
     ]
     terminal.table(["rank", *axes, *ranking.shown, "computed", "folder"], rows)
-    problems = {text for point in ranking.points for text in point.summary.problem_sentences()}
+    problems = {text for point in ranking.points for text in point.summary.problems}
     terminal.list_problems(sorted(problems))
     terminal.list_locations(Results=out)
     return int(any(point.summary.n_failed for point in ranking.points))
@@ -122,25 +121,53 @@ def study(
     /,
     *,
     out: Out,
-    seed: Annotated[
-        int, Parameter(help="Seed of the random trials.", validator=validators.Number(gte=0))
-    ] = 0,
+    seed: Annotated[int, Parameter(help="Seed of the random trials.", validator=Number(gte=0))] = 0,
     scale: Annotated[
-        float,
-        Parameter(help="Multiplies the number of trials.", validator=validators.Number(gt=0)),
+        float, Parameter(help="Multiplies the number of trials.", validator=Number(gt=0))
     ] = 1.0,
     choices: Choices = DEFAULTS,
 ) -> int:
     """Repeat a paper's experiments, on the sources or else on simulated data."""
-    from eigenbeat.cli.launching import run_flow
-    from eigenbeat.store.files import absolute_location
-
-    options, out = {"name": name, "seed": seed, "scale": scale}, absolute_location(out)
-    result, terminal = run_flow("study", sources or [], out, choices.settings(), None, **options)
+    call = FlowCall("study", sources or [], absolute_location(out), choices.settings())
+    result, terminal = call.run(name=name, seed=seed, scale=scale)
     terminal.say(result.data)
     for key in result.headline:
         table = result.tables[key]
         terminal.say("", key.replace("_", " ").capitalize(), style="bold")
         terminal.table(table.column_names, (list(row.values()) for row in table.to_pylist()))
-    terminal.list_locations(Tables=f"{out}/tables", Figures=f"{out}/figures")
+    terminal.list_locations(Tables=f"{call.out}/tables", Figures=f"{call.out}/figures")
+    return 0
+
+
+def schedule(
+    sources: Sources,
+    /,
+    *,
+    out: Out,
+    cron: Annotated[str, Parameter(help='When to run, such as "0 2 * * *".')],
+    timezone: Annotated[str | None, Parameter(help="By default, this machine's.")] = None,
+    prefect_port: Port = 4200,
+    choices: Choices = DEFAULTS,
+    compute: Compute = LOCAL,
+    prune: Prune = False,
+) -> int:
+    """Keep a result folder up to date on a schedule, until Ctrl-C.
+
+    A Prefect server is started too, unless PREFECT_API_URL names one.
+    """
+    terminal, call = Terminal(), FlowCall("process", sources, out, choices.settings(), compute)
+    with quiet_libraries():
+        from eigenbeat.flows.process import process
+        from eigenbeat.runtime.flow_runs import checked_schedule, serve
+
+        when = checked_schedule(cron, timezone)
+        # A folder may stay empty until its first record arrives.
+        others = [source for source in sources if not os.path.isdir(source)]  # noqa: PTH112
+        files, _ = replace(call, sources=others).check()
+        with prefect_server(files, with_page=True, port=prefect_port) as server:
+            server.wait_until_ready()
+            terminal.say(f"Running at {when.cron} ({when.timezone}) until Ctrl-C")
+            terminal.list_locations(Results=files.location, Prefect=server.page_url)
+            with suppress(KeyboardInterrupt):
+                serve(process, when, call.arguments() | {"prune": prune})
     return 0

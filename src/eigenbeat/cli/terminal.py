@@ -4,16 +4,8 @@ import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from rich import box
+from rich import box, progress
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    MofNCompleteColumn,
-    Progress,
-    SpinnerColumn,
-    TextColumn,
-    TimeRemainingColumn,
-)
 from rich.table import Column, Table
 from rich.text import Text
 
@@ -29,15 +21,14 @@ class Terminal(ProgressListener, logging.Handler):
 
     def __init__(self) -> None:
         logging.Handler.__init__(self, logging.INFO)
-        self.tracked: str | None = None
         self._out = Console(markup=False, highlight=False, emoji=False)
         self._notices = Console(markup=False, highlight=False, emoji=False, stderr=True)
-        self.progress_bar = Progress(
-            SpinnerColumn(),
-            TextColumn("{task.description}", markup=False),
-            BarColumn(),
-            MofNCompleteColumn(),
-            TimeRemainingColumn(),
+        self.progress_bar = progress.Progress(
+            progress.SpinnerColumn(),
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeRemainingColumn(),
             console=self._notices,
             transient=True,
             refresh_per_second=4,
@@ -63,9 +54,6 @@ class Terminal(ProgressListener, logging.Handler):
         if self.progress_bar.disable and has_stepped:
             self._notices.print(f"{bar.description}: {bar.completed:.0f}/{total}", soft_wrap=True)
 
-    def tracked_as(self, run_id: str, store: str) -> None:
-        self.tracked = f"run {run_id} in {shortened(store)}"
-
     def say(self, *lines: str, style: str | None = None) -> None:
         for line in lines:
             self._out.print(plain(line), style=style, soft_wrap=True)
@@ -78,17 +66,15 @@ class Terminal(ProgressListener, logging.Handler):
     def list_locations(self, **locations: str | None) -> None:
         """Print where the outputs are, and last the MLflow run."""
         self.say("")
-        for label, location in {**locations, "MLflow": self.tracked}.items():
+        for label, location in locations.items():
             if location:
                 self.say(f"{label:8} {shortened(location)}")
+        if self.mlflow_run:
+            self.say(f"MLflow   run {self.mlflow_run[0]} in {shortened(self.mlflow_run[1])}")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-        table = Table(
-            *(Column(Text(name)) for name in header),
-            box=box.SIMPLE_HEAD,
-            pad_edge=False,
-            show_edge=False,
-        )
+        columns = [Column(Text(name)) for name in header]
+        table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
         for row in rows:
             table.add_row(*(Text(_cell(value)) for value in row))
         wide = self._out.options.update(width=1000)  # a cut number would mislead

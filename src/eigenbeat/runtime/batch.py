@@ -1,15 +1,16 @@
 """The small values that pass between the coordinator, the tasks and the workers."""
 
 from collections import Counter
-from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.runtime.staleness import AnalysisSpec
 from eigenbeat.settings import RunSettings
-from eigenbeat.store.fingerprints import UNKNOWN, Fingerprint
-from eigenbeat.store.parts import RecordId
+from eigenbeat.store.fingerprints import UNKNOWN, Fingerprint, stamp_of
+from eigenbeat.store.ownership import Lock
+from eigenbeat.store.parts import RecordId, StoredRows
+from eigenbeat.store.tables import RECORDS, RecordNote
 
 READ = "read"  # what errors and tallies call the opening of a record
 
@@ -33,6 +34,47 @@ class RecordWork:
     def is_current(self, step: str) -> bool:
         return step in self.keys and self.keys[step] == self.expected_keys()[step]
 
+    def row(self) -> StoredRows:
+        """Its row of the records table, with its note."""
+        fingerprint, status = self.fingerprint or UNKNOWN, self._status()
+        row = self.facts | {
+            "status": status,
+            "error": self._error_text(),
+            "stale_steps": ",".join(self.spec.stale_steps(fingerprint, self.keys)) or None,
+        }
+        note = RecordNote(
+            location=self.source.location,
+            settings=self.spec.departures,
+            stamp=stamp_of(self.source),
+            signal=fingerprint.signal,
+            labels=fingerprint.labels,
+            status=status,
+            state=self.spec.state(fingerprint, self.keys) if status in ("ok", "skipped") else "",
+        )
+        return StoredRows(RECORDS.from_rows([row]), note._asdict())
+
+    def _status(self) -> str:
+        if not self.errors:
+            return "ok"
+        if not self.holds_ecg:
+            return "skipped"
+        has_results = any(map(self.is_current, self.spec.settings.run.steps))
+        return "partial" if has_results and READ not in self.errors else "failed"
+
+    def _error_text(self) -> str | None:
+        """Each cause once, after the steps that it stopped."""
+        steps_by_cause: dict[str, list[str]] = {}
+        for step, cause in self.errors.items():
+            steps_by_cause.setdefault(cause, []).append(step)
+        texts = [
+            cause if steps == [READ] else f"{', '.join(steps)}: {cause}"
+            for cause, steps in steps_by_cause.items()
+        ]
+        return "; ".join(texts) or None
+
+
+Works = dict[RecordId, RecordWork]
+
 
 class Batch:
     """The records of one part that need work, so that no two batches write to the same file.
@@ -40,15 +82,10 @@ class Batch:
     Not a dataclass, which Prefect would walk through; its `opaque` does not survive pickling.
     """
 
-    def __init__(
-        self, out: str, token: str, run: RunSettings, part: int, records: dict[RecordId, RecordWork]
-    ) -> None:
-        self.out, self.lock_token, self.run_settings = out, token, run
-        self.part, self.records = part, records
-
-    @property
-    def label(self) -> str:
-        return label_of(self.records)
+    def __init__(self, lock: Lock, run: RunSettings, part: int, records: Works) -> None:
+        self.lock, self.run_settings, self.part, self.records = lock, run, part, records
+        more = f" and {len(records) - 1} more" if len(records) > 1 else ""
+        self.label = f"{min(records, default='')}{more}"  # its name on the Prefect page
 
 
 @dataclass
@@ -61,8 +98,3 @@ class StepTally:
 
 def identify(source: SourceRecord) -> RecordId:
     return RecordId(source.database, source.name)
-
-
-def label_of(records: Collection[RecordId]) -> str:
-    """What a batch is called on the Prefect page."""
-    return str(min(records)) + (f" and {len(records) - 1} more" if len(records) > 1 else "")

@@ -1,121 +1,77 @@
 """Take one batch through its steps, with a worker process doing the computing."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
 
 from eigenbeat.ecg.registry import steps_to_store
 from eigenbeat.runtime import computing
-from eigenbeat.runtime.batch import READ, Batch, RecordWork, StepTally
+from eigenbeat.runtime.batch import READ, Batch, StepTally, Works
 from eigenbeat.runtime.staleness import with_prerequisites
-from eigenbeat.runtime.workers import Worker, acquire_worker
-from eigenbeat.store.files import Files
-from eigenbeat.store.fingerprints import UNKNOWN, stamp_of
-from eigenbeat.store.lock import confirm_lock
-from eigenbeat.store.parts import RecordId, StoredRows, update_part
-from eigenbeat.store.tables import RECORDS, RecordNote
+from eigenbeat.runtime.workers import Worker, WorkerLostError
+from eigenbeat.store.parts import RecordId, update_part
+from eigenbeat.store.tables import RECORDS
+
+Result = TypeVar("Result")
 
 
 class BatchRun:
     """Call `read`, then `run_step` for each step that is not to be skipped, then `finish`."""
 
     def __init__(self, batch: Batch, worker: Worker) -> None:
-        self.batch, self.label = batch, batch.label
-        self.tallies: dict[str, StepTally] = {}
-        self._worker = worker
+        self.batch, self.label, self._worker = batch, batch.label, worker
+        self._tallies: dict[str, StepTally] = {}
 
     def read(self) -> None:
-        self._in_worker(READ, computing.read_records, list(self.batch.records))
+        self._tallies[READ] = self.in_worker(READ, computing.read_records)
 
     def why_skipped(self, step: str) -> str | None:
         """None if some record needs the step."""
         if step not in steps_to_store(self.batch.run_settings.steps):
             return "Not asked for. A later step that needs it computes it in memory."
-        if any(self._pending(step)):
+        if self._pending(step):
             return None
         if all(work.is_current(step) for work in self.batch.records.values()):
             return "Up to date."
         return "The records that need it failed in an earlier step, or hold no ECG."
 
     def run_step(self, step: str) -> None:
-        self._in_worker(step, computing.run_step, list(self._pending(step)), step)
+        self._tallies[step] = self.in_worker(step, partial(computing.run_step, step=step))
 
-    def finish(self) -> None:
-        """The records table is written last, so a row there means that its record is done."""
+    def finish(self) -> dict[str, StepTally]:
+        """Write the records table, last, so that a row there means that its record is done."""
         self._worker.call(computing.clear_cache, timeout_s=self.batch.run_settings.timeout_s)
-        files = Files(self.batch.out)
-        confirm_lock(files, self.batch.lock_token)
-        rows = {record: _record_row(work) for record, work in self.batch.records.items()}
-        update_part(files, RECORDS, self.batch.part, rows)
+        rows = {record: work.row() for record, work in self.batch.records.items()}
+        update_part(self.batch.lock.confirm(), RECORDS, self.batch.part, rows)
+        return self._tallies
 
-    def _pending(self, step: str) -> Iterator[RecordId]:
-        """The records that need `step`, and that have not failed in anything that it needs."""
-        needs = {READ, *with_prerequisites([step])}
-        return (
-            record
+    def in_worker(self, step: str, compute: Callable[..., tuple[Works, Result]]) -> Result:
+        """Call `compute` on the records that need `step`, leaving out any that stops the worker.
+
+        A crash may have another cause, so a record fails only by its second one, or by a time-out.
+        """
+        batch, suspects = self.batch, set[RecordId]()
+        while True:
+            try:
+                works, result = self._worker.call(
+                    compute, self._pending(step), batch, timeout_s=batch.run_settings.timeout_s
+                )
+            except WorkerLostError as error:
+                if error.record is None:
+                    raise
+                if error.timed_out or error.record in suspects:
+                    work = batch.records[error.record]
+                    work.errors[step] = f"{work.source.location}: {error}"
+                suspects.add(error.record)
+            else:
+                batch.records.update(works)
+                return result
+
+    def _pending(self, step: str) -> Works:
+        """The records that need `step`, and that have not failed in it or in what it needs."""
+        needs = {READ} if step == READ else {READ, *with_prerequisites([step])}
+        return {
+            record: work
             for record, work in self.batch.records.items()
             if not needs & work.errors.keys() and not work.is_current(step)
-        )
-
-    def _in_worker(
-        self,
-        step: str,
-        function: Callable[..., computing.Progress],
-        records: Sequence[RecordId],
-        *arguments: Any,
-    ) -> None:
-        (advanced, self.tallies[step]), lost = self._worker.call_on_records(
-            function, records, self.batch, *arguments, timeout_s=self.batch.run_settings.timeout_s
-        )
-        self.batch.records.update(advanced)
-        for record, cause in lost.items():
-            work = self.batch.records[record]
-            work.errors[step] = f"{work.source.location}: {cause}"
-
-
-@contextmanager
-def in_one_worker(batch: Batch) -> Iterator[BatchRun]:
-    """One worker takes the batch through all steps, so that each record is read once."""
-    with acquire_worker() as worker:
-        yield (run := BatchRun(batch, worker))
-        run.finish()
-
-
-def _record_row(work: RecordWork) -> StoredRows:
-    fingerprint, status = work.fingerprint or UNKNOWN, _status(work)
-    row = work.facts | {
-        "status": status,
-        "error": _error_text(work.errors),
-        "stale_steps": ",".join(work.spec.stale_steps(fingerprint, work.keys)) or None,
-    }
-    note = RecordNote(
-        location=work.source.location,
-        settings=work.spec.departures,
-        stamp=stamp_of(work.source),
-        signal=fingerprint.signal,
-        labels=fingerprint.labels,
-        status=status,
-        state=work.spec.state(fingerprint, work.keys) if status in ("ok", "skipped") else "",
-    )
-    return StoredRows(RECORDS.from_rows([row]), note._asdict())
-
-
-def _status(work: RecordWork) -> str:
-    if not work.errors:
-        return "ok"
-    if not work.holds_ecg:
-        return "skipped"
-    has_results = any(map(work.is_current, work.spec.settings.run.steps))
-    return "partial" if has_results and READ not in work.errors else "failed"
-
-
-def _error_text(errors: dict[str, str]) -> str | None:
-    """Each cause once, after the steps that it stopped."""
-    steps_by_cause: dict[str, list[str]] = {}
-    for step, cause in errors.items():
-        steps_by_cause.setdefault(cause, []).append(step)
-    texts = [
-        cause if steps == [READ] else f"{', '.join(steps)}: {cause}"
-        for cause, steps in steps_by_cause.items()
-    ]
-    return "; ".join(texts) or None
+        }

@@ -6,90 +6,81 @@ Each function can be repeated in a new worker. The worker's cache only saves tim
 import gc
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
 from logging.handlers import BufferingHandler
+
+from numba.core import event
 
 from eigenbeat.core.errors import EigenbeatError, NoEcgError, StoreError
 from eigenbeat.ecg.analysis import Analysis
 from eigenbeat.ecg.registry import STEPS
 from eigenbeat.ecg.step import Tables
+from eigenbeat.ecg.subspaces.fitting import PopulationSums, record_sums
 from eigenbeat.ecg.subspaces.population import PopulationModel
 from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.opening import open_record
-from eigenbeat.runtime.batch import READ, Batch, RecordWork, StepTally
+from eigenbeat.runtime.batch import READ, Batch, RecordWork, StepTally, Works
 from eigenbeat.runtime.staleness import has_same_input, why_not_current
-from eigenbeat.runtime.watchdog import WATCHDOG
+from eigenbeat.store import fingerprints
 from eigenbeat.store.files import Files
-from eigenbeat.store.fingerprints import (
-    confirm_unchanged,
-    file_stats,
-    fingerprint_of,
-    wait_until_settled,
-)
-from eigenbeat.store.lock import confirm_lock
 from eigenbeat.store.models import load_model
 from eigenbeat.store.parts import RecordId, StoredRows, read_part, update_part
 from eigenbeat.store.tables import facts_of
 
-Progress = tuple[dict[RecordId, RecordWork], StepTally]
 
-
-def read_records(records: Sequence[RecordId], batch: Batch) -> Progress:
+def read_records(works: Works, batch: Batch) -> tuple[Works, StepTally]:
     """Hash the files that may have changed, and open each record."""
-    cache = _BatchCache.of(batch)
-    for record in records:
-        batch.records[record].file_stats = file_stats(batch.records[record].source)
-    tally = StepTally()
-    for record in records:
-        work = batch.records[record]
-        wait_until_settled(work.file_stats, work.spec.settings.run.settle_s)
+    cache, tally = _BatchCache.of(batch), StepTally()
+    for work in works.values():
+        work.file_stats = fingerprints.file_stats(work.source)
+    for record, work in works.items():
+        fingerprints.wait_until_settled(work.file_stats, batch.run_settings.settle_s)
         with _attempt(record, work, READ, tally), _collected_warnings() as warnings:
-            confirm_unchanged(work.source, work.file_stats)
-            work.fingerprint = work.fingerprint or fingerprint_of(work.source)
+            fingerprints.confirm_unchanged(work.source, work.file_stats)
+            work.fingerprint = work.fingerprint or fingerprints.fingerprint_of(work.source)
             work.facts = facts_of(cache.analysis(record).recording)
             work.facts["warning"] = "; ".join(map(_without_path, warnings.buffer)) or None
-    return {record: batch.records[record] for record in records}, tally
+    return works, tally
 
 
-def run_step(records: Sequence[RecordId], batch: Batch, name: str) -> Progress:
-    """Compute one step for `records`, and store the rows of those that gave a result."""
-    cache = _BatchCache.of(batch)
-    tally = StepTally()
+def run_step(works: Works, batch: Batch, step: str) -> tuple[Works, StepTally]:
+    """Compute one step, and store the rows of the records that gave a result."""
+    cache, tally = _BatchCache.of(batch), StepTally()
     results: dict[RecordId, Tables] = {}
-    for record in records:
-        work = batch.records[record]
-        with _attempt(record, work, name, tally):
-            tables = cache.analysis(record).tables(name)
-            confirm_unchanged(work.source, work.file_stats)
-            results[record] = tables
-    for record in results:
-        work = batch.records[record]
-        key = work.expected_keys()[name]
-        tally.computed[str(why_not_current(work.keys.get(name), key))] += 1
-        work.keys[name] = key
+    for record, work in works.items():
+        with _attempt(record, work, step, tally):
+            tables = cache.analysis(record).tables(step)
+            fingerprints.confirm_unchanged(work.source, work.file_stats)
+            key = work.expected_keys()[step]
+            tally.computed[str(why_not_current(work.keys.get(step), key))] += 1
+            results[record], work.keys[step] = tables, key
     if results:
-        confirm_lock(cache.files, batch.lock_token)
-        for schema in STEPS[name].writes:
+        files = batch.lock.confirm()
+        for schema in STEPS[step].writes:
             changes = {
-                record: StoredRows(tables[schema.name], batch.records[record].keys[name])
+                record: StoredRows(tables[schema.name], works[record].keys[step])
                 for record, tables in results.items()
             }
-            update_part(cache.files, schema, batch.part, changes)
-    return {record: batch.records[record] for record in records}, tally
+            update_part(files, schema, batch.part, changes)
+    return works, tally
+
+
+def sum_records(works: Works, batch: Batch) -> tuple[Works, PopulationSums]:
+    """Add up the records' statistics for `fit`. Each one that is counted gets its fingerprint."""
+    total = PopulationSums()
+    for record, work in works.items():
+        with _attempt(record, work, READ, StepTally()):
+            recording = open_record(work.source, work.spec.settings.read)
+            sums = record_sums(recording, work.spec.settings)
+            total, work.fingerprint = total + sums, fingerprints.fingerprint_of(work.source)
+    return works, total
 
 
 def clear_cache() -> None:
     _BatchCache.current = None
     gc.collect()  # the cache and its analyses refer to each other, and hold the signals
-
-
-def describe(error: Exception, location: str) -> str:
-    """Our own errors name the file already. Any other is a bug, and is worded as unexpected."""
-    if isinstance(error, EigenbeatError):
-        return str(error)
-    return f"{location}: unexpected {type(error).__name__}: {error}"
 
 
 @contextmanager
@@ -101,8 +92,9 @@ def _attempt(record: RecordId, work: RecordWork, step: str, tally: StepTally) ->
             yield
     except StoreError:
         raise
-    except Exception as error:
-        work.errors[step] = describe(error, work.source.location)
+    except Exception as error:  # our own errors name the file already, and any other is a bug
+        unexpected = f"{work.source.location}: unexpected {type(error).__name__}: {error}"
+        work.errors[step] = str(error) if isinstance(error, EigenbeatError) else unexpected
         work.holds_ecg = not isinstance(error, NoEcgError)
     finally:
         tally.seconds += time.perf_counter() - started
@@ -126,24 +118,60 @@ def _without_path(warning: logging.LogRecord) -> str:
     return warning.getMessage().removeprefix(f"{path}: ")
 
 
+class Watchdog(event.Listener):
+    """Tells the worker's parent which record is in work, so that it can time it or blame a crash.
+
+    The timer stops while numba compiles, which is no fault of the first record.
+    """
+
+    def __init__(self) -> None:
+        self._send: Callable[[RecordId | None], None] = lambda record: None
+        self._record: RecordId | None = None
+        self._n_compiling = 0
+
+    def connect(self, send: Callable[[RecordId | None], None]) -> None:
+        self._send = send
+        event.register("numba:compiler_lock", self)
+
+    @contextmanager
+    def watching(self, record: RecordId) -> Iterator[None]:
+        """A crash in this block is attributed to `record`, and its time-out runs."""
+        self._record = record
+        self._send(record)
+        try:
+            yield
+        finally:
+            self._record = None
+            self._send(None)
+
+    def on_start(self, _: event.Event) -> None:
+        self._n_compiling += 1
+        if self._n_compiling == 1:
+            self._send(None)
+
+    def on_end(self, _: event.Event) -> None:
+        self._n_compiling -= 1
+        if self._n_compiling == 0:
+            self._send(self._record)
+
+
+WATCHDOG = Watchdog()
+
+
 class _BatchCache:
     """The open records and tables of the current batch, so that all steps share one reading."""
 
     current: "_BatchCache | None" = None
 
     def __init__(self, batch: Batch) -> None:
-        self.batch = batch
-        self.files = Files(batch.out)
+        self.batch, self._files = batch, Files(batch.lock.location)
         self._analyses: dict[RecordId, Analysis] = {}
         self._parts: dict[str, dict[RecordId, StoredRows]] = {}
 
     @classmethod
     def of(cls, batch: Batch) -> "_BatchCache":
         cache = cls.current
-        if not cache or (cache.batch.lock_token, cache.batch.part) != (
-            batch.lock_token,
-            batch.part,
-        ):
+        if not cache or (cache.batch.lock, cache.batch.part) != (batch.lock, batch.part):
             cache = cls.current = cls(batch)
         cache.batch = batch
         cache._parts.clear()  # a step may have been stored since
@@ -181,5 +209,5 @@ class _BatchCache:
     def _read(self, record: RecordId, step: str) -> Tables:
         names = [schema.name for schema in STEPS[step].writes]
         for name in names - self._parts.keys():
-            self._parts[name] = read_part(self.files, name, self.batch.part)
+            self._parts[name] = read_part(self._files, name, self.batch.part)
         return {name: self._parts[name][record].rows for name in names}

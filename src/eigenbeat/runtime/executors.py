@@ -13,6 +13,7 @@ from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from eigenbeat.core.errors import EigenbeatError, UsageError
+from eigenbeat.runtime.batch import Batch
 from eigenbeat.runtime.progress import progress
 from eigenbeat.runtime.workers import POOL, available_cores
 
@@ -31,31 +32,24 @@ class Executor:
     runner: TaskRunner[Any]
     n_workers: int
     in_flight: int
-    has_workers: Callable[[], bool] = lambda: True
+    has_workers: Callable[[], object] = lambda: True
 
     def map(
-        self, task: Task[..., Result], batches: list[Any], label: str
-    ) -> Iterator[tuple[int, Result, State[Any]]]:
-        """Each batch's position, result and final state, as they finish. Empties `batches`."""
+        self, task: Task[..., Result], batches: list[Batch], label: str
+    ) -> Iterator[tuple[Result, State[Any]]]:
+        """Each batch's result and final state, as they finish. Empties `batches`."""
         progress().begin(label, sum(len(batch.records) for batch in batches))
         finished: SimpleQueue[PrefectFuture[Any]] = SimpleQueue()
-        running: dict[int, tuple[int, int, PrefectFuture[Any]]] = {}
-
-        def next_result() -> tuple[int, Result, State[Any]]:
-            position, n_records, future = running.pop(id(self._next_from(finished)))
+        running: dict[int, tuple[PrefectFuture[Any], int]] = {}
+        while batches or running:
+            while batches and len(running) < self.in_flight:
+                future = self.runner.submit(task, {"batch": batches[0]})
+                running[id(future)] = future, len(batches.pop(0).records)
+                future.add_done_callback(finished.put)
+            future, n_records = running.pop(id(self._next_from(finished)))
             result = _result_of(future)
             progress().advance(n_records)
-            return position, result, future.state
-
-        for position in range(len(batches)):
-            if len(running) >= self.in_flight:
-                yield next_result()
-            batch = batches.pop(0)
-            future = self.runner.submit(task, {"batch": batch})
-            running[id(future)] = position, len(batch.records), future
-            future.add_done_callback(finished.put)
-        while running:
-            yield next_result()
+            yield result, future.state
 
     def _next_from(self, finished: SimpleQueue[Result]) -> Result:
         """Dask would wait for ever for a worker to come back."""
@@ -104,12 +98,8 @@ def _on_dask(address: str, workers: int | None) -> Iterator[Executor]:
             ) from None
         n_threads = max(sum(runner.client.nthreads().values()), 1)
         try:
-            yield Executor(
-                runner,
-                workers or n_threads,
-                workers or 2 * n_threads,
-                lambda: bool(runner.client.nthreads()),
-            )
+            in_flight = workers or 2 * n_threads
+            yield Executor(runner, workers or n_threads, in_flight, runner.client.nthreads)
         finally:
             runner.client.close()  # drops the tasks that are still waiting
 

@@ -1,28 +1,30 @@
-"""What the flows have in common: their MLflow run, their log and their summary in Prefect."""
+"""Start flow runs, now or on a schedule, and give each its MLflow run, its log and its summary."""
 
 import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar, cast
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import httpx
-from prefect import get_run_logger
+from prefect import Flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.exceptions import TerminationSignal
 from prefect.runtime import flow_run
-from prefect.utilities.annotations import opaque
+from prefect.schedules import Cron, Schedule
+from prefect.types.entrypoint import EntrypointType
+from tzlocal import get_localzone_name
 
-from eigenbeat.core.errors import EigenbeatError
-from eigenbeat.runtime.batch import Batch
+from eigenbeat.core.errors import EigenbeatError, UsageError
 from eigenbeat.runtime.progress import progress
 from eigenbeat.runtime.summary import RunSummary
 from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
+from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.models import model_hash
-from eigenbeat.tracking.runs import TrackedRun, tracked, without_password
-
-Value = TypeVar("Value")
+from eigenbeat.tracking.runs import TrackedRun, without_password
 
 logger = logging.getLogger("eigenbeat")
 
@@ -38,46 +40,34 @@ class RecordsFailedError(EigenbeatError):
         return f"{self.args[0]} of the records failed; the others are done"
 
 
-def unwalked(argument: Value) -> Value:
-    """Spare Prefect its search for futures in a large argument. The task gets the plain value."""
-    return cast(Value, opaque(argument))
-
-
 @contextmanager
 def tracked_flow(
     files: Files, command: str, sources: Sequence[str], settings: Settings
 ) -> Iterator[TrackedRun]:
     """An MLflow run for the flow, and our notices in the flow's log."""
-    relay = _Relay(get_run_logger())
-    logger.addHandler(relay)
+    logger.addHandler(relay := _Relay())
     try:
-        with tracked(files, command) as run:
+        with TrackedRun(files, command) as run:
             run.log_inputs(sources, settings)
             run.tag("prefect.flow_run_id", str(flow_run.id))
             yield run
-        if run.id:
-            progress().tracked_as(run.id, run.store)
+        progress().mlflow_run = (run.id, run.store) if run.id else None
     finally:
         logger.removeHandler(relay)
 
 
 def log_summary(run: TrackedRun, summary: RunSummary, settings: Settings) -> None:
-    run.has_failed_records = summary.n_failed > 0
-    run.log_parameters(
-        {"data_fingerprint": summary.data_fingerprint, "model_hash": model_hash(settings.run.model)}
-    )
+    run.flag_failed_records(summary.n_failed)
+    model = model_hash(settings.run.model)
+    run.log_parameters({"data_fingerprint": summary.data_fingerprint, "model_hash": model})
     run.tag("out", without_password(summary.out))
     run.log_metrics(summary.metrics())
     run.log_table("scores", summary.record_scores)
     run.log_table("scores_by_database", summary.scores)
-    if summary.report:
-        run.link_report(summary.report)
-
-
-def log_record_errors(batch: Batch) -> None:
-    for record, work in batch.records.items():
-        for step, cause in work.errors.items():
-            get_run_logger().warning("%s, %s: %s", record, step, cause)
+    if report := summary.report:
+        url = report if "://" in report else Path(report).as_uri()
+        run.tag("report", url)
+        run.tag("mlflow.note.content", f"Report: <{url}>")
 
 
 def publish(key: str, lines: Iterable[str]) -> None:
@@ -92,18 +82,52 @@ def publish(key: str, lines: Iterable[str]) -> None:
         logger.warning("The Prefect server did not take the summary (%s)", error)
 
 
-def is_termination(error: BaseException) -> bool:
-    return isinstance(error, TerminationSignal)
+def call_flow(flow: Flow[..., Any], arguments: dict[str, Any]) -> Any:
+    """For the command line: what the flow returns, also when some of its records failed."""
+    try:
+        return flow(**arguments)
+    except RecordsFailedError as error:
+        return error.outcome
+    except TerminationSignal:
+        raise KeyboardInterrupt from None
+    except httpx.HTTPError as error:
+        raise EigenbeatError(
+            f"the Prefect server stopped answering ({error}); what is stored is kept"
+        ) from None
 
 
-def is_unreachable(error: BaseException) -> bool:
-    return isinstance(error, httpx.HTTPError)
+def checked_schedule(cron: str, timezone: str | None) -> Schedule:
+    """By default in this machine's time zone, as cron itself is."""
+    zone = timezone or get_localzone_name() or "UTC"
+    try:
+        ZoneInfo(zone)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise UsageError(f"no time zone {zone!r}; give a name such as Europe/Oslo") from None
+    try:
+        return Cron(cron, timezone=zone)
+    except ValueError:
+        raise UsageError(
+            f'{cron!r} is not a cron schedule; give five fields, as in "0 2 * * *" for 02:00 daily'
+        ) from None
+
+
+def serve(flow: Flow[..., Any], schedule: Schedule, parameters: dict[str, Any]) -> None:
+    """Runs until it is interrupted, and then pauses the schedule. One run at a time."""
+    flow.serve(
+        name=f"schedule-{digest(parameters['out'])[:8]}",
+        description=f"Keeps a result folder up to date, at {schedule.cron} ({schedule.timezone}).",
+        schedule=schedule,
+        parameters=parameters,
+        entrypoint_type=EntrypointType.MODULE_PATH,
+        limit=1,
+        print_starting_message=False,
+    )
 
 
 class _Relay(logging.Handler):
-    def __init__(self, target: "logging.Logger | logging.LoggerAdapter[logging.Logger]") -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self._target = target
+        self._target = get_run_logger()
 
     def emit(self, record: logging.LogRecord) -> None:
         self._target.log(record.levelno, "%s", record.getMessage())

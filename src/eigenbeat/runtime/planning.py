@@ -5,19 +5,22 @@ from collections.abc import Collection, Iterable, Sequence
 from eigenbeat import __version__
 from eigenbeat.core.errors import UsageError
 from eigenbeat.readers.source import SourceRecord
-from eigenbeat.runtime.batch import Batch, RecordWork, identify
-from eigenbeat.runtime.staleness import AnalysisSpec, read_footers
+from eigenbeat.runtime.batch import Batch, RecordWork, Works, identify
+from eigenbeat.runtime.staleness import AnalysisSpec, notes_and_keys
 from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
 from eigenbeat.store.fingerprints import UNKNOWN, Fingerprint, signal_hash, stamp_of, still_exists
-from eigenbeat.store.marker import write_marker
 from eigenbeat.store.models import model_hash
+from eigenbeat.store.ownership import Lock, write_marker
 from eigenbeat.store.parts import RecordId, take_inventory, update_part
 from eigenbeat.store.tables import SCHEMAS, RecordNote
 
 MAX_RECORDS_IN_A_BATCH = 250  # however short they are, a crash should not cost more
 _BATCHES_FOR_EACH_WORKER = 4  # so that workers finish close together
+_WORKERS_OF_A_FIT = 8  # sizes its batches; fixed, so that the model does not depend on the machine
 _MIN_BATCH_VALUES = 500_000  # some 0.3 s of work: less would not pay for its tasks and files
+
+_Specs = dict[str, AnalysisSpec]  # by database
 
 
 class Plan(list[Batch]):
@@ -30,26 +33,22 @@ class Plan(list[Batch]):
 
 
 def make_plan(
-    sources: Sequence[SourceRecord],
-    settings: Settings,
-    files: Files,
-    lock_token: str,
-    n_workers: int,
-    prune: bool,
+    sources: Sequence[SourceRecord], settings: Settings, lock: Lock, n_workers: int, prune: bool
 ) -> Plan:
     """Check the stored files, find what is out of date, and note the settings in the folder.
 
     A stored record keeps its part. New records fill up the last part, then start new ones.
     """
-    specs, limit = _specs(sources, settings), settings.run.batch_values
+    specs = _specs(sources, settings, model_hash(settings.run.model))
+    files, limit = Files(lock.location), settings.run.batch_values
     new = {identify(source): source for source in sources}
     locations = {source.location for source in sources}
     tables_by_part = take_inventory(files)
-    todo: dict[int, dict[RecordId, RecordWork]] = {}
+    todo: dict[int, Works] = {}
     gone: dict[int, list[RecordId]] = {}
     part, last_part = 0, list[int]()
     for part, tables in tables_by_part.items():
-        (notes, stored_keys), last_part = read_footers(files, part, tables), []
+        (notes, stored_keys), last_part = notes_and_keys(files, part, tables), []
         for record, keys in stored_keys.items():
             note, source = notes.get(record), new.pop(record, None)
             last_part.append(source.n_values if source else limit)
@@ -62,17 +61,24 @@ def make_plan(
     if last_part and not (groups and _has_room(last_part, groups[0], limit)):
         part += 1
     for number, group in enumerate(groups, part):
-        fresh = {identify(each): RecordWork(each, specs[each.database], {}) for each in group}
-        todo.setdefault(number, {}).update(fresh)
+        todo.setdefault(number, {}).update(_new_work(group, specs))
     for part, records in gone.items() if prune else ():
         _prune(files, part, tables_by_part[part], records)
         for record in todo.get(part, {}).keys() & records:  # still listed, so it will fail
             todo[part][record].keys.clear()
     write_marker(files, {"version": __version__, "settings": settings.model_dump(mode="json")})
-    plan = Plan(Batch(files.location, lock_token, settings.run, *entry) for entry in todo.items())
+    plan = Plan(Batch(lock, settings.run, *entry) for entry in todo.items())
     plan.sort(key=lambda batch: -sum(work.source.n_values for work in batch.records.values()))
     plan.n_gone = sum(map(len, gone.values()))
     return plan
+
+
+def plan_fit(sources: Sequence[SourceRecord], settings: Settings) -> list[Batch]:
+    """All records, in batches that are numbered in order and write to no folder."""
+    specs = _specs(sources, settings, model="")
+    groups = split_into_batches(sources, settings.run.batch_values, _WORKERS_OF_A_FIT)
+    nowhere = Lock("", "")
+    return [Batch(nowhere, settings.run, n, _new_work(g, specs)) for n, g in enumerate(groups)]
 
 
 def split_into_batches(
@@ -92,13 +98,14 @@ def split_into_batches(
     return batches
 
 
-def _specs(sources: Iterable[SourceRecord], settings: Settings) -> dict[str, AnalysisSpec]:
-    model = model_hash(settings.run.model)
-    examples = {source.database: source for source in sources}
-    return {
-        name: AnalysisSpec(settings.with_fallbacks(source.settings), model)
-        for name, source in examples.items()
-    }
+def _specs(sources: Iterable[SourceRecord], settings: Settings, model: str) -> _Specs:
+    """The user's settings, over the catalogue's for each database."""
+    catalogued = {source.database: source.settings for source in sources}
+    return {name: AnalysisSpec(settings.with_fallbacks(s), model) for name, s in catalogued.items()}
+
+
+def _new_work(sources: Iterable[SourceRecord], specs: _Specs) -> Works:
+    return {identify(source): RecordWork(source, specs[source.database], {}) for source in sources}
 
 
 def _has_room(sizes: list[int], batch: list[SourceRecord], max_values: int) -> bool:

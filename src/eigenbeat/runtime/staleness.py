@@ -14,7 +14,7 @@ from eigenbeat.ecg.registry import STEPS, steps_to_store
 from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
 from eigenbeat.store.fingerprints import Fingerprint, digest
-from eigenbeat.store.parts import RecordId, read_notes
+from eigenbeat.store.parts import RecordId, read_footer
 from eigenbeat.store.tables import RECORDS, RecordNote
 
 READER_VERSION = 1  # raise it when the same file would be read differently
@@ -87,13 +87,14 @@ class AnalysisSpec:
         return self._known[names]
 
 
-def read_footers(
+def notes_and_keys(
     files: Files, part: int, tables: Collection[str]
 ) -> tuple[dict[RecordId, RecordNote], dict[RecordId, dict[str, str]]]:
     """Each record's note, and its stored keys by step. `tables` have a file for this part."""
 
     def footer(table: str) -> dict[RecordId, Any]:
-        return read_notes(files, table, part) if table in tables else {}
+        entries = read_footer(files, table, part) if table in tables else {}
+        return {record: entry.note for record, entry in entries.items()}
 
     notes = {record: RecordNote(**note) for record, note in footer(RECORDS.name).items()}
     keys: dict[RecordId, dict[str, str]] = {record: {} for record in notes}

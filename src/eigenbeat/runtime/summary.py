@@ -12,10 +12,9 @@ from eigenbeat.ecg.scoring.summary import summarise_scores
 from eigenbeat.ecg.scoring.tables import SCORES
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.runtime.batch import StepTally, identify
-from eigenbeat.store.files import Files
 from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.folder import ResultFolder
-from eigenbeat.store.parts import RecordId, count_rows
+from eigenbeat.store.parts import RecordId
 from eigenbeat.store.tables import RECORDS, SCHEMAS
 
 _STEP_OF_TARGET = {"beats": "detection", "fetal_beats": "separation", "acceptable": "quality"}
@@ -39,9 +38,6 @@ class Effort:
             total.computed += tally.computed
             total.seconds += tally.seconds
 
-    def computed_steps(self) -> list[str]:
-        return [step for step, tally in self.steps.items() if tally.computed]
-
 
 @dataclass
 class RunSummary:
@@ -53,7 +49,7 @@ class RunSummary:
     out: str
     effort: Effort
     statuses: Counter[str]
-    problems: dict[RecordId, tuple[str, str]]
+    problems: list[str]
     duration_s: float
     counts: dict[str, int]
     record_scores: pa.Table
@@ -121,9 +117,6 @@ class RunSummary:
             within = f" within {row['tolerance_ms']:g} ms" if row["tolerance_ms"] else ""
             yield f"{row['database']}, {thing}{within}: {', '.join(shares)}"
 
-    def problem_sentences(self) -> list[str]:
-        return [f"{status}: {cause}" for status, cause in self.problems.values()]
-
     def _effort_sentences(self) -> Iterator[str]:
         n_current = self.n_records - self.effort.n_processed
         if not self.effort.n_processed:
@@ -141,37 +134,28 @@ class RunSummary:
             yield "Nothing to recompute: their contents are unchanged"
 
 
-def summarise(files: Files, sources: Collection[SourceRecord], effort: Effort) -> RunSummary:
-    folder, asked_for = ResultFolder(files.location), set(map(identify, sources))
+def summarise(out: str, sources: Collection[SourceRecord], effort: Effort) -> RunSummary:
+    folder, asked_for = ResultFolder(out), set(map(identify, sources))
     columns = ["database", "record", "status", "error", "warning", "duration_s", "stale_steps"]
     rows = folder.table(RECORDS, columns).to_pylist()
     records = {record: row for row in rows if (record := _id(row)) in asked_for}
     current = {step: _current(records, step) for step in ("scoring", *_STEP_OF_TARGET.values())}
-    per_record = [field.name for field in SCORES.arrow if not pa.types.is_list(field.type)]
+    errors = [f"{row['status']}: {row['error']}" for row in records.values() if row["error"]]
+    warned = {record: row["warning"] for record, row in records.items() if not row["error"]}
     hashes = [(record, note.signal) for record, note in folder.notes() if record in asked_for]
     return RunSummary(
-        out=folder.files.location,
+        out=out,
         effort=effort,
         statuses=Counter(row["status"] for row in records.values()),
-        problems={
-            _id(row): _problem(row)
-            for row in sorted(records.values(), key=lambda row: row["status"] == "ok")
-            if row["error"] or row["warning"]
-        },
+        problems=errors + [f"warning: {record}: {text}" for record, text in warned.items() if text],
         duration_s=sum(row["duration_s"] or 0 for row in records.values()),
         counts={
-            table: _count(folder, table, current[_STEP_OF_TARGET[table]])
+            table: folder.count_rows(SCHEMAS[table], current[_STEP_OF_TARGET[table]])
             for table in ("beats", "fetal_beats")
         },
-        record_scores=_current_scores(folder.table(SCORES, per_record), current),
+        record_scores=_current_scores(folder, current),
         data_fingerprint=digest(sorted(hashes)),
     )
-
-
-def _problem(row: dict[str, Any]) -> tuple[str, str]:
-    if row["error"]:
-        return row["status"], row["error"]
-    return "warning", f"{row['database']}/{row['record']}: {row['warning']}"
 
 
 def _id(row: dict[str, Any]) -> RecordId:
@@ -187,15 +171,11 @@ def _current(records: dict[RecordId, dict[str, Any]], step: str) -> set[RecordId
     }
 
 
-def _current_scores(scores: pa.Table, current: dict[str, set[RecordId]]) -> pa.Table:
+def _current_scores(folder: ResultFolder, current: dict[str, set[RecordId]]) -> pa.Table:
     def is_current(row: dict[str, Any]) -> bool:
         scored = _STEP_OF_TARGET.get(row["target"].removesuffix("_strict"), "scoring")
         return _id(row) in current["scoring"] and _id(row) in current[scored]
 
+    scores = folder.table(SCORES, [f.name for f in SCORES.arrow if not pa.types.is_list(f.type)])
     rows = scores.select(["database", "record", "target"]).to_pylist()
     return scores.filter(pa.array(map(is_current, rows), pa.bool_()))
-
-
-def _count(folder: ResultFolder, table: str, records: Collection[RecordId]) -> int:
-    parts = (count_rows(folder.files, table, part) for part in folder.parts(SCHEMAS[table]))
-    return sum(n for part in parts for record, n in part.items() if record in records)

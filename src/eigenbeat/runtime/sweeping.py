@@ -4,7 +4,6 @@ import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from eigenbeat.ecg.registry import STEPS
@@ -13,7 +12,6 @@ from eigenbeat.runtime.summary import RunSummary
 from eigenbeat.store.files import Files
 from eigenbeat.store.fingerprints import UNKNOWN, digest
 from eigenbeat.store.folder import ResultFolder
-from eigenbeat.store.models import model_hash
 from eigenbeat.store.parts import list_parts, part_name
 from eigenbeat.store.tables import RECORDS
 
@@ -29,11 +27,9 @@ _LONGEST_FOLDER_NAME = 80
 @dataclass(frozen=True)
 class Point:
     values: dict[str, Any]
+    spec: AnalysisSpec
     summary: RunSummary
-
-    @cached_property
-    def metrics(self) -> dict[str, float]:
-        return self.summary.metrics()
+    metrics: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -75,11 +71,9 @@ def reuse_tables(files: Files, spec: AnalysisSpec, earlier: Sequence[Point]) -> 
     folders = [ResultFolder(point.summary.out) for point in earlier]
     wanted = spec.keys(UNKNOWN, {})
     holders = {RECORDS.name: folders[0]}
-    for folder in folders:
+    for point, folder in zip(earlier, folders, strict=True):
         if folder.records == folders[0].records:  # each record in the same part
-            keys = AnalysisSpec(folder.settings, model_hash(folder.settings.run.model)).keys(
-                UNKNOWN, {}
-            )
+            keys = point.spec.keys(UNKNOWN, {})
             steps = [step for step in spec.steps if keys[step] == wanted[step]]
             holders |= {schema.name: folder for step in steps for schema in STEPS[step].writes}
     for table, folder in holders.items():

@@ -1,26 +1,25 @@
 """Supervised worker processes, so that a record that hangs or crashes one fails alone.
 
 A Prefect task, in a thread here or on a Dask worker, acquires a worker and sends it calls. The
-worker says which record it is busy with, and loads neither Prefect nor MLflow.
+worker, which runs this module as its program, says which record it is busy with. It loads neither
+Prefect nor MLflow, and is started before this process loads its own heavy libraries.
 """
-
-from __future__ import annotations
 
 import os
 import signal
 import socket
 import subprocess
+import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+import traceback
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from eigenbeat.core.errors import EigenbeatError
-from eigenbeat.system.processes import start_child, stop_child
-
-if TYPE_CHECKING:  # workers are started before the heavy libraries are loaded
-    from eigenbeat.store.parts import RecordId
+from eigenbeat.system.processes import follow_parent, loading_libraries, start_child, stop_child
 
 Result = TypeVar("Result")
 
@@ -33,7 +32,7 @@ _ONE_THREAD = dict.fromkeys(
 class WorkerLostError(EigenbeatError):
     """The worker died or ran out of time. `record` is what it was busy with, if anything."""
 
-    def __init__(self, cause: str, record: RecordId | None = None, timed_out: bool = False) -> None:
+    def __init__(self, cause: str, record: Any = None, timed_out: bool = False) -> None:
         super().__init__(cause)
         self.record, self.timed_out = record, timed_out
 
@@ -70,31 +69,6 @@ class Worker:
         cause = f"no result after {timeout_s:g} s; raise run.timeout_s if it needs longer"
         raise WorkerLostError(cause, record, timed_out=True)
 
-    def call_on_records(
-        self,
-        function: Callable[..., Result],
-        records: Sequence[RecordId],
-        *arguments: Any,
-        timeout_s: float,
-    ) -> tuple[Result, dict[RecordId, str]]:
-        """Call `function(records, ...)` until it ends, leaving out records that stop the worker.
-
-        Returns the result, and the cause for each record that was left out. A crash may have
-        another cause, so a record is left out only after its second one, or after a time-out.
-        """
-        lost: dict[RecordId, str] = {}
-        suspects: set[RecordId] = set()
-        while True:
-            remaining = [record for record in records if record not in lost]
-            try:
-                return self.call(function, remaining, *arguments, timeout_s=timeout_s), lost
-            except WorkerLostError as error:
-                if error.record is None:
-                    raise
-                if error.timed_out or error.record in suspects:
-                    lost[error.record] = str(error)
-                suspects.add(error.record)
-
     def stop(self) -> None:
         self._stopped = True
         stop_child(self._process)
@@ -125,8 +99,7 @@ class WorkerPool:
         """Let workers load their libraries while something else starts."""
         with self._lock:
             self._stopped = False
-            while len(self._all) < n_workers:
-                self._add_worker()
+            self._grow(n_workers - len(self._all))
 
     @contextmanager
     def acquire(self) -> Iterator[Worker]:
@@ -134,7 +107,7 @@ class WorkerPool:
             if self._stopped:
                 raise RunStoppedError("the run was stopped")
             if not self._idle:
-                self._add_worker()
+                self._grow(1)
             worker = self._idle.pop()
         try:
             yield worker
@@ -151,18 +124,13 @@ class WorkerPool:
                 worker.stop()
             self._all, self._idle = [], []
 
-    def _add_worker(self) -> None:
-        worker = Worker()
-        self._all.append(worker)
-        self._idle.append(worker)
+    def _grow(self, n_workers: int) -> None:
+        for _ in range(n_workers):
+            self._all.append(worker := Worker())
+            self._idle.append(worker)
 
 
 POOL = WorkerPool()
-
-
-def acquire_worker() -> AbstractContextManager[Worker]:
-    """For tasks: Dask pickles the globals that a task names, and must not pickle the pool."""
-    return POOL.acquire()
 
 
 def available_cores() -> int:
@@ -172,10 +140,30 @@ def available_cores() -> int:
 def _start_process() -> tuple[subprocess.Popen[bytes], Connection]:
     ours, theirs = socket.socketpair()
     with theirs:
-        process = start_child(
-            "eigenbeat.runtime.worker_process",
-            [str(theirs.fileno())],
-            pass_fds=[theirs.fileno()],
-            env=os.environ | _ONE_THREAD,
-        )
+        handle, env = theirs.fileno(), os.environ | _ONE_THREAD
+        process = start_child(__name__, [str(handle)], pass_fds=[handle], env=env)
     return process, Connection(ours.detach())
+
+
+def _answer_calls(connection: Connection) -> None:
+    with loading_libraries():  # now, while the run is still starting
+        from eigenbeat.runtime.computing import WATCHDOG
+
+    WATCHDOG.connect(lambda record: connection.send(("busy", record)))
+    while True:
+        function, arguments = connection.recv()
+        try:
+            answer = ("returned", function(*arguments))
+        except EigenbeatError as error:
+            answer = ("raised", error)
+        except Exception:
+            answer = ("raised", RuntimeError(traceback.format_exc()))
+        connection.send(answer)
+
+
+if __name__ == "__main__":
+    follow_parent()
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")
+    with suppress(EOFError, ConnectionError):
+        _answer_calls(Connection(int(sys.argv[1])))

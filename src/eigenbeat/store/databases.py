@@ -1,6 +1,7 @@
 """The SQLite files behind the embedded Prefect and MLflow."""
 
 import hashlib
+import os
 import sqlite3
 import tempfile
 import time
@@ -9,14 +10,15 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from eigenbeat.store.files import PRIVATE, Files, replace_file
-from eigenbeat.system.user_folders import user_cache, user_state
+from eigenbeat.system.user_folders import user_cache
 
 
 def service_folder(files: Files) -> Path:
     """The databases' folder. SQLite needs a disk, so for a remote folder it is a local one."""
     if files.local_path:
         return files.local_path
-    return user_state() / hashlib.sha256(files.location.encode()).hexdigest()[:16]
+    state = Path(os.environ.get("XDG_STATE_HOME") or "~/.local/state", "eigenbeat").expanduser()
+    return state / hashlib.sha256(files.location.encode()).hexdigest()[:16]
 
 
 def prefect_folder(files: Files) -> Path:

@@ -40,10 +40,6 @@ class Files:
     def locate(self, name: str) -> str:
         return f"{self.location}/{name}"
 
-    def exists(self, name: str) -> bool:
-        with self._as_store_error("reach", name):
-            return bool(self._store.exists(self._path(name)))
-
     def stamps(self, folder: str) -> dict[str, str]:
         """Each file below `folder`, with a text that changes whenever the file is written."""
         with self._as_store_error("list", folder):

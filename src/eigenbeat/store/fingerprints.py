@@ -34,11 +34,7 @@ def digest(value: object) -> str:
 def stamp_of(source: SourceRecord) -> str:
     """While this stays the same, the files need not be read to know that they have not changed."""
     labels = digest([source.label_kinds, _stamps(source.label_files)])
-    return f"{signal_stamp(source)} {labels}"
-
-
-def signal_stamp(source: SourceRecord) -> str:
-    return digest(_stamps(source.files))
+    return f"{digest(_stamps(source.files))} {labels}"
 
 
 def signal_hash(source: SourceRecord) -> str:

@@ -10,21 +10,14 @@ from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files, absolute_location
 
 
-def model_bytes(location: str) -> bytes:
-    content = _read(*_split(location))
-    if content is None:
-        raise UsageError(f"{location}: no such model file; make one with `eigenbeat fit`")
-    return content
-
-
 def load_model(location: str | None) -> PopulationModel | None:
     """None stands for the model that is shipped."""
-    return None if location is None else _parse(model_bytes(location), location)
+    return None if location is None else _parse(_model_bytes(location), location)
 
 
 def model_hash(location: str | None) -> str:
     """Covers the shipped networks too, so that training them again makes old results stale."""
-    content = default_model().to_bytes() if location is None else model_bytes(location)
+    content = default_model().to_bytes() if location is None else _model_bytes(location)
     shipped = sorted(resources.files("eigenbeat.data").iterdir(), key=lambda file: file.name)
     networks = [file.read_bytes() for file in shipped if file.name.endswith(".npz")]
     return hashlib.sha256(b"".join([content, *networks])).hexdigest()[:16]
@@ -34,7 +27,7 @@ def keep_model(settings: Settings, files: Files) -> Settings:
     """Copy the model beside the results, where every worker and any later run can reach it."""
     if settings.run.model is None:
         return settings
-    content = model_bytes(settings.run.model)
+    content = _model_bytes(settings.run.model)
     name = f"models/{model_hash(settings.run.model)}.json"
     if files.read(name) != content:
         files.write(name, content)
@@ -43,8 +36,8 @@ def keep_model(settings: Settings, files: Files) -> Settings:
 
 def model_destination(location: str) -> tuple[Files, str]:
     """The folder and name for a new model file. It may replace a model, but no other file."""
-    files, name = _split(location)
-    if content := _read(files, name):
+    files, name, content = _look_up(location)
+    if content:
         try:
             _parse(content, location)
         except UsageError:
@@ -54,14 +47,18 @@ def model_destination(location: str) -> tuple[Files, str]:
     return files, name
 
 
-def _split(location: str) -> tuple[Files, str]:
+def _model_bytes(location: str) -> bytes:
+    if (content := _look_up(location)[2]) is None:
+        raise UsageError(f"{location}: no such model file; make one with `eigenbeat fit`")
+    return content
+
+
+def _look_up(location: str) -> tuple[Files, str, bytes | None]:
+    """A file's folder, name and content."""
     folder, _, name = absolute_location(location).rpartition("/")
-    return Files(folder or "/"), name
-
-
-def _read(files: Files, name: str) -> bytes | None:
+    files = Files(folder or "/")
     try:
-        return files.read(name)
+        return files, name, files.read(name)
     except StoreError as error:
         raise UsageError(str(error)) from error
 

@@ -21,7 +21,7 @@ import pyarrow.parquet as pq
 from eigenbeat.core.errors import StoreError
 from eigenbeat.core.table_schema import TableSchema
 from eigenbeat.store.files import PRIVATE, Files
-from eigenbeat.store.marker import FORMAT_VERSION, refuse_newer_format
+from eigenbeat.store.ownership import FORMAT_VERSION, refuse_newer_format
 from eigenbeat.store.tables import SCHEMAS
 
 _PART_NAME = re.compile(r"tables/(\w+)/part-(\d{6})\.parquet")
@@ -50,6 +50,11 @@ class StoredRows(NamedTuple):
     note: Any
 
 
+class FooterEntry(NamedTuple):
+    n_rows: int
+    note: Any
+
+
 class DamagedPartError(StoreError):
     """A part file that is not as it was written."""
 
@@ -67,16 +72,14 @@ def list_parts(files: Files, folder: str = "tables") -> dict[tuple[str, int], st
     }
 
 
-def read_notes(files: Files, table: str, part: int) -> dict[RecordId, Any]:
-    """Only the footer is read."""
-    entries = _read_footer(files, part_name(table, part))
-    return {RecordId(database, record): note for database, record, _, note in entries}
-
-
-def count_rows(files: Files, table: str, part: int) -> dict[RecordId, int]:
-    """Only the footer is read."""
-    entries = _read_footer(files, part_name(table, part))
-    return {RecordId(database, record): n_rows for database, record, n_rows, _ in entries}
+def read_footer(files: Files, table: str, part: int) -> dict[RecordId, FooterEntry]:
+    """Only the end of the file is read."""
+    name = part_name(table, part)
+    with files.open(name) as file:
+        try:
+            return _footer_entries(pq.read_metadata(file), files.locate(name))
+        except (pa.ArrowException, OSError) as error:
+            raise _damaged(files.locate(name), error) from error
 
 
 def read_part(files: Files, table: str, part: int) -> dict[RecordId, StoredRows]:
@@ -96,8 +99,8 @@ def read_part(files: Files, table: str, part: int) -> dict[RecordId, StoredRows]
     if table in SCHEMAS:
         rows = with_columns(rows, SCHEMAS[table].arrow)
     rows, stored, start = rows.drop_columns(list(RecordId._fields)), {}, 0
-    for database, record, n_rows, note in entries:
-        stored[RecordId(database, record)] = StoredRows(rows.slice(start, n_rows), note)
+    for record, (n_rows, note) in entries.items():
+        stored[record] = StoredRows(rows.slice(start, n_rows), note)
         start += n_rows
     return stored
 
@@ -132,9 +135,8 @@ def take_inventory(files: Files) -> dict[int, set[str]]:
     stamps = list_parts(files)
     unchecked = [key for key, stamp in stamps.items() if verified.get(part_name(*key)) != stamp]
     with ThreadPoolExecutor(_PARALLEL_READS) as threads:
-        is_damaged = list(threads.map(lambda key: _is_damaged(files, *key), unchecked))
-    for key in compress(unchecked, is_damaged):
-        _move_aside(files, *key)
+        is_moved = threads.map(lambda key: _move_aside_if_damaged(files, *key), unchecked)
+    for key in compress(unchecked, is_moved):
         del stamps[key]
     if unchecked:
         sound = {part_name(*key): stamp for key, stamp in stamps.items()}
@@ -145,20 +147,17 @@ def take_inventory(files: Files) -> dict[int, set[str]]:
     return dict(sorted(tables_by_part.items()))
 
 
-def _is_damaged(files: Files, table: str, part: int) -> bool:
+def _move_aside_if_damaged(files: Files, table: str, part: int) -> bool:
     try:
         read_part(files, table, part)
     except DamagedPartError:
+        name = part_name(table, part)
+        kept_as = f"{_DAMAGED}/{table}-{part:06d}-{uuid.uuid4().hex[:8]}"
+        files.write(kept_as, files.read(name) or b"")
+        files.remove(name)
+        logger.warning("%s was damaged; it is kept as %s", files.locate(name), kept_as)
         return True
     return False
-
-
-def _move_aside(files: Files, table: str, part: int) -> None:
-    name = part_name(table, part)
-    kept_as = f"{_DAMAGED}/{table}-{part:06d}-{uuid.uuid4().hex[:8]}"
-    files.write(kept_as, files.read(name) or b"")
-    files.remove(name)
-    logger.warning("%s was damaged; it is kept as %s", files.locate(name), kept_as)
 
 
 def _with_checksum(content: bytes) -> bytes:
@@ -168,25 +167,17 @@ def _with_checksum(content: bytes) -> bytes:
     return before + seal + b"%08x" % zlib.crc32(before + after) + after
 
 
-def _read_footer(files: Files, name: str) -> list[list[Any]]:
-    with files.open(name) as file:
-        try:
-            return _footer_entries(pq.read_metadata(file), files.locate(name))
-        except (pa.ArrowException, OSError) as error:
-            raise _damaged(files.locate(name), error) from error
-
-
-def _footer_entries(metadata: pq.FileMetaData, location: str) -> list[list[Any]]:
+def _footer_entries(metadata: pq.FileMetaData, location: str) -> dict[RecordId, FooterEntry]:
     try:
         footer = json.loads(metadata.metadata[_FOOTER_KEY])
         version = int(footer["format_version"])
     except (KeyError, TypeError, ValueError) as error:
         raise _damaged(location, "its footer has no notes") from error
     refuse_newer_format(version, location)
-    entries: list[list[Any]] = footer.get("records")
+    entries = footer.get("records")
     if footer.get("crc") != _crc(entries) or sum(e[2] for e in entries) != metadata.num_rows:
         raise _damaged(location, "its footer does not match its rows")
-    return entries
+    return {RecordId(*entry[:2]): FooterEntry(*entry[2:]) for entry in entries}
 
 
 def _crc(entries: object) -> int:

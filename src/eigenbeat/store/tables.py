@@ -1,6 +1,6 @@
 """The tables of a result folder: those of the steps, and the records table with its notes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -8,6 +8,7 @@ import pyarrow as pa
 from eigenbeat.core.recording import Recording
 from eigenbeat.core.table_schema import Column, TableSchema
 from eigenbeat.ecg.registry import STEPS
+from eigenbeat.ecg.step import Tables
 
 RECORDS = TableSchema(
     "records",
@@ -67,10 +68,11 @@ def facts_of(recording: Recording) -> dict[str, Any]:
     }
 
 
-def as_stored(recording: Recording, tables: Mapping[str, pa.Table]) -> dict[str, pa.Table]:
-    """A recording's tables as a run would store them, after its row of the records table."""
-    row = RECORDS.from_rows([{"status": "ok", **facts_of(recording)}])
+def as_stored(recording: Recording, of_steps: Iterable[Tables]) -> Tables:
+    """The steps' tables as a run would store them, after the recording's row of `records`."""
+    row = {RECORDS.name: RECORDS.from_rows([{"status": "ok", **facts_of(recording)}])}
     return {
         name: SCHEMAS[name].identified([(recording.database, recording.name, table)])
-        for name, table in {RECORDS.name: row, **tables}.items()
+        for tables in (row, *of_steps)
+        for name, table in tables.items()
     }

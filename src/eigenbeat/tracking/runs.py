@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Self
 
 import mlflow
 import pyarrow as pa
@@ -29,21 +29,36 @@ logger = logging.getLogger("eigenbeat")
 
 
 class TrackedRun:
-    """After MLflow's first failure the user is told, and further calls do nothing."""
+    """A run on the server that MLFLOW_TRACKING_URI names, or else in the folder of `files`.
 
-    def __init__(self, files: Files) -> None:
+    It ends with its `with` block. After MLflow's first failure the user is told, and further calls
+    do nothing.
+    """
+
+    def __init__(
+        self, files: Files, command: str, name: str = "", parent: "TrackedRun | None" = None
+    ) -> None:
+        server, folder = os.environ.get("MLFLOW_TRACKING_URI"), service_folder(files)
+        self.store = without_password(server) if server else str(folder / DATABASE)
         self.id: str | None = None
-        self.has_failed_records = False
-        self._files = files
-        self._server = os.environ.get("MLFLOW_TRACKING_URI")
-        self._client: mlflow.MlflowClient
+        if parent and not parent.id:
+            return
+        name = name or f"{command} {time.strftime('%Y-%m-%d %H:%M:%S')}"
+        tags = {"eigenbeat.version": __version__, "eigenbeat.command": command}
+        tags |= {"mlflow.parentRunId": str(parent.id)} if parent else {}
+        with self._warn_on_failure():
+            self._client = mlflow.MlflowClient(server or embedded_store(folder))
+            experiment = _experiment(self._client, None if server else folder)
+            self.id = self._client.create_run(experiment, tags=tags, run_name=name).info.run_id
 
-    @property
-    def store(self) -> str:
-        """Where the run is kept, without any password."""
-        if not self._server:
-            return str(service_folder(self._files) / DATABASE)
-        return without_password(self._server)
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if isinstance(error, EigenbeatError):
+            self.tag("error", str(error)[:_LONGEST_VALUE])
+        status = "FAILED" if isinstance(error, Exception) else "KILLED" if error else "FINISHED"
+        self._log(lambda run: self._client.set_terminated(run, status))
 
     def log_inputs(self, sources: Iterable[str], settings: Settings) -> None:
         self.log_parameters({"sources": list(map(without_password, sources)), **settings.by_key()})
@@ -62,6 +77,10 @@ class TrackedRun:
         metrics = [Metric(name, float(value), now, 0) for name, value in named.items()]
         self._log(lambda run: self._client.log_batch(run, metrics=metrics))
 
+    def flag_failed_records(self, n_failed: int) -> None:
+        if n_failed:
+            self.tag("eigenbeat.failed_records", "true")
+
     def log_table(self, name: str, table: pa.Table) -> None:
         if table.num_rows:
             self._log(lambda run: self._client.log_table(run, table.to_pydict(), f"{name}.json"))
@@ -77,26 +96,6 @@ class TrackedRun:
 
     def tag(self, key: str, value: str) -> None:
         self._log(lambda run: self._client.set_tag(run, key, value))
-
-    def link_report(self, location: str) -> None:
-        url = location if "://" in location else Path(location).as_uri()
-        self.tag("report", url)
-        self.tag("mlflow.note.content", f"Report: <{url}>")
-
-    def start(self, command: str, name: str, parent: "TrackedRun | None") -> None:
-        if parent and not parent.id:
-            return
-        tags = {"eigenbeat.version": __version__, "eigenbeat.command": command}
-        if parent and parent.id:
-            tags["mlflow.parentRunId"] = parent.id
-        with self._warn_on_failure():
-            folder = None if self._server else service_folder(self._files)
-            self._client = mlflow.MlflowClient(embedded_store(folder) if folder else self._server)
-            experiment = _experiment(self._client, folder)
-            self.id = self._client.create_run(experiment, tags=tags, run_name=name).info.run_id
-
-    def end(self, status: str) -> None:
-        self._log(lambda run: self._client.set_terminated(run, status))
 
     def _log(self, call: Callable[[str], object]) -> None:
         if self.id:
@@ -116,25 +115,6 @@ class TrackedRun:
                 self.store,
                 cause,
             )
-
-
-@contextmanager
-def tracked(
-    files: Files, command: str, name: str = "", parent: TrackedRun | None = None
-) -> Iterator[TrackedRun]:
-    """A run on the server that MLFLOW_TRACKING_URI names, or else in the folder of `files`."""
-    run = TrackedRun(files)
-    run.start(command, name or f"{command} {time.strftime('%Y-%m-%d %H:%M:%S')}", parent)
-    try:
-        yield run
-    except BaseException as error:
-        if isinstance(error, EigenbeatError):
-            run.tag("error", str(error)[:_LONGEST_VALUE])
-        run.end("FAILED" if isinstance(error, Exception) else "KILLED")
-        raise
-    if run.has_failed_records:
-        run.tag("eigenbeat.failed_records", "true")
-    run.end("FINISHED")
 
 
 def without_password(text: str) -> str:
