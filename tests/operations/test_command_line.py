@@ -19,6 +19,7 @@ from tests.operations.harness import (
     as_flags,
     dead_address,
     eigenbeat,
+    faults,
     make_database,
     rows,
     snapshot,
@@ -136,11 +137,15 @@ def test_foreign_and_newer_folders_are_refused_untouched(source, tmp_path, capsy
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "program",
-    ["import eigenbeat; eigenbeat.analyze", "from eigenbeat.cli import app; app(['run', '-h'])"],
+    ("program", "also"),
+    [
+        ("import eigenbeat; eigenbeat.analyze", []),
+        ("from eigenbeat.cli import app; app(['run', '-h'])", ["numpy", "pydantic", "fsspec"]),
+    ],
 )
-def test_help_and_the_python_interface_load_no_heavy_service(program):
-    check = "import sys; assert not {'prefect', 'mlflow', 'matplotlib'} & set(sys.modules)"
+def test_help_and_the_python_interface_load_no_heavy_service(program, also):
+    heavy = {"prefect", "mlflow", "matplotlib", *also}
+    check = f"import sys; assert not {heavy} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", f"{program}; {check}"], check=True, capture_output=True)
 
 
@@ -194,6 +199,17 @@ def test_a_fitted_model_is_logged_and_used(process, source, out, tmp_path):
     summary = process(source, out, {"run.steps": "detection", "run.model": str(model)})
     assert summary.effort.steps["detection"].computed == {"model changed": 3}
     assert exit_status(["fit", str(source), "--out", str(source / "r0.hea")]) == 2
+
+
+def test_a_fit_leaves_out_a_broken_and_a_crashing_record(prefect_api, source, tmp_path):
+    (source / "r1.dat").write_bytes(b"short")
+    env, model = faults(tmp_path / "faults", r2="os.abort()"), tmp_path / "fitted/model.json"
+    output = eigenbeat("fit", source, "--out", model, env=env, status=1, cwd=tmp_path)
+
+    assert "in 1 of 3 records" in output
+    assert "r1.hea" in output
+    assert "r2.hea: the worker died" in output
+    assert mlflow_runs(model.parent)[1][0].data.metrics["records_failed"] == 2
 
 
 def test_a_study_leaves_tables_figures_and_metrics(prefect_api, out):
