@@ -6,24 +6,23 @@ import signal
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from eigenbeat.cli.options import Compute
 from eigenbeat.cli.terminal import Terminal
+from eigenbeat.readers.discovery import discover
+from eigenbeat.readers.source import SourceRecord
 from eigenbeat.runtime.prefect_server import prefect_server
 from eigenbeat.runtime.progress import LISTENER
 from eigenbeat.runtime.workers import POOL, available_cores
+from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files, absolute_location
 from eigenbeat.store.ownership import claim_folder
 from eigenbeat.system.processes import loading_libraries
-
-if TYPE_CHECKING:
-    from eigenbeat.readers.source import SourceRecord
-    from eigenbeat.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -33,13 +32,47 @@ class FlowCall:
     name: str
     sources: list[str]
     out: str
-    settings: "Settings"
+    settings: Settings
     compute: Compute | None = None
 
-    def check(self) -> tuple[Files, list["SourceRecord"]]:
-        """Refuse a wrong call before anything is started. Returns the folder and the records."""
-        from eigenbeat.readers.discovery import discover
+    def run(self, **arguments: Any) -> tuple[Any, Terminal]:
+        """What the flow returns, also when some records failed, and the terminal to print on."""
+        LISTENER.set(terminal := Terminal())
+        files, terminal.records = self._check()
+        with quiet_libraries(), terminal.progress_bar, prefect_server(files) as server:
+            try:
+                if self.compute and not self.compute.scheduler:
+                    n_workers = self.compute.workers or available_cores()
+                    POOL.start(min(n_workers, len(terminal.records)))
+                with loading_libraries():
+                    from eigenbeat.runtime.flow_runs import call_flow
 
+                    flow = self._flow()
+                    import_module("eigenbeat.tracking.embedded").preload_store()
+                server.wait_until_ready()
+                return call_flow(flow, self._arguments() | arguments), terminal
+            finally:
+                POOL.stop()
+
+    def serve(self, cron: str, timezone: str | None, port: int, **arguments: Any) -> None:
+        """Run the flow on a schedule, until Ctrl-C."""
+        terminal = Terminal()
+        with quiet_libraries():
+            from eigenbeat.runtime.flow_runs import checked_schedule, serve
+
+            when, flow = checked_schedule(cron, timezone), self._flow()
+            # A folder may stay empty until its first record arrives.
+            others = [path for path in self.sources if not os.path.isdir(path)]  # noqa: PTH112
+            files, _ = replace(self, sources=others)._check()
+            with prefect_server(files, with_page=True, port=port) as server:
+                server.wait_until_ready()
+                terminal.say(f"Running at {when.cron} ({when.timezone}) until Ctrl-C")
+                terminal.list_locations(Results=files.location, Prefect=server.page_url)
+                with suppress(KeyboardInterrupt):
+                    serve(flow, when, self._arguments() | arguments)
+
+    def _check(self) -> tuple[Files, list[SourceRecord]]:
+        """Refuse a wrong call before anything is started. Returns the folder and the records."""
         if self.name == "fit" or self.settings.run.model:
             from eigenbeat.store import models  # slow, and the server is not started yet
 
@@ -52,7 +85,7 @@ class FlowCall:
         claim_folder(files)
         return files, records
 
-    def arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> dict[str, Any]:
         """With paths that mean the same in any working directory."""
         return {
             "sources": list(map(_anchored, self.sources)),
@@ -61,24 +94,8 @@ class FlowCall:
             **(vars(self.compute) if self.compute else {}),
         }
 
-    def run(self, **arguments: Any) -> tuple[Any, Terminal]:
-        """What the flow returns, also when some records failed, and the terminal to print on."""
-        LISTENER.set(terminal := Terminal())
-        files, terminal.records = self.check()
-        with quiet_libraries(), terminal.progress_bar, prefect_server(files) as server:
-            try:
-                if self.compute and not self.compute.scheduler:
-                    n_workers = self.compute.workers or available_cores()
-                    POOL.start(min(n_workers, len(terminal.records)))
-                with loading_libraries():
-                    from eigenbeat.runtime.flow_runs import call_flow
-
-                    flow = getattr(import_module(f"eigenbeat.flows.{self.name}"), self.name)
-                    import_module("eigenbeat.tracking.embedded").preload_store()
-                server.wait_until_ready()
-                return call_flow(flow, self.arguments() | arguments), terminal
-            finally:
-                POOL.stop()
+    def _flow(self) -> Any:
+        return getattr(import_module(f"eigenbeat.flows.{self.name}"), self.name)
 
 
 @contextmanager

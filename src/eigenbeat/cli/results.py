@@ -2,20 +2,15 @@
 
 import os
 import signal
-import webbrowser
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from eigenbeat.cli.launching import quiet_libraries
 from eigenbeat.cli.options import Port, Results
-from eigenbeat.cli.terminal import Terminal, shortened
 from eigenbeat.core.errors import ReadError, UsageError
 from eigenbeat.core.text import counted
-from eigenbeat.runtime.prefect_server import prefect_server
-from eigenbeat.store.databases import prefect_folder, service_folder
 from eigenbeat.store.files import Files
 from eigenbeat.store.ownership import read_marker
 
@@ -35,6 +30,13 @@ def ui(
     ] = True,
 ) -> int:
     """Serve the MLflow and Prefect pages of a result folder on this machine, until Ctrl-C."""
+    import webbrowser
+
+    from eigenbeat.cli.launching import quiet_libraries
+    from eigenbeat.cli.terminal import Terminal
+    from eigenbeat.runtime.prefect_server import prefect_server
+    from eigenbeat.store.databases import prefect_folder, service_folder
+
     terminal, files = Terminal(), Files(results)
     if not read_marker(files) and not prefect_folder(files).is_dir():
         raise UsageError(f"{results} holds no results; give the folder that a run had as --out")
@@ -58,6 +60,7 @@ def ui(
 
 def report(results: Results, records: Records = None, /) -> int:
     """Draw the pages of some records, or with no record the whole report again."""
+    from eigenbeat.cli.terminal import Terminal, shortened
     from eigenbeat.report import write_record_pages, write_report
 
     terminal = Terminal()
@@ -83,6 +86,7 @@ def export(
     overwrite: Annotated[bool, Parameter(help="Replace files that exist.")] = False,
 ) -> int:
     """Save beats as WFDB annotations, or cleaned and separated signals, of all or some records."""
+    from eigenbeat.cli.terminal import Terminal
     from eigenbeat.export.results import export_record
     from eigenbeat.store.folder import ResultFolder
 

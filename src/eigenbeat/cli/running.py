@@ -3,17 +3,12 @@
 import os
 import shlex
 import time
-from contextlib import suppress
-from dataclasses import replace
 from typing import Annotated, Literal
 
 from cyclopts import Parameter
 from cyclopts.validators import Number
 
-from eigenbeat.cli.launching import FlowCall, quiet_libraries
 from eigenbeat.cli.options import DEFAULTS, LOCAL, Choices, Compute, Out, Port, Prune, Sources
-from eigenbeat.cli.terminal import Terminal, shortened
-from eigenbeat.runtime.prefect_server import prefect_server
 from eigenbeat.store.files import Files, absolute_location
 from eigenbeat.store.ownership import claim_folder
 
@@ -32,6 +27,9 @@ def run(
     A second run computes only what has changed. The exit status is 1 if some records failed.
     """
     started = time.perf_counter()
+    from eigenbeat.cli.launching import FlowCall
+    from eigenbeat.cli.terminal import shortened
+
     call = FlowCall("process", sources, out, choices.settings(), compute)
     summary, terminal = call.run(prune=prune)
     terminal.say(*summary.sentences(), *summary.score_sentences())
@@ -66,6 +64,8 @@ def fit(
     compute: Compute = LOCAL,
 ) -> int:
     """Learn population KLT bases and noise covariances, for use with run --model."""
+    from eigenbeat.cli.launching import FlowCall
+
     summary, terminal = FlowCall("fit", sources, out, choices.settings(), compute).run()
     terminal.say(summary.sentence or "No record could be read, so no model was written")
     terminal.list_problems([f"failed: {cause}" for cause in summary.errors])
@@ -87,6 +87,7 @@ def sweep(
     compute: Compute = LOCAL,
 ) -> int:
     """Run a grid of settings as nested MLflow runs, and rank them."""
+    from eigenbeat.cli.launching import FlowCall
     from eigenbeat.settings.loading import grid_points, parse_grid
 
     axes, out = parse_grid(grid), absolute_location(out)
@@ -128,6 +129,8 @@ def study(
     choices: Choices = DEFAULTS,
 ) -> int:
     """Repeat a paper's experiments, on the sources or else on simulated data."""
+    from eigenbeat.cli.launching import FlowCall
+
     call = FlowCall("study", sources or [], absolute_location(out), choices.settings())
     result, terminal = call.run(name=name, seed=seed, scale=scale)
     terminal.say(result.data)
@@ -155,19 +158,8 @@ def schedule(
 
     A Prefect server is started too, unless PREFECT_API_URL names one.
     """
-    terminal, call = Terminal(), FlowCall("process", sources, out, choices.settings(), compute)
-    with quiet_libraries():
-        from eigenbeat.flows.process import process
-        from eigenbeat.runtime.flow_runs import checked_schedule, serve
+    from eigenbeat.cli.launching import FlowCall
 
-        when = checked_schedule(cron, timezone)
-        # A folder may stay empty until its first record arrives.
-        others = [source for source in sources if not os.path.isdir(source)]  # noqa: PTH112
-        files, _ = replace(call, sources=others).check()
-        with prefect_server(files, with_page=True, port=prefect_port) as server:
-            server.wait_until_ready()
-            terminal.say(f"Running at {when.cron} ({when.timezone}) until Ctrl-C")
-            terminal.list_locations(Results=files.location, Prefect=server.page_url)
-            with suppress(KeyboardInterrupt):
-                serve(process, when, call.arguments() | {"prune": prune})
+    call = FlowCall("process", sources, out, choices.settings(), compute)
+    call.serve(cron, timezone, prefect_port, prune=prune)
     return 0
