@@ -37,6 +37,8 @@ def test_each_block_is_filtered_by_its_own_taps(rng):
     windows = np.lib.stride_tricks.sliding_window_view(edged, 11, axis=1).reshape(3, 3, BLOCK, 11)
     plain = np.einsum("lbtk,bflk->fbt", windows, taps).reshape(2, -1)
     np.testing.assert_allclose(kernels.correlate_sum(signal, taps, 4), plain, atol=1e-3)
+    energy = (np.einsum("lbtk,bfk->lfbt", windows, taps[:, :, 0]) ** 2).sum(axis=(0, 1)).ravel()
+    np.testing.assert_allclose(kernels.correlate_energy(signal, taps[:, :, 0], 4), energy, 1e-4)
 
 
 @pytest.mark.parametrize("q", [2, 3])

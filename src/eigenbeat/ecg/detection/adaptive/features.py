@@ -42,6 +42,8 @@ _MAXIMA = {
 OUTSIDE_QRS = tuple(name for name, width in _MAXIMA.items() if width > 1)
 WITHOUT_HIGH_LEVEL = ("centre", *_MAXIMA, "level_before", "level_after", "median_level")
 ALL = (*WITHOUT_HIGH_LEVEL, "high_level")
+_ROW = {name: row for row, name in enumerate(ALL)}
+_WITHIN_ONE_CELL = [_ROW[name] for name in ("max_from_-32ms", "centre", "max_from_+32ms")]
 
 
 def log_of(energy: Vector) -> Vector:
@@ -62,18 +64,15 @@ class Track:
 
         Each is taken against the largest value within one cell.
         """
-        out = np.empty((len(ALL), len(cells)), np.float32)
-        rows, block = dict(zip(ALL, out, strict=True)), cells // LEVEL_CELLS
-        rows["level_before"][:] = self._levels.take(block - LEVEL_REACH, mode="clip")
-        rows["level_after"][:] = self._levels.take(block + LEVEL_REACH, mode="clip")
-        rows["median_level"][:], rows["high_level"][:] = self._median, self._high
+        out, block = np.empty((len(ALL), len(cells)), np.float32), cells // LEVEL_CELLS
+        out[_ROW["level_before"]] = self._levels.take(block - LEVEL_REACH, mode="clip")
+        out[_ROW["level_after"]] = self._levels.take(block + LEVEL_REACH, mode="clip")
+        out[_ROW["median_level"]], out[_ROW["high_level"]] = self._median, self._high
         largest = padded(self.values, REACH, FAR_BELOW)
         _gather_maxima(largest, np.empty_like(largest), cells + REACH, _WIDTHS, _STARTS, out)
-        out -= np.maximum(
-            np.maximum(rows["max_from_-32ms"], rows["max_from_+32ms"]), rows["centre"]
-        )
+        out -= out[_WITHIN_ONE_CELL].max(axis=0)
         np.clip(out, -CLIP, CLIP, out=out)
-        return {f"{self.name}.{name}": rows[name] for name in names}
+        return {f"{self.name}.{name}": out[_ROW[name]] for name in names}
 
 
 @compiled

@@ -28,7 +28,9 @@ class Network:
             )
         values = np.array([features[name] for name in self.inputs], np.float32)
         for layer in self.layers[:-1]:
-            values = np.maximum(layer[:, :-1] @ values + layer[:, -1:], 0)
+            values = layer[:, :-1] @ values
+            values += layer[:, -1:]
+            np.maximum(values, np.float32(0), out=values)
         return np.asarray(self.layers[-1][0, :-1] @ values + self.layers[-1][0, -1])
 
 
