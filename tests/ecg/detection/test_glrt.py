@@ -42,7 +42,9 @@ def assert_recomputed(recording, recipe):
     np.testing.assert_allclose(found, beats["statistic"], rtol=1e-5)
 
 
-@pytest.mark.parametrize(("fs", "leads"), [(128, ["II"]), (250, ["I", "II", "III"]), (500, None)])
+@pytest.mark.parametrize(
+    ("fs", "leads"), [(62.5, ["II"]), (128, ["II"]), (250, ["I", "II", "III"]), (500, None)]
+)
 def test_the_statistic_follows_from_the_stored_tables(recipe, fs, leads):
     options = {"leads": leads} if leads else {}
     assert_recomputed(simulate(12, fs, seed=1, **options).recording, recipe)
@@ -65,6 +67,7 @@ def test_no_network_is_asked(monkeypatch):
         {"rhythm": "bigeminy"},
         {"heart_rate_bpm": 35},
         {"heart_rate_bpm": 160},
+        {"heart_rate_bpm": 200},
         {"noise": NO_NOISE},
     ],
     ids=str,
@@ -87,6 +90,15 @@ def test_a_gap_costs_only_its_own_beats():
     signal, (start, stop) = truth.recording.signal.copy(), truth.samples[[10, 20]] + 100
     signal[start:stop] = np.nan
     assert errors(truth, signal) == (0, 10)
+
+
+@pytest.mark.parametrize("value", [1e10, -1e30, 1e300])
+@pytest.mark.parametrize("after_beat", [5, 120])
+def test_a_corrupt_sample_costs_only_the_beats_beside_it(value, after_beat):
+    truth = simulate(40, 250, seed=5, leads=["II", "V1"])
+    signal = truth.recording.signal.copy()
+    signal[truth.samples[10] + after_beat, 0] = value
+    assert max(errors(truth, signal)) <= 2
 
 
 @pytest.mark.parametrize("pole", [0, 0.9, 0.99])

@@ -96,6 +96,23 @@ def test_a_gap_does_not_pass_for_quiet_noise(rng):
     assert noise["variance_mv2"][0] == pytest.approx(1, rel=0.1)
 
 
+@pytest.mark.parametrize("leads", [slice(None), 3])
+def test_scattered_missing_samples_do_not_make_a_lead_dead(made, tables, leads):
+    signal = made.recording.signal.copy()
+    signal[::50, leads] = np.nan
+    noise = tables_of(Recording.from_array(signal, FS))["noise"]
+    assert noise["spatial_rank"] == [3]
+    assert noise["variance_mv2"] == pytest.approx(tables["noise"]["variance_mv2"], rel=0.1)
+
+
+@pytest.mark.parametrize("bpm", [220, 260])
+def test_very_fast_beats_are_not_taken_for_isoelectric_time(bpm):
+    fast = simulate(20, 1000, seed=2, heart_rate_bpm=bpm, wave_scale=0.6, leads=["II", "V5"])
+    noise = tables_of(fast.recording)["noise"]
+    assert noise["segments"] == ["residual"]
+    assert noise["variance_mv2"][0] < 0.01
+
+
 def test_the_model_and_the_ranks_are_used(made, tables):
     model = default_model()
     other_noise = replace(model, noise_lags=0.2 ** np.arange(len(model.noise_lags)))

@@ -8,7 +8,7 @@ level around it, and a share of the beat level around it. No trained network is 
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import convolve1d
 from scipy.signal import find_peaks, oaconvolve
 
 from eigenbeat.core.arrays import Indices, Vector
@@ -31,6 +31,8 @@ NOISELESS = 1e-6  # σ² against a beat's energy, for a signal whose isoelectric
 SMOOTHING = 3  # samples at the working rate: 24 ms
 NOISE_QUANTILE = 0.25  # of T(X) in 2 s: it lies between the beats, even at 150 a minute
 NOISE_FACTOR = 8.0  # near the χ² threshold in Gaussian noise; both folds of a validation chose it
+MAX_LEVEL_SHARE = 0.7  # of the beat level: in a tachycardia, the quartile lies on the beats
+WILD = 1e6  # times the leads' typical slope: larger samples are corrupt, and would swamp the FFT
 MIN_LEVEL_SHARE = 0.1  # of the usual beat's T(X), which is a third of its amplitude
 T_WAVE_REACH = 45  # samples: 360 ms, within which Pan and Tompkins also test for a T wave
 T_WAVE_SHARE = 0.5  # a peak this much weaker than a beat within that reach is its P or T wave
@@ -67,8 +69,10 @@ def pick_peaks(
     """The false-alarm rule, on whole blocks at the working rate. `limit` is the χ² threshold."""
     noise_level = running_median(np.quantile(statistic.reshape(-1, BLOCK), NOISE_QUANTILE, 1), 1)
     beat_level = running_median(pooled_max(statistic, BLOCK), 2)
-    height = np.maximum(noise_factor * noise_level, level_share * beat_level).clip(limit)
-    peaks = find_peaks(statistic, np.repeat(height, BLOCK), distance=REFRACTORY)[0]
+    height = (noise_factor * noise_level).clip(
+        level_share * beat_level, MAX_LEVEL_SHARE * beat_level
+    )
+    peaks = find_peaks(statistic, np.repeat(height.clip(limit), BLOCK), distance=REFRACTORY)[0]
     values, near = statistic[peaks], np.diff(peaks) < T_WAVE_REACH
     is_beat = np.ones(len(peaks), dtype=bool)
     is_beat[1:] &= ~near | (values[1:] > T_WAVE_SHARE * values[:-1])
@@ -99,8 +103,11 @@ def sliding_statistic(
     temporal, spatial = detector.filters
     taps = (temporal.T @ cutter.matrix)[:, ::-1]
     energy = np.zeros(len(signal))
-    for source in ((signal - signal[0]) @ spatial).T:
+    largest = WILD * window.signal.scale.max()
+    centred = (signal - np.median(signal[::BLOCK], axis=0)).clip(-largest, largest)
+    for source in (centred @ spatial).T:
         padded = np.pad(source, cutter.reach, "edge")
         energy += np.sum(oaconvolve(padded[np.newaxis], taps, "valid", axes=1) ** 2, axis=0)
-    smooth = uniform_filter1d(energy, int(SMOOTHING * window.step) | 1)
+    width = int(SMOOTHING * window.step) | 1
+    smooth = convolve1d(energy, np.full(width, 1 / width))
     return np.asarray(smooth.take(samples, mode="clip") * present / detector.metric.variance)

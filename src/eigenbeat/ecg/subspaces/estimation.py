@@ -30,6 +30,8 @@ MAX_BEATS = 256  # spread evenly; more change the five leading vectors by little
 MAX_NOISE_RISE = 4.0  # power, over that at the lower quartile of a window's beats: 6 dB
 MAX_NOISE_SEGMENTS = 400  # spread evenly: about a minute of noise
 MIN_ISOELECTRIC_SHARE = 0.25  # of the beats; with fewer segments, they may all be misplaced
+MAX_BRIDGED_SHARE = 0.05  # of a segment: a longer gap would pass for quiet
+CORRUPT_RATIO = 1e3  # times the median segment's peak: no electrode moves so far
 MOSTLY_MISSING = 0.9  # such a lead is taken as dead, so that it costs the others no segments
 # Whitening by an estimated C_s loses 3 dB at two independent samples for each lead (Reed, Mallett
 # and Brennan), and about five samples of ECG noise make one independent sample.
@@ -78,9 +80,11 @@ def estimate_subspaces(
     cutter = segmenter(recording.fs, speed)
     beats, spans, n_found = _find_segments(recording, speed, cutter.reach, unusable)
     complexes = cutter.stack(recording, beats.samples)
+    sound = _not_corrupt(complexes)
+    complexes, cluster = complexes[sound], beats.cluster[sound]
     if len(spans) >= max(MIN_ISOELECTRIC_SHARE * n_found, 1):
         source, sums = "isoelectric", _sum_spans(recording, cutter, spans)
-    elif len(residuals := _residuals(complexes, beats.cluster)):
+    elif len(residuals := _residuals(complexes, cluster)):
         source, sums = "residual", _sum_segments(residuals, np.full(len(residuals), N_SAMPLES))
     else:
         source, sums = "whole", _sum_spans(recording, cutter, _tiles(recording, cutter))
@@ -145,12 +149,31 @@ def _sum_spans(recording: Recording, cutter: Segmenter, spans: Indices) -> Noise
     """Over the last 256 ms of each span at most: in more, baseline wander would pass for noise."""
     starts, stops = spans[evenly_spread(len(spans), MAX_NOISE_SEGMENTS)].T
     scale = cutter.rate_hz / recording.fs
-    segments = cutter.stack(recording, stops - round(N_SAMPLES / 2 / scale), bridge=False)
-    missing = ~np.isfinite(segments[:, 0])
-    segments[:, :, missing.sum(axis=0) >= MOSTLY_MISSING * len(missing)] = 0
-    whole = np.isfinite(segments[:, 0]).all(axis=1)  # a bridged gap would pass for quiet
+    chunks, shares = (
+        [np.zeros((0, N_SAMPLES, recording.n_leads))],
+        [np.zeros((0, recording.n_leads))],
+    )
+    for samples in cutter.read(recording, stops - round(N_SAMPLES / 2 / scale)):
+        chunks.append(cutter.resample(samples))
+        shares.append(_missing_shares(samples))
+    segments, missing = np.concatenate(chunks), np.concatenate(shares)
+    dead = missing.sum(axis=0) >= MOSTLY_MISSING * len(missing)
+    segments[:, :, dead] = 0
+    whole = (missing[:, ~dead] <= MAX_BRIDGED_SHARE).all(axis=1) & _not_corrupt(segments)
     lengths = np.rint((stops - starts) * scale).astype(np.int64).clip(None, N_SAMPLES)
     return _sum_segments(segments[whole], lengths[whole])
+
+
+def _missing_shares(samples: Stack) -> Matrix:
+    present = np.isfinite(samples)
+    return np.zeros(samples.shape[::2]) if present.all() else 1 - present.mean(axis=1)
+
+
+def _not_corrupt(segments: Stack) -> Mask:
+    """One wild sample would outweigh all the others in a sum of squares."""
+    peaks = np.abs(segments).max(axis=(1, 2))
+    live = np.sort(peaks[peaks > 0])
+    return np.asarray(peaks / CORRUPT_RATIO <= (live[(len(live) - 1) // 2] if len(live) else 0))
 
 
 def _sum_segments(segments: Stack, lengths: Indices) -> NoiseSums:

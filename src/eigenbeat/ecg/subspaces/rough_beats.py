@@ -13,7 +13,8 @@ from eigenbeat.ecg.subspaces.band_energy import CELL
 from eigenbeat.ecg.subspaces.tachycardia import find_tachycardia
 from eigenbeat.ecg.subspaces.windows import QrsWindow
 
-PEAK_CELLS = 8  # a beat is the highest energy within 256 ms, which passes over its P wave
+PEAK_CELLS = 4  # a beat is the highest energy within 128 ms
+WAVE_CELLS, WAVE_SHARE = 8, 0.7  # a peak this much weaker than one within 256 ms is its P or T wave
 LEVEL_CELLS = 64  # 2 s: nearly always holds a beat
 LEVEL_REACH = 2  # the beat level is the median of five such maxima
 MIN_LEVEL_SHARE = 0.2  # of that level; P and T waves have less energy in the band of the QRS
@@ -29,6 +30,10 @@ def rough_beats(window: QrsWindow) -> tuple[Indices, Vector]:
     """Positions of the peaks of QRS-band energy that stand out, and their energies."""
     bands = window.bands
     cells = peaks(bands.narrow, PEAK_CELLS)
+    nearby = bands.narrow.take(
+        cells + np.arange(-WAVE_CELLS, WAVE_CELLS + 1)[:, np.newaxis], mode="clip"
+    )
+    cells = cells[bands.narrow[cells] > WAVE_SHARE * nearby.max(axis=0)]
     levels = running_median(pooled_max(bands.narrow, LEVEL_CELLS), LEVEL_REACH)
     level, noise = levels[cells // LEVEL_CELLS], CELL * bands.pooled_noise[cells * CELL // FRAME]
     cells = cells[(bands.narrow[cells] > MIN_LEVEL_SHARE * level) & (level > MIN_SNR * noise)]

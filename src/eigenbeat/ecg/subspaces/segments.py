@@ -31,27 +31,30 @@ class Segmenter:
     def reach(self) -> int:
         return int(self.matrix.shape[1] // 2)
 
-    def cut(self, recording: Recording, marks: Indices, *, bridge: bool = True) -> Iterator[Stack]:
-        """X at the rising `marks`, in chunks of shape (n_marks, N_SAMPLES, n_leads).
-
-        Without `bridge`, a lead that misses a sample is NaN throughout its segment.
-        """
+    def read(self, recording: Recording, marks: Indices) -> Iterator[Stack]:
+        """The samples within `reach` of the rising `marks`, in chunks that fit into memory."""
         chunk = marks // max(CHUNK_VALUES // recording.n_leads, 1)
         for some in np.split(marks, np.flatnonzero(np.diff(chunk)) + 1) if len(marks) else ():
             start = max(int(some[0]) - self.reach, 0)
             signal = recording.window(start, int(some[-1]) + self.reach + 1)
-            raw = cut_segments(signal, some - start, self.reach, self.reach + 1)
-            columns = raw.transpose(1, 0, 2).reshape(raw.shape[1], -1)
-            columns = bridge_gaps(columns) if bridge else columns
-            with np.errstate(invalid="ignore", over="ignore"):
-                # Less its middle value, a constant lead stays exactly zero.
-                resampled = self.matrix @ (columns - columns[self.reach])
-            yield resampled.reshape(N_SAMPLES, len(some), -1).transpose(1, 0, 2)
+            yield cut_segments(signal, some - start, self.reach, self.reach + 1)
 
-    def stack(self, recording: Recording, marks: Indices, *, bridge: bool = True) -> Stack:
+    def resample(self, samples: Stack) -> Stack:
+        """X from one chunk of `read`, shape (n_marks, N_SAMPLES, n_leads). Gaps are bridged."""
+        columns = bridge_gaps(samples.transpose(1, 0, 2).reshape(samples.shape[1], -1))
+        with np.errstate(invalid="ignore", over="ignore"):
+            # Less its middle value, a constant lead stays exactly zero.
+            resampled = self.matrix @ (columns - columns[self.reach])
+        return resampled.reshape(N_SAMPLES, len(samples), -1).transpose(1, 0, 2)
+
+    def cut(self, recording: Recording, marks: Indices) -> Iterator[Stack]:
+        """X at the rising `marks`, chunk by chunk."""
+        return map(self.resample, self.read(recording, marks))
+
+    def stack(self, recording: Recording, marks: Indices) -> Stack:
         """As `cut`, in one array."""
         none = np.zeros((0, N_SAMPLES, recording.n_leads))
-        return np.concatenate([none, *self.cut(recording, marks, bridge=bridge)])
+        return np.concatenate([none, *self.cut(recording, marks)])
 
 
 @lru_cache(maxsize=8)

@@ -78,8 +78,8 @@ def sampled_windows(recording: Recording, speed: float) -> Iterable[QrsWindow]:
     n_values = recording.n_samples * recording.n_leads
     if len(edges) > MAX_SAMPLED_WINDOWS or n_values > MAX_VALUES_IN_MEMORY:
         return windows
-    _handed_on[recording] = speed, list(windows)
-    return _handed_on[recording][1]
+    _handed_on[recording] = speed, (kept := list(windows))
+    return kept
 
 
 def all_windows(recording: Recording, speed: float) -> Iterable[QrsWindow]:

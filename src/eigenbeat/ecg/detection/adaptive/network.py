@@ -26,7 +26,7 @@ class Network:
                 f"the beat networks do not match the detector's features {sorted(differing)}; "
                 "train them again with `python -m scripts.train_beats`"
             )
-        values = np.array([features[name] for name in self.inputs], np.float32)
+        values: Matrix = np.array([features[name] for name in self.inputs], np.float32)
         for layer in self.layers[:-1]:
             values = layer[:, :-1] @ values
             values += layer[:, -1:]
