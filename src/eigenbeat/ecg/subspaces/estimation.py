@@ -149,10 +149,8 @@ def _sum_spans(recording: Recording, cutter: Segmenter, spans: Indices) -> Noise
     """Over the last 256 ms of each span at most: in more, baseline wander would pass for noise."""
     starts, stops = spans[evenly_spread(len(spans), MAX_NOISE_SEGMENTS)].T
     scale = cutter.rate_hz / recording.fs
-    chunks, shares = (
-        [np.zeros((0, N_SAMPLES, recording.n_leads))],
-        [np.zeros((0, recording.n_leads))],
-    )
+    chunks: list[Stack] = [np.zeros((0, N_SAMPLES, recording.n_leads))]
+    shares: list[Matrix] = [np.zeros((0, recording.n_leads))]
     for samples in cutter.read(recording, stops - round(N_SAMPLES / 2 / scale)):
         chunks.append(cutter.resample(samples))
         shares.append(_missing_shares(samples))

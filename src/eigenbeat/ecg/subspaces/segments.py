@@ -44,7 +44,7 @@ class Segmenter:
         columns = bridge_gaps(samples.transpose(1, 0, 2).reshape(samples.shape[1], -1))
         with np.errstate(invalid="ignore", over="ignore"):
             # Less its middle value, a constant lead stays exactly zero.
-            resampled = self.matrix @ (columns - columns[self.reach])
+            resampled: Matrix = self.matrix @ (columns - columns[self.reach])
         return resampled.reshape(N_SAMPLES, len(samples), -1).transpose(1, 0, 2)
 
     def cut(self, recording: Recording, marks: Indices) -> Iterator[Stack]:
