@@ -78,6 +78,7 @@ class Signals(NamedTuple):
 
     channels: Sequence[Channel]
     load: Callable[[list[int], int, int], Matrix]
+    format: str = ""  # a more exact name than the file type's, such as "Bard text export"
 
 
 def parse_heading(heading: str, unit: str = "") -> Channel:
@@ -155,4 +156,4 @@ def with_gaps(signals: Signals, starts_s: Vector, lengths_s: Vector) -> Signals:
         c._replace(n_samples=c.n_samples + round(float(delays_s[-1]) * (c.fs or 1.0)))
         for c in signals.channels
     ]
-    return Signals(channels, load)
+    return signals._replace(channels=channels, load=load)

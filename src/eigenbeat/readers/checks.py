@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,9 @@ MAX_DURATION_DAYS = 366  # patch monitors record for 14 to 30 days
 MAX_HEADER_BYTES = 2**24  # a month in intensive care lists some thousand segments: 100 kB
 MAX_WHOLE_FILE_BYTES = 2**28  # for files that are parsed in one piece, as annotations are
 MAX_UNPACKED_VALUES = 2**33  # for compressed tables: 14 days of 12 leads at 500 Hz are 7.3e9
+# For a file or member that is unpacked to disk or parsed as a stream. A day of 12 leads at 500 Hz
+# is 1 GiB as 16-bit numbers, and 3 GiB as text.
+MAX_UNPACKED_BYTES = 2**32
 
 NO_SAMPLES = "it holds no samples; copy or export it again"
 ONE_ROW_A_SAMPLE = "one row for each sample and one column for each lead"
@@ -43,6 +48,27 @@ def check_extent(fs: float, n_samples: int) -> None:
 def check_size(n_bytes: int, limit: int = MAX_WHOLE_FILE_BYTES) -> None:
     if n_bytes > limit:
         raise ReadError(f"it has {n_bytes} bytes, and the limit is {limit // 2**20} MiB")
+
+
+def check_unpacked_size(
+    n_bytes: int, limit: int = MAX_UNPACKED_BYTES, way_out: str = "unpack it first"
+) -> None:
+    """Refuse a compressed file by the size that it claims, or by the bytes unpacked so far.
+
+    What is unpacked into memory takes the lower `limit` of MAX_WHOLE_FILE_BYTES.
+    """
+    if n_bytes > limit:
+        size = f"{limit / 2**30:g} GiB" if limit >= 2**30 else f"{limit / 2**20:g} MiB"
+        raise ReadError(f"it unpacks to more than the limit of {size}; {way_out}")
+
+
+def import_extra(module: str, extra: str) -> Any:
+    """Import an optional library, or say which extra has it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        library, hint = module.partition(".")[0], INSTALL_EXTRA.format(extra)
+        raise ReadError(f"this format needs {library}, of the extra '{extra}'; {hint}") from None
 
 
 def check_complete(what: str, n_bytes: int, n_claimed: int) -> None:
