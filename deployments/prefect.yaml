@@ -1,5 +1,5 @@
 # Nightly reprocessing on a work pool. Each worker needs Eigenbeat installed, and no checkout.
-# Edit the parameters, then see "A team's server" in docs/production.md for the commands.
+# Edit the parameters, then see "A team's server" in docs/servers.md for the commands.
 name: eigenbeat
 pull: []
 
