@@ -16,7 +16,7 @@ from eigenbeat.ecg.features.tables import FEATURES, READS
 from eigenbeat.ecg.scoring.tables import SCORES
 from eigenbeat.ecg.scoring.targets import step_scored
 from eigenbeat.readers.discovery import discover, find_record
-from eigenbeat.readers.files import is_remote
+from eigenbeat.readers.remote import is_remote
 from eigenbeat.store.fingerprints import UNKNOWN, fingerprint_of, stamp_of
 from eigenbeat.store.folder import ResultFolder, has_changed, settings_of
 from eigenbeat.store.parts import RecordId, StoredRows, read_part, verify_part

@@ -6,20 +6,17 @@ import os
 import posixpath
 import re
 import stat
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import BinaryIO, cast
 
-from eigenbeat.core.errors import UsageError
-from eigenbeat.readers.checks import INSTALL_EXTRA, check_size
+from eigenbeat.readers.checks import check_size
+from eigenbeat.readers.remote import PARALLEL_REQUESTS, is_remote, remote, remote_file, remote_files
 from eigenbeat.readers.source import SourceFile
 
 RESULT_MARKER = "eigenbeat.json"
-PARALLEL_REQUESTS = 16  # a request to an object store is nearly all waiting
 _HIDDEN = re.compile(r"\.|~\$|(?:__MACOSX)?\Z")  # the start of a name; an empty one is no name
-_STAMP_KEYS = ("ETag", "etag", "md5Hash", "LastModified", "last_modified", "mtime", "created")
 _BYTE_ORDER_MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
@@ -28,10 +25,6 @@ _BYTE_ORDER_MARKS = {
 _ENCODING_PROBE_BYTES = 512
 
 logger = logging.getLogger("eigenbeat")
-
-
-def is_remote(location: str) -> bool:
-    return "://" in location
 
 
 def absolute(location: str) -> str:
@@ -53,26 +46,6 @@ def below(folder: str, name: str) -> str:
 def stays_inside(name: str) -> bool:
     """Whether a relative name from a header or a listing stays within its folder."""
     return not re.search(r"^/|^\w:|://|::|\\|\x00|(?:^|/)\.\.(?:/|$)", name)
-
-
-@contextmanager
-def remote(url: str) -> Iterator[tuple[Any, str]]:
-    """A URL's fsspec file system and the path within it. The client's errors become OSError."""
-    import fsspec
-
-    try:
-        store, path = fsspec.url_to_fs(url)
-    except ImportError as error:
-        way_out = INSTALL_EXTRA.format("s3") if url.startswith("s3") else error
-        raise UsageError(f"{url}: the package for this kind of URL is missing; {way_out}") from None
-    except ValueError as error:
-        raise UsageError(f"{url}: {error}") from None
-    try:
-        yield store, path
-    except OSError:
-        raise
-    except Exception as error:
-        raise OSError(f"{url}: {error}") from error
 
 
 def read_start(location: str | Path, n_bytes: int) -> bytes:
@@ -169,21 +142,13 @@ class Listing:
 
 def _look_up(location: str) -> SourceFile | None:
     if is_remote(location):
-        with suppress(FileNotFoundError), remote(location) as (store, path):
-            if (details := store.info(path))["type"] == "file":
-                return _remote_file(location, details)
-        return None
+        return remote_file(location)
     try:
         status = os.stat(location)  # noqa: PTH116 (as in read_start)
     except (OSError, ValueError):
         return None
     stamp = f"{status.st_mtime_ns}:{status.st_ctime_ns}"  # a copy can keep the old mtime only
     return SourceFile(location, status.st_size, stamp) if stat.S_ISREG(status.st_mode) else None
-
-
-def _remote_file(location: str, details: Mapping[str, Any]) -> SourceFile:
-    stamp = next((details[key] for key in _STAMP_KEYS if details.get(key)), "")
-    return SourceFile(location, int(details.get("size") or 0), str(stamp))
 
 
 def _walk_local(folder: str, exclude: str | None, *ancestors: str) -> Iterator[SourceFile]:
@@ -210,18 +175,14 @@ def _walk_local(folder: str, exclude: str | None, *ancestors: str) -> Iterator[S
 
 
 def _walk_remote(folder: str, exclude: str | None) -> list[SourceFile]:
-    with remote(folder) as (store, path):
-        store.invalidate_cache()
-        listed = store.find(path, detail=True)
-    names = {key.removeprefix(path).lstrip("/"): details for key, details in listed.items()}
+    names = remote_files(folder)
     results = [f"{folder}/{parent(name)}/" for name in names if name.endswith(f"/{RESULT_MARKER}")]
     if exclude and exclude.startswith(f"{folder}/"):
         results.append(f"{exclude}/")
     return [
-        _remote_file(f"{folder}/{name}", details)
-        for name, details in names.items()
-        if details["type"] == "file"
-        and stays_inside(name)
+        file
+        for name, file in names.items()
+        if stays_inside(name)
         and not any(map(_HIDDEN.match, name.split("/")))
         and not f"{folder}/{name}".startswith(tuple(results))
     ]

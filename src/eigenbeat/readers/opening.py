@@ -15,9 +15,10 @@ from eigenbeat.core.recording import Recording
 from eigenbeat.readers.channels import Signals, choose_leads
 from eigenbeat.readers.checks import as_read_error, check_channel_count, check_extent
 from eigenbeat.readers.discovery import find_record
-from eigenbeat.readers.files import is_remote, parent, remote
+from eigenbeat.readers.files import parent
 from eigenbeat.readers.formats import FORMATS, extension_of
 from eigenbeat.readers.leads import distinct_names, millivolts_per
+from eigenbeat.readers.remote import is_remote, remote
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceRecord
 

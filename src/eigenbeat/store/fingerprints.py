@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from eigenbeat.core.errors import ReadError
-from eigenbeat.readers.files import is_remote, open_binary, remote
+from eigenbeat.readers.files import open_binary
+from eigenbeat.readers.remote import is_remote, remote
 from eigenbeat.readers.source import SourceFile, SourceRecord
 
 _CHUNK_BYTES = 1 << 22

@@ -1,0 +1,65 @@
+"""Look up, list and read the files behind fsspec URLs, as they are now."""
+
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from eigenbeat.core.errors import UsageError
+from eigenbeat.readers.checks import INSTALL_EXTRA
+from eigenbeat.readers.source import SourceFile
+
+PARALLEL_REQUESTS = 16  # a request to an object store is nearly all waiting
+# What each store calls the detail that changes with a file; hashes of the content come first.
+_STAMP_KEYS = ("ETag", "etag", "md5Hash", "sha", "CRC")
+_TIME_KEYS = ("LastModified", "last_modified", "mtime", "modify", "created")
+
+
+def is_remote(location: str) -> bool:
+    return "://" in location
+
+
+@contextmanager
+def remote(url: str) -> Iterator[tuple[Any, str]]:
+    """A URL's fsspec file system and the path within it. The client's errors become OSError."""
+    import fsspec
+
+    try:
+        store, path = fsspec.url_to_fs(url)
+    except ImportError as error:
+        way_out = INSTALL_EXTRA.format("s3") if url.startswith("s3") else error
+        raise UsageError(f"{url}: the package for this kind of URL is missing; {way_out}") from None
+    except ValueError as error:
+        raise UsageError(f"{url}: {error}") from None
+    try:
+        store.invalidate_cache()  # fsspec keeps a client, with its listings, for the whole process
+        yield store, path
+    except OSError:
+        raise
+    except Exception as error:
+        raise OSError(f"{url}: {error}") from error
+
+
+def remote_file(url: str) -> SourceFile | None:
+    with suppress(FileNotFoundError), remote(url) as (store, path):
+        if (details := store.info(path))["type"] == "file":
+            return _described(url, details)
+    return None
+
+
+def remote_files(folder: str) -> dict[str, SourceFile]:
+    """Every file below a folder, by its path there."""
+    with remote(folder) as (store, path):
+        listed = store.find(path, detail=True)
+    names = {key.removeprefix(path).lstrip("/"): details for key, details in listed.items()}
+    return {
+        name: _described(f"{folder}/{name}", details)
+        for name, details in names.items()
+        if details["type"] == "file"
+    }
+
+
+def _described(url: str, details: Mapping[str, Any]) -> SourceFile:
+    """Where a store gives no sign of change, the stamp is new each time, so the bytes decide."""
+    signs = (details[key] for key in (*_STAMP_KEYS, *_TIME_KEYS) if details.get(key))
+    return SourceFile(url, int(details.get("size") or 0), str(next(signs, uuid.uuid4().hex)))
