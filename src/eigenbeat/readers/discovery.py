@@ -13,10 +13,11 @@ from eigenbeat.core.errors import ReadError, UsageError
 from eigenbeat.readers import files
 from eigenbeat.readers.exported import is_exported_signal, is_exported_table
 from eigenbeat.readers.files import below, parent, stays_inside
-from eigenbeat.readers.formats import FORMATS, RecordFiles, extension_of, log_names
+from eigenbeat.readers.formats import EXTENSIONS, extension_of
 from eigenbeat.readers.labels import find_label_files
+from eigenbeat.readers.record_files import RecordFiles, log_names
 from eigenbeat.readers.settings import ReadSettings
-from eigenbeat.readers.source import SourceFile, SourceRecord
+from eigenbeat.readers.source import FoundFile, SourceFile, SourceRecord, Survey
 
 INDEX = "RECORDS"
 _WILDCARD = re.compile(r"[*?\[]")
@@ -65,6 +66,17 @@ def discover(
     return sorted(records, key=lambda record: (record.database, record.name))
 
 
+def survey(sources: Sequence[str], settings: ReadSettings, exclude: str | None = None) -> Survey:
+    """The records in the sources, and the account of their files."""
+    records = discover(sources, settings, exclude)
+    found = [
+        FoundFile(r.database, f.location, "part" if k else "record", r.name, size=f.size)
+        for r in records
+        for k, f in enumerate(r.files + r.label_files)
+    ]
+    return Survey(records, found)
+
+
 def find_record(path: str) -> SourceRecord:
     """The one record that `path` names, without its labels."""
     search, target = _Search(), files.absolute(path)
@@ -95,7 +107,7 @@ class _Search(RecordFiles):
         if not is_sound:
             raise UsageError(
                 f"{source}: no ECG records here; looked for a {INDEX} file and for "
-                f"signals in files that end in {', '.join(FORMATS)}"
+                f"signals in files that end in {', '.join(EXTENSIONS)}"
             )
         return found
 
@@ -105,7 +117,7 @@ class _Search(RecordFiles):
         stem = location[: len(location) - len(extension)]
         is_header = location == f"{stem}.hea" and not self._is_exported_signal(location)
         is_first = is_header or self.record_at(stem) in (location, None)
-        name = stem if extension in FORMATS and is_first else location
+        name = stem if extension in EXTENSIONS and is_first else location
         return _printable(name.removeprefix(f"{root}/"))
 
     def _resolve(self, source: str) -> _Source:
@@ -175,7 +187,7 @@ class _Search(RecordFiles):
         header = f"{entry}.hea"
         if self.file(header):
             return header
-        return self.record_at(entry) or (entry if extension_of(entry) in FORMATS else header)
+        return self.record_at(entry) or (entry if extension_of(entry) in EXTENSIONS else header)
 
     def _in_glob(self, pattern: str) -> _Source:
         """The records that match, by file or by name, and those in folders that match."""

@@ -15,8 +15,8 @@ from eigenbeat.core.recording import Recording
 from eigenbeat.readers.channels import Signals, choose_leads
 from eigenbeat.readers.checks import as_read_error, check_channel_count, check_extent
 from eigenbeat.readers.discovery import find_record
-from eigenbeat.readers.files import parent
-from eigenbeat.readers.formats import FORMATS, extension_of
+from eigenbeat.readers.files import parent, read_start
+from eigenbeat.readers.formats import EXTENSIONS, SNIFF_BYTES, format_of
 from eigenbeat.readers.leads import distinct_names, millivolts_per
 from eigenbeat.readers.remote import is_remote, remote
 from eigenbeat.readers.settings import ReadSettings
@@ -75,8 +75,9 @@ def open_record(source: SourceRecord, settings: ReadSettings) -> Recording:
     with as_read_error(source.location):
         if not source.files:
             raise ReadError("listed in RECORDS, but not there; fetch it, or remove the entry")
-        if not (format := FORMATS.get(extension_of(source.location))):
-            raise ReadError(f"not a known format; files that are read end in {', '.join(FORMATS)}")
+        if not (format := format_of(source.location, read_start(source.location, SNIFF_BYTES))):
+            known = ", ".join(EXTENSIONS)
+            raise ReadError(f"not a known format; files that are read end in {known}")
         path, copy = Path(source.location), None
         if is_remote(source.location):
             copy = TemporaryDirectory(prefix="eigenbeat-")

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from eigenbeat.core.arrays import Indices
 
 LabelKind: TypeAlias = Literal[
     "beats", "fetal_beats", "waves", "acceptable", "unacceptable", "record_class"
 ]
+Role: TypeAlias = Literal["record", "part", "passed_over"]
 END_OF_RECORD = 2**53  # a sample beyond any record, and exact as a float
 
 
@@ -39,6 +40,30 @@ class SourceRecord:
     n_values: int
     settings: Mapping[str, object] = field(default_factory=dict)
     label_kinds: tuple[LabelKind, ...] = ()
+
+
+class FoundFile(NamedTuple):
+    """What became of a file: it is a record, it is a part of `record`, or it is passed over.
+
+    Each record has one row with the role "record". So a file of many records has a row for each,
+    at the record's location, and one as a part. A part that records share has no `record`.
+    `format` is the format's name, or the kind of part. `reason` says why a file is passed over.
+    """
+
+    database: str
+    location: str
+    role: Role
+    record: str = ""
+    format: str = ""
+    reason: str = ""
+    size: int = 0
+
+
+class Survey(NamedTuple):
+    """The records of some sources, and the account of every file in them."""
+
+    records: list[SourceRecord]
+    files: list[FoundFile]
 
 
 @dataclass(frozen=True)
