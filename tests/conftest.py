@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from eigenbeat.system.processes import loading_libraries
 
-pytest_plugins = ["tests.servers"]
+pytest_plugins = ["tests.servers", "tests.stores"]
 
 # Tests run side by side, one on each core. The variables reach the libraries that load later.
 threadpool_limits(1)

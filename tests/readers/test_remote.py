@@ -17,22 +17,6 @@ def memory():
     fsspec.filesystem("memory").rm("/bucket", recursive=True)
 
 
-@pytest.fixture
-def s3(monkeypatch):
-    pytest.importorskip("s3fs", reason="needs the s3 extra")
-    moto = pytest.importorskip("moto.server", reason="needs moto[server]")
-    server = moto.ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
-    server.start()
-    endpoint = "http://{}:{}".format(*server.get_host_and_port())
-    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    options = {"key": "test", "secret": "test", "endpoint_url": endpoint}
-    monkeypatch.setitem(fsspec.config.conf, "s3", options)
-    fsspec.filesystem("s3").mkdir("bucket")
-    yield "s3://bucket"
-    server.stop()
-
-
 @pytest.mark.parametrize("store", ["memory", pytest.param("s3", marks=pytest.mark.slow)])
 def test_remote_folder_reads_as_a_local_one(request, tmp_path, signal, store):
     url = f"{request.getfixturevalue(store)}/ward 3"
@@ -63,3 +47,17 @@ def test_remote_folder_reads_as_a_local_one(request, tmp_path, signal, store):
 def test_unknown_kind_of_url():
     with pytest.raises(UsageError, match="nonesuch://"):
         discover(["nonesuch://bucket"], ReadSettings())
+
+
+@pytest.mark.slow
+def test_a_long_lived_process_sees_what_others_write_to_s3(s3, tmp_path, signal):
+    another_client = fsspec.filesystem("s3", skip_instance_cache=True)
+    write_csv(tmp_path / "a.csv", signal)
+    another_client.put_file(tmp_path / "a.csv", f"{s3}/ward/a.csv")
+    [before] = discover([f"{s3}/ward"], ReadSettings())
+
+    write_csv(tmp_path / "a.csv", signal[:300])
+    another_client.put_file(tmp_path / "a.csv", f"{s3}/ward/a.csv")
+    another_client.put_file(tmp_path / "a.csv", f"{s3}/ward/b.csv")
+    assert discover([f"{s3}/ward/a.csv"], ReadSettings()) != [before]
+    assert read(f"{s3}/ward/b").n_samples == 300

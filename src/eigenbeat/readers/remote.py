@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from eigenbeat.core.errors import UsageError
+from eigenbeat.core.object_stores import absence_checked
 from eigenbeat.readers.checks import INSTALL_EXTRA
 from eigenbeat.readers.source import SourceFile
 
@@ -22,10 +23,8 @@ def is_remote(location: str) -> bool:
 @contextmanager
 def remote(url: str) -> Iterator[tuple[Any, str]]:
     """A URL's fsspec file system and the path within it. The client's errors become OSError."""
-    import fsspec
-
     try:
-        store, path = fsspec.url_to_fs(url)
+        store, path = _file_system(url)
     except ImportError as error:
         way_out = INSTALL_EXTRA.format("s3") if url.startswith("s3") else error
         raise UsageError(f"{url}: the package for this kind of URL is missing; {way_out}") from None
@@ -41,15 +40,22 @@ def remote(url: str) -> Iterator[tuple[Any, str]]:
 
 
 def remote_file(url: str) -> SourceFile | None:
-    with suppress(FileNotFoundError), remote(url) as (store, path):
+    with suppress(FileNotFoundError), remote(url) as (store, path), absence_checked(store, path):
         if (details := store.info(path))["type"] == "file":
             return _described(url, details)
     return None
 
 
+def remote_exists(url: str) -> bool:
+    with suppress(FileNotFoundError), remote(url) as (store, path), absence_checked(store, path):
+        return bool(store.exists(path))
+    return False
+
+
 def remote_files(folder: str) -> dict[str, SourceFile]:
     """Every file below a folder, by its path there."""
-    with remote(folder) as (store, path):
+    listed = {}
+    with suppress(FileNotFoundError), remote(folder) as (store, path), absence_checked(store, path):
         listed = store.find(path, detail=True)
     names = {key.removeprefix(path).lstrip("/"): details for key, details in listed.items()}
     return {
@@ -57,6 +63,17 @@ def remote_files(folder: str) -> dict[str, SourceFile]:
         for name, details in names.items()
         if details["type"] == "file"
     }
+
+
+def _file_system(url: str) -> tuple[Any, str]:
+    if url.lower().startswith(("http://", "https://")):
+        from eigenbeat.readers.web import WebFileSystem
+
+        return WebFileSystem(), url
+    import fsspec
+
+    store, path = fsspec.url_to_fs(url)
+    return store, path
 
 
 def _described(url: str, details: Mapping[str, Any]) -> SourceFile:

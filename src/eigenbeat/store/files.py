@@ -4,11 +4,12 @@ import json
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, cast
 
 from eigenbeat.core.errors import EigenbeatError, StoreError, UsageError
+from eigenbeat.core.object_stores import absence_checked
 
 PRIVATE = ".eigenbeat"  # the lock, logs and other files that are not results
 STAGING = f"{PRIVATE}/staging"  # outside the tables, so that no reader meets a half-written file
@@ -42,8 +43,13 @@ class Files:
 
     def stamps(self, folder: str) -> dict[str, str]:
         """Each file below `folder`, with a text that changes whenever the file is written."""
-        with self._as_store_error("list", folder):
-            found = self._store.find(self._path(folder), detail=True)
+        found, path = {}, self._path(folder)
+        with (
+            self._as_store_error("list", folder),
+            suppress(FileNotFoundError),
+            absence_checked(self._store, path),
+        ):
+            found = self._store.find(path, detail=True)
         changing = ("size", "mtime", "created", "ETag", "LastModified", "updated")
         return {
             path.removeprefix(f"{self._root}/"): str([str(info.get(key)) for key in changing])
@@ -55,7 +61,8 @@ class Files:
         """None when there is no such file."""
         with self._as_store_error("read", name):
             try:
-                return bytes(self._store.cat_file(self._path(name)))
+                with absence_checked(self._store, self._path(name)):
+                    return bytes(self._store.cat_file(self._path(name)))
             except (FileNotFoundError, NotADirectoryError):
                 return None
 
@@ -77,14 +84,16 @@ class Files:
         with self._as_store_error("write", name):
             if self.local_path:
                 replace_file(self.local_path / name, content, self.local_path / STAGING)
-            else:
-                self._store.makedirs(self._path(name).rpartition("/")[0], exist_ok=True)
+                return
+            try:
                 self._store.pipe_file(self._path(name), content)  # one request, so atomic
+            except FileNotFoundError:  # only now, since on S3 this asks for rights to the bucket
+                self._store.makedirs(self._path(name).rpartition("/")[0], exist_ok=True)
+                self._store.pipe_file(self._path(name), content)
 
     def remove(self, name: str) -> None:
-        with self._as_store_error("remove", name):
-            if self._store.exists(self._path(name)):
-                self._store.rm_file(self._path(name))
+        with self._as_store_error("remove", name), suppress(FileNotFoundError, NotADirectoryError):
+            self._store.rm_file(self._path(name))
 
     def _path(self, name: str) -> str:
         return f"{self._root}/{name}"

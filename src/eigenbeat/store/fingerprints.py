@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.files import open_binary
-from eigenbeat.readers.remote import is_remote, remote
+from eigenbeat.readers.remote import is_remote, remote_exists
 from eigenbeat.readers.source import SourceFile, SourceRecord
 
 _CHUNK_BYTES = 1 << 22
@@ -59,10 +59,7 @@ def data_fingerprint(sources: Iterable[SourceRecord]) -> str:
 
 
 def still_exists(location: str) -> bool:
-    if not is_remote(location):
-        return Path(location).exists()
-    with remote(location) as (store, path):
-        return bool(store.exists(path))
+    return remote_exists(location) if is_remote(location) else Path(location).exists()
 
 
 def file_stats(source: SourceRecord) -> list[tuple[int, float]]:
