@@ -38,7 +38,7 @@ install: .venv/installed
 	@touch $@
 
 .venv/dev-tools: pyproject.toml constraints.txt | .venv/installed
-	$(INSTALL) $(EDITABLE) '.[dev,dask,peers,s3,clinical]'
+	$(INSTALL) $(EDITABLE) '.[all,dev]'
 	@touch $@
 
 .venv/train-tools: pyproject.toml constraints.txt | .venv/dev-tools
