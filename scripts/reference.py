@@ -13,7 +13,7 @@ import pyarrow as pa
 from pydantic.fields import FieldInfo
 
 from eigenbeat.ecg.registry import STEPS
-from eigenbeat.settings import Settings
+from eigenbeat.settings import Settings, flattened
 from eigenbeat.store.tables import SCHEMAS
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -32,6 +32,7 @@ def pages() -> dict[Path, str]:
 
 def settings_lines() -> Iterator[str]:
     defaults = Settings().by_key() | {"plugins": None}
+    defaults |= flattened({"notify": Settings().notify.model_dump(mode="json")})
     for section, fields in groupby(Settings.fields_by_key(), lambda item: item[0].split(".")[0]):
         yield f"\n## {section}\n\n| Key | Default | Allowed | Meaning |\n|---|---|---|---|"
         for key, field in fields:

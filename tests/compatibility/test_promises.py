@@ -69,7 +69,7 @@ def test_a_run_on_a_released_folder_loses_and_doubles_no_row(process, version, s
     redone = steps_to_store(steps.split(","))
     reasons = {step: t.computed for step, t in summary.effort.steps.items() if t.computed}
     released = [step for step in STEPS if STEPS[step].writes[0].name in before]
-    why = dict.fromkeys(STEPS, "not stored yet") | dict.fromkeys(released, "algorithm changed")
+    why = dict.fromkeys(STEPS, "first time") | dict.fromkeys(released, "algorithm changed")
     assert reasons == {step: {why[step]: 1} for step in redone}
     left = [step for step in released if step not in redone]
     assert [row["stale_steps"] for row in after["records"]] == [",".join(left) or None]

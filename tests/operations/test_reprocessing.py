@@ -25,7 +25,7 @@ def test_only_added_and_changed_records_are_processed(process, source, out):
     (source / "r0.dat").touch()
     add_record(source, "r1", seed=11)
     add_record(source, "r9", seed=9)
-    assert computed(process(source, out))["detection"] == {"input changed": 1, "not stored yet": 1}
+    assert computed(process(source, out))["detection"] == {"input changed": 1, "first time": 1}
 
     process(source, out.with_name("fresh"), ONE_A_BATCH, workers=2)
     assert all_rows(out) == all_rows(out.with_name("fresh"))

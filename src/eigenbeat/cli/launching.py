@@ -94,7 +94,7 @@ class FlowCall:
         return {
             "sources": list(map(_anchored, self.sources)),
             "out": absolute_location(self.out),
-            "settings": self.settings.model_dump(mode="json", exclude_unset=True),
+            "settings": self.settings.given(),
             **(vars(self.compute) if self.compute else {}),
         }
 

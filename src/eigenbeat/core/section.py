@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic.fields import FieldInfo
 
 from eigenbeat.core.errors import UsageError
+from eigenbeat.core.setting_errors import Problem, cause_of, key_of, problems_of
 
 
 class Section(BaseModel):
@@ -23,7 +24,8 @@ class Section(BaseModel):
         try:
             return cls.model_validate(options)
         except ValidationError as error:
-            raise UsageError("; ".join(map(cls._explain, error.errors()))) from None
+            causes = dict.fromkeys(map(cls._explain, problems_of(error)))
+            raise UsageError("; ".join(causes)) from None
 
     @classmethod
     def fields_by_key(cls, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
@@ -35,11 +37,12 @@ class Section(BaseModel):
                 yield prefix + name, field
 
     @classmethod
-    def _explain(cls, problem: Mapping[str, Any]) -> str:
-        key, value = ".".join(map(str, problem["loc"])), problem["input"]
+    def _explain(cls, problem: Problem) -> str:
+        key, value = key_of(problem), problem["input"]
         if problem["type"] != "extra_forbidden":
-            cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
-            return f"{key} = {value!r}: {cause}" if key else cause
+            section = cls.model_fields.get(key.partition(".")[0])
+            shown = "" if section and section.exclude else f" = {value!r}"  # it may be a secret
+            return f"{key}{shown}: {cause_of(problem)}" if key else cause_of(problem)
         while isinstance(value, Mapping) and value:  # an unknown table: name its first key
             name, value = next(iter(value.items()))
             key = f"{key}.{name}"

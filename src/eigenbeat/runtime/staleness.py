@@ -156,7 +156,7 @@ def has_same_input(stored: str | None, key: str) -> bool:
 def why_not_current(stored: str | None, key: str) -> str | None:
     """None when the stored rows are current."""
     if stored is None:
-        return "not stored yet"
+        return "first time"
     if stored == INCOMPLETE:
         return "output missing"
     if len(stored.split()) != len(_REASONS):  # by release 0.1.0, whose detection has been replaced

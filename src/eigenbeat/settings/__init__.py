@@ -17,6 +17,7 @@ from eigenbeat.ecg.scoring.settings import ScoringSettings
 from eigenbeat.ecg.separation.settings import SeparationSettings
 from eigenbeat.ecg.spectral.settings import SpectralSettings
 from eigenbeat.readers.settings import ReadSettings
+from eigenbeat.settings.notify import NotifySettings
 
 StepName = Literal["subspaces", "detection", "separation", "spectral", "quality"]
 
@@ -81,6 +82,7 @@ class Settings(Section):
     spectral: SpectralSettings = SpectralSettings()
     scoring: ScoringSettings = ScoringSettings()
     report: ReportSettings = ReportSettings()
+    notify: NotifySettings = Field(default=NotifySettings(), exclude=True, repr=False)
     plugins: dict[str, dict[str, JsonValue]] = Field(default={})
     """The settings of [outside steps](plugins.md), by keys such as `plugins.long_rr.limit_ms`."""
 
@@ -88,7 +90,13 @@ class Settings(Section):
         """Overridden by `values`, which are by dotted key, by section, or both."""
         if not isinstance(values or {}, Mapping):
             raise UsageError(f"settings is {values!r}; pass a dict, such as {{'read.fs_hz': 500}}")
-        return self.from_options(_merged(self.model_dump(exclude_unset=True), values or {}))
+        return self.from_options(_merged(self.given(), values or {}))
+
+    def given(self) -> dict[str, Any]:
+        """The settings that were set, by section. No other listing of them includes `notify`."""
+        notify = self.notify.model_dump(mode="json", exclude_unset=True)
+        given = self.model_dump(mode="json", exclude_unset=True)
+        return given | ({"notify": notify} if notify else {})
 
     def with_fallbacks(self, values: Mapping[str, Any]) -> Self:
         """Apply `values` only where the setting stands at its default."""

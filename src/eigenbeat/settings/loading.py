@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from eigenbeat.core.errors import UsageError
-from eigenbeat.settings import Settings
+from eigenbeat.settings import Settings, flattened
 
 CONFIG = "config"  # the axis of a grid whose values are settings files
 _NO_FILE = "default"
@@ -30,7 +30,7 @@ def read_config(config: Path) -> dict[str, Any]:
     if settings.run.model and "://" not in settings.run.model:
         model = config.parent / Path(settings.run.model).expanduser()
         settings = settings.with_values({"run.model": str(model.resolve())})
-    return settings.by_key(exclude_unset=True)
+    return flattened(settings.given())
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
@@ -57,6 +57,8 @@ def grid_points(
     """
     if not grid or not all(grid.values()):
         raise UsageError("the grid is empty; give values, as in --grid scoring.tolerance_ms=50,150")
+    if any(key.partition(".")[0] == "notify" for key in grid):
+        raise UsageError("notify changes no result, so it is no part of a grid; give it with --set")
     points: dict[str, tuple[dict[str, Any], Settings]] = {}
     for combination in product(*grid.values()):
         values = dict(zip(grid, combination, strict=True))
