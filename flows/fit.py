@@ -14,7 +14,7 @@ from eigenbeat.runtime.parameters import Location, Sources
 from eigenbeat.runtime.planning import plan_fit
 from eigenbeat.settings import Settings
 from eigenbeat.store.fingerprints import digest
-from eigenbeat.store.models import model_destination
+from eigenbeat.store.models import load_model, model_destination, model_hash
 from eigenbeat.tasks.discover import discover
 from eigenbeat.tasks.sum_batch import sum_batch
 
@@ -45,6 +45,7 @@ def fit(
     """
     chosen = Settings().with_values(settings)
     files, name = model_destination(out)
+    load_model(chosen.run.model)
     records = discover(sources, chosen.read, None)
     with tracked_flow(files, "fit", sources, chosen, records) as run:
         with executor(workers, scheduler) as pool:
@@ -52,6 +53,7 @@ def fit(
         hashes = [(record, w.fingerprint.signal) for record, w in works.items() if w.fingerprint]
         errors = [work.errors[READ] for work in works.values() if work.errors and work.holds_ecg]
         run.log_dataset(digest(hashes))
+        run.log_parameters({"model_hash": model_hash(chosen.run.model)})
         if errors and not hashes:
             raise RecordsFailedError(len(errors), FitSummary("", "", errors))
         model = sums.finish()

@@ -202,6 +202,7 @@ def test_a_fitted_model_is_logged_and_used(process, source, out, tmp_path):
     summary = process(source, out, {"run.steps": "detection", "run.model": str(model)})
     assert summary.effort.steps["detection"].computed == {"model changed": 3}
     assert exit_status(["fit", str(source), "--out", str(source / "r0.hea")]) == 2
+    assert exit_status(["fit", str(source), "--out", str(model), "--model", "absent.json"]) == 2
 
 
 def test_a_fit_leaves_out_a_broken_and_a_crashing_record(prefect_api, source, tmp_path):

@@ -5,11 +5,19 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from eigenbeat.core.errors import UsageError
+from eigenbeat.ecg.scoring.summary import summarise_scores
+from eigenbeat.readers.discovery import discover
+from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.report import publishing, write_record_pages, write_report
+from eigenbeat.report.cohort import N_BEATS, Cohort
+from eigenbeat.runtime.summary import Effort, summarise
+from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
+from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.ownership import claim_folder
 from tests.report.folders import pages_of, process, section, write_strips
 
@@ -78,6 +86,27 @@ def test_rows_of_an_earlier_input_are_not_drawn_over_the_new_signal(source, out)
     assert "GLRT" not in section(page, "ecg")
     assert "from an earlier input" in section(page, "noise-and-bases")
     assert "out of date: subspaces, detection" in index_of(out)
+
+
+@pytest.mark.parametrize("is_readable", [False, True])
+def test_the_cohort_leaves_out_stale_rows_as_the_summary_does(source, out, is_readable):
+    write_strips(source, ["a"], seconds=8)
+    if not is_readable:
+        (source / "a.dat").write_bytes(b"short")
+    process(source, out, DETECTION if not is_readable else {"run.steps": "subspaces"})
+
+    cohort = Cohort(ResultFolder(out))
+    summary = summarise(str(out), discover([str(source)], ReadSettings()), Effort())
+    assert np.isnan(cohort[N_BEATS]).tolist() == [True, False, False, False]
+    assert np.nansum(cohort[N_BEATS]) == summary.counts["beats"]
+    assert summarise_scores(cohort.tables["scores"]).equals(summary.scores)
+
+
+@pytest.mark.parametrize("end", [0, 10**9])
+def test_the_reports_settings_at_the_ends_of_their_ranges(source, out, end):
+    keys = [key for key, _ in Settings.fields_by_key() if key.startswith("report.")]
+    write_report(process(source, out, DETECTION | dict.fromkeys(keys, end)))
+    assert len(pages_of(out)) == min(end, 4)
 
 
 def test_a_pruned_record_loses_its_page_and_other_files_stay(source, out):

@@ -51,6 +51,15 @@ def test_the_catalogue_yields_to_the_user():
     assert (read.beat_annotator, read.fs_hz) == ("mine", 100)
 
 
+@pytest.mark.parametrize(("given", "used"), [([], "on"), (["separation.fetal=auto"], "auto")])
+def test_a_default_that_is_given_wins_also_when_the_run_is_repeated(tmp_path, given, used):
+    catalogued = {"separation.fetal": "on"}
+    settings = Choices(set=given).settings()
+    (file := tmp_path / "settings.toml").write_text(settings.to_toml(catalogued), "utf-8")
+    for each in (settings, Choices(config=file).settings()):
+        assert each.with_fallbacks(catalogued).separation.fetal == used
+
+
 def test_a_grid_takes_numbers_words_and_lists_and_drops_repeats():
     grid = parse_grid(["run.timeout_s=1,2,2.0", "read.unit=mV, uV", "read.leads=[],['I','II']"])
     assert grid["read.leads"] == [[], ["I", "II"]]

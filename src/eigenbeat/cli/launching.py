@@ -76,11 +76,10 @@ class FlowCall:
         if self.name == "fit" or self.settings.run.model:
             from eigenbeat.store import models  # slow, and the server is not started yet
 
+            models.load_model(self.settings.run.model)
         if self.name == "fit":
             return models.model_destination(self.out)[0], discover(self.sources, self.settings.read)
         files = Files(self.out)
-        if self.settings.run.model:
-            models.load_model(self.settings.run.model)
         if self.settings.run.plugins or self.settings.detection.method not in ("adaptive", "glrt"):
             from eigenbeat.runtime.plugins import check_outside_code  # slow too
 

@@ -236,8 +236,8 @@ class _Search(RecordFiles):
 
 
 def _with_catalogue_defaults(given: ReadSettings, defaults: Mapping[str, object]) -> ReadSettings:
-    """The catalogue's annotators, where the user has left the default."""
-    unset = (key for key, value in ReadSettings() if getattr(given, key) == value)
+    """The catalogue's annotators, where the user gave none."""
+    unset = ReadSettings.model_fields.keys() - given.model_fields_set
     update = {key: defaults[f"read.{key}"] for key in unset if f"read.{key}" in defaults}
     return given.model_copy(update=update)
 

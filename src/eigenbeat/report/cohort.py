@@ -1,6 +1,6 @@
 """Summarise each record of a result folder."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,6 +94,7 @@ MEASURES = (
 class Cohort:
     """All records, indexed by their position in `records`. `facts` are their `records` rows.
 
+    Stale rows are left out, as they are from a run's summary.
     `episodes_s` has, for each record, the lengths of its episodes by kind.
     """
 
@@ -108,7 +109,7 @@ class Cohort:
         self.tables[NOISE.name] = folder.table(NOISE, ["database", "record", "preset"])
         self.tables[EPISODES.name] = folder.table(EPISODES)
         for name in self.tables.keys() - {RECORDS.name}:
-            self.tables[name] = _without_failed(self.tables[name], folder.current.facts)
+            self.tables[name] = folder.current.keep(name, self.tables[name])
         self.records = _identities(self.tables[RECORDS.name])
         self.facts: list[dict[str, Any]] = self.tables[RECORDS.name].to_pylist()
         self.notes = dict(folder.notes())
@@ -157,14 +158,6 @@ def _of_whole_records(rhythm: pa.Table, folder: ResultFolder) -> pa.Table:
     replaced = set(_identities(whole))
     kept = pa.array([record not in replaced for record in _identities(rhythm)], pa.bool_())
     return pa.concat_tables([rhythm.filter(kept), whole])
-
-
-def _without_failed(rows: pa.Table, facts: Mapping[RecordId, Mapping[str, Any]]) -> pa.Table:
-    """A failed record keeps the rows of an earlier run, which may have had another detector."""
-    failed = {record for record, own in facts.items() if own["status"] in ("failed", "skipped")}
-    if not failed:
-        return rows
-    return rows.filter(pa.array([r not in failed for r in _identities(rows)], pa.bool_()))
 
 
 def _with_ectopic_share(burden: pa.Table) -> pa.Table:

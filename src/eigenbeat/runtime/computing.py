@@ -77,13 +77,13 @@ def store_features(works: Works, batch: Batch) -> None:
 
 def sum_records(works: Works, batch: Batch) -> tuple[Works, PopulationSums]:
     """Add up the records' statistics for `fit`. Each one that is counted gets its fingerprint."""
-    total = PopulationSums()
+    total, model = PopulationSums(), load_model(batch.run_settings.model)
     for record, work in works.items():
         with _attempt(record, work, READ, StepTally()):
             if detector := work.spec.all_steps["detection"].module:
                 detector.load()
             recording = open_record(work.source, work.spec.settings.read)
-            sums = record_sums(recording, work.spec.settings)
+            sums = record_sums(recording, work.spec.settings, model)
             total, work.fingerprint = total + sums, fingerprints.fingerprint_of(work.source)
     return works, total
 

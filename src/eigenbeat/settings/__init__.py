@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any, Literal, Self
 
 from pydantic import Field, JsonValue, field_validator
@@ -99,10 +99,10 @@ class Settings(Section):
         return given | ({"notify": notify} if notify else {})
 
     def with_fallbacks(self, values: Mapping[str, Any]) -> Self:
-        """Apply `values` only where the setting stands at its default."""
+        """Apply `values` only where the user gave none. A default that is given counts too."""
         if not values:
             return self
-        chosen = self.departures()
+        chosen = self.by_key(exclude_unset=True)
         return self.with_values({key: value for key, value in values.items() if key not in chosen})
 
     def by_key(self, *, exclude_unset: bool = False) -> dict[str, Any]:
@@ -114,14 +114,19 @@ class Settings(Section):
         defaults = Settings().by_key()
         return dict(item for item in self.by_key().items() if item not in defaults.items())
 
-    def to_toml(self) -> str:
-        """A file that `--config` reads back the same. TOML has no null: unset is absent."""
+    def to_toml(self, left_open: Container[str] = ()) -> str:
+        """A file that `--config` reads back the same. TOML has no null: unset is absent.
+
+        The keys in `left_open` are comments unless they were given, so the catalogue still applies.
+        """
+        given = self.by_key(exclude_unset=True)
         lines_by_section: dict[str, list[str]] = {}
         for key, value in self.by_key().items():
             section, _, name = key.partition(".")
             if value is not None:
                 text = json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
-                lines_by_section.setdefault(section, []).append(f"{name} = {text}\n")
+                mark = "# " if key in left_open and key not in given else ""
+                lines_by_section.setdefault(section, []).append(f"{mark}{name} = {text}\n")
         return "\n".join(f"[{name}]\n{''.join(lines)}" for name, lines in lines_by_section.items())
 
 

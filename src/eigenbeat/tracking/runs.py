@@ -16,6 +16,7 @@ from mlflow.entities import DatasetInput, InputTag, Metric, Param
 from eigenbeat.core.credentials import without_credentials
 from eigenbeat.core.errors import EigenbeatError
 from eigenbeat.core.text import plain
+from eigenbeat.readers.physionet import catalogue
 from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
 from eigenbeat.tracking.abandoned import COMMAND_TAG, FLOW_RUN_TAG, LOCK_TAG, RunLock
@@ -101,7 +102,9 @@ class TrackedRun:
         for step, version in outside.items():
             self.tag(f"outside.{step}", version)
         self.log_parameters({"sources": list(sources), **settings.by_key()})
-        self.log_files({"settings.toml": without_credentials(settings.to_toml()).encode()})
+        left_open = {key for database in catalogue().values() for key in database.settings}
+        text = without_credentials(settings.to_toml(left_open))
+        self.log_files({"settings.toml": text.encode()})
 
     def log_dataset(self, digest: str) -> None:
         """The run's sources, with the hash of their records. A parent gets them too."""

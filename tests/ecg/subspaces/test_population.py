@@ -1,5 +1,6 @@
 import json
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,10 +8,15 @@ import pytest
 from eigenbeat.core.errors import UsageError
 from eigenbeat.core.recording import Recording
 from eigenbeat.ecg.analysis import Analysis
+from eigenbeat.ecg.detection import step as detection_step
 from eigenbeat.ecg.simulator import Noise, simulate
 from eigenbeat.ecg.subspaces.fitting import PopulationSums, record_sums
 from eigenbeat.ecg.subspaces.population import PopulationModel, default_model
+from eigenbeat.readers.discovery import discover
+from eigenbeat.runtime.computing import sum_records
+from eigenbeat.runtime.planning import plan_fit
 from eigenbeat.settings import Settings
+from tests.report.folders import write_strips
 
 FS = 250.0
 LEADS = ("I", "II", "III", "V2")
@@ -92,3 +98,19 @@ def test_a_wrong_model_file_is_refused_by_name(change, message):
 def test_a_pickle_is_not_a_model():
     with pytest.raises(UsageError, match="not a population model"):
         PopulationModel.from_bytes(pickle.dumps(default_model()))
+
+
+def test_a_fit_finds_its_beats_with_the_model_that_it_is_given(tmp_path, monkeypatch):
+    model = replace(default_model(), n_records=7)
+    (path := tmp_path / "model.json").write_bytes(model.to_bytes())
+    settings = Settings().with_values({"run.model": path})
+    [batch] = plan_fit(discover([str(write_strips(tmp_path, ["a"]))], settings.read), settings)
+    used, find_beats = [], detection_step.find_beats
+
+    def watched(recording, settings, model, **more):
+        used.append(model.n_records)
+        return find_beats(recording, settings, model, **more)
+
+    monkeypatch.setattr(detection_step, "find_beats", watched)
+    assert sum_records(batch.records, batch)[1].n_records == 1
+    assert used == [7]

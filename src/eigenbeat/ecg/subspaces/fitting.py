@@ -84,9 +84,14 @@ class PopulationSums:
         )
 
 
-def record_sums(recording: Recording, settings: "Settings") -> PopulationSums:
-    """One record's sums, from the windows in which no lead is flagged; empty with too few beats."""
-    analysis = Analysis(recording, settings)
+def record_sums(
+    recording: Recording, settings: "Settings", model: PopulationModel | None = None
+) -> PopulationSums:
+    """One record's sums, from the windows in which no lead is flagged; empty with too few beats.
+
+    `model` serves the steps that find those windows. Nothing of it enters the sums.
+    """
+    analysis = Analysis(recording, settings, model)
     noisy = noisy_spans(analysis.tables("quality"), recording.fs, recording.leads)
     speed = SPEEDS[stored_preset(analysis.tables("subspaces"))]
     estimate = estimate_subspaces(recording, speed, unusable=noisy)
