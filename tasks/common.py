@@ -19,7 +19,7 @@ from eigenbeat.ecg.features.tables import FEATURES
 from eigenbeat.ecg.step import Tables
 from eigenbeat.runtime.batch import Batch
 from eigenbeat.runtime.batch_run import BatchRun
-from eigenbeat.runtime.workers import POOL, RunStoppedError
+from eigenbeat.runtime.workers import RunStoppedError, acquire_worker
 from eigenbeat.store.tables import as_stored
 
 Parameters = ParamSpec("Parameters")
@@ -89,11 +89,8 @@ def unwalked(argument: Value) -> Value:
 
 @contextmanager
 def in_one_worker(batch: Batch) -> Iterator[BatchRun]:
-    """One worker takes the batch through all steps, so that each record is read once.
-
-    Tasks reach the pool through this function, since Dask pickles the globals that a task names.
-    """
-    with POOL.acquire() as worker:
+    """One worker takes the batch through all steps, so that each record is read once."""
+    with acquire_worker() as worker:
         yield BatchRun(batch, worker)
     for record, work in batch.records.items():
         for step, cause in work.errors.items():

@@ -18,10 +18,11 @@ from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.runtime.prefect_server import prefect_server
 from eigenbeat.runtime.progress import LISTENER
-from eigenbeat.runtime.workers import POOL, available_cores
+from eigenbeat.runtime.workers import worker_pool
 from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files, absolute_location
 from eigenbeat.store.ownership import claim_folder
+from eigenbeat.system.cores import available_cores
 from eigenbeat.system.processes import loading_libraries
 
 
@@ -39,20 +40,21 @@ class FlowCall:
         """What the flow returns, also when some records failed, and the terminal to print on."""
         LISTENER.set(terminal := Terminal())
         files, terminal.records = self._check()
-        with quiet_libraries(), terminal.progress_bar, prefect_server(files) as server:
-            try:
-                if self.compute and not self.compute.scheduler:
-                    n_workers = self.compute.workers or available_cores()
-                    POOL.start(min(n_workers, len(terminal.records)))
-                with loading_libraries():
-                    from eigenbeat.runtime.flow_runs import call_flow
+        with (
+            quiet_libraries(),
+            terminal.progress_bar,
+            prefect_server(files) as server,
+            worker_pool() as pool,
+        ):
+            if self.compute and not self.compute.scheduler:
+                pool.start(min(self.compute.workers or available_cores(), len(terminal.records)))
+            with loading_libraries():
+                from eigenbeat.runtime.flow_runs import call_flow
 
-                    flow = self._flow()
-                    import_module("eigenbeat.tracking.embedded").preload_store()
-                server.wait_until_ready()
-                return call_flow(flow, self._arguments() | arguments), terminal
-            finally:
-                POOL.stop()
+                flow = self._flow()
+                import_module("eigenbeat.tracking.embedded").preload_store()
+            server.wait_until_ready()
+            return call_flow(flow, self._arguments() | arguments), terminal
 
     def serve(self, cron: str, timezone: str | None, port: int, **arguments: Any) -> None:
         """Run the flow on a schedule, until Ctrl-C."""

@@ -15,7 +15,8 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from eigenbeat.core.errors import EigenbeatError, UsageError
 from eigenbeat.runtime.batch import Batch
 from eigenbeat.runtime.progress import progress
-from eigenbeat.runtime.workers import POOL, available_cores
+from eigenbeat.runtime.workers import worker_pool
+from eigenbeat.system.cores import available_cores
 
 Result = TypeVar("Result")
 
@@ -73,24 +74,24 @@ def executor(workers: int | None, scheduler: str | None) -> AbstractContextManag
 def _local(n_workers: int) -> Iterator[Executor]:
     """Each thread only supervises a worker process."""
     runner: TaskRunner[Any] = ThreadPoolTaskRunner(max_workers=n_workers)
-    with runner:
-        POOL.start(0)
-        try:
-            yield Executor(runner, n_workers, n_workers)
-        finally:
-            POOL.stop()  # first, or the runner would wait for the running batches
+    with runner, worker_pool():  # the pool ends first, or the runner would wait for its batches
+        yield Executor(runner, n_workers, n_workers)
 
 
 @contextmanager
 def _on_dask(address: str, workers: int | None) -> Iterator[Executor]:
     try:
+        from distributed import Client
         from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise UsageError("--scheduler needs the dask extra: pip install '.[dask]'") from None
-    runner = DaskTaskRunner(address=address, client_kwargs={"timeout": _DASK_TIMEOUT_S})
+    options: dict[str, Any] = {"timeout": _DASK_TIMEOUT_S, "set_as_default": False}
+    runner = DaskTaskRunner(address=address, client_kwargs=options)
     with runner:
         try:
-            runner.client.wait_for_workers(1, timeout=_DASK_TIMEOUT_S)
+            # The runner prefers the current client's cluster, which may be another's, to `address`.
+            with Client(address, **options) as chosen, chosen.as_current():
+                runner.client.wait_for_workers(1, timeout=_DASK_TIMEOUT_S)
         except (OSError, ValueError) as error:
             raise UsageError(
                 f"no Dask scheduler with workers at {address} ({error}); "

@@ -217,9 +217,12 @@ def _end_flow_run(flow_run_id: str) -> str:
 
 
 class _Relay(logging.Handler):
+    """The logger serves the whole process, so the notices of other threads' flows are left out."""
+
     def __init__(self) -> None:
         super().__init__()
-        self._target = get_run_logger()
+        self._target, own = get_run_logger(), flow_run.id
+        self.addFilter(lambda _: flow_run.id == own)
 
     def emit(self, record: logging.LogRecord) -> None:
         self._target.log(record.levelno, "%s", record.getMessage())

@@ -14,7 +14,8 @@ import threading
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from contextvars import ContextVar
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
@@ -98,7 +99,6 @@ class WorkerPool:
     def start(self, n_workers: int) -> None:
         """Let workers load their libraries while something else starts."""
         with self._lock:
-            self._stopped = False
             self._grow(n_workers - len(self._all))
 
     @contextmanager
@@ -130,11 +130,28 @@ class WorkerPool:
             self._idle.append(worker)
 
 
-POOL = WorkerPool()
+_POOL_OF_RUN: ContextVar[WorkerPool | None] = ContextVar("worker_pool", default=None)
+_POOL_OF_DASK_WORKER = WorkerPool()  # serves the batches of any run, and ends with its process
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+@contextmanager
+def worker_pool() -> Iterator[WorkerPool]:
+    """The workers of one run, which end with the block. Other threads' runs have their own.
+
+    A flow takes over the pool that its command has opened to start the workers early.
+    """
+    pool = _POOL_OF_RUN.get() or WorkerPool()
+    token = _POOL_OF_RUN.set(pool)
+    try:
+        yield pool
+    finally:
+        _POOL_OF_RUN.reset(token)
+        pool.stop()
+
+
+def acquire_worker() -> AbstractContextManager[Worker]:
+    """For a task. Prefect gives a task's thread the context of the flow that submitted it."""
+    return (_POOL_OF_RUN.get() or _POOL_OF_DASK_WORKER).acquire()
 
 
 def _start_process() -> tuple[subprocess.Popen[bytes], Connection]:

@@ -184,8 +184,9 @@ def take_inventory(files: Files) -> dict[int, set[str]]:
     stamps = list_parts(files)
     unchecked = [key for key, stamp in stamps.items() if verified.get(part_name(*key)) != stamp]
     with ThreadPoolExecutor(_PARALLEL_READS) as threads:
-        is_moved = threads.map(lambda key: _move_aside_if_damaged(files, *key), unchecked)
-    for key in compress(unchecked, is_moved):
+        is_damaged = threads.map(lambda key: _is_damaged(files, *key), unchecked)
+    for key in compress(unchecked, is_damaged):
+        _move_aside(files, *key)
         del stamps[key]
     if unchecked:
         sound = {part_name(*key): stamp for key, stamp in stamps.items()}
@@ -196,17 +197,20 @@ def take_inventory(files: Files) -> dict[int, set[str]]:
     return dict(sorted(tables_by_part.items()))
 
 
-def _move_aside_if_damaged(files: Files, table: str, part: int) -> bool:
+def _is_damaged(files: Files, table: str, part: int) -> bool:
     try:
         read_part(files, table, part)
     except DamagedPartError:
-        name = part_name(table, part)
-        kept_as = f"{_DAMAGED}/{table}-{part:06d}-{uuid.uuid4().hex[:8]}"
-        files.write(kept_as, files.read(name) or b"")
-        files.remove(name)
-        logger.warning("%s was damaged; it is kept as %s", files.locate(name), kept_as)
         return True
     return False
+
+
+def _move_aside(files: Files, table: str, part: int) -> None:
+    name = part_name(table, part)
+    kept_as = f"{_DAMAGED}/{table}-{part:06d}-{uuid.uuid4().hex[:8]}"
+    files.write(kept_as, files.read(name) or b"")
+    files.remove(name)
+    logger.warning("%s was damaged; it is kept as %s", files.locate(name), kept_as)
 
 
 def _with_checksum(content: bytes) -> bytes:
