@@ -1,9 +1,13 @@
 """Compilation of the loops that cannot be written as array operations."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
+
+from eigenbeat.system.user_folders import writable_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -12,6 +16,15 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 
 def compiled(function: Function) -> Function:
-    """Compile `function` on its first call, and keep the machine code on disk."""
-    compile_ = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
-    return cast(Function, compile_(function))
+    """Compile `function` on its first call, and keep the machine code on disk where it can."""
+    jit = partial(numba.njit, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    with suppress(RuntimeError):  # numba can write neither beside the source nor in the home
+        return cast(Function, jit(cache=True)(function))
+    chosen = numba.config.CACHE_DIR
+    try:
+        numba.config.CACHE_DIR = str(writable_cache() / "numba")
+        return cast(Function, jit(cache=True)(function))
+    except (RuntimeError, OSError):
+        return cast(Function, jit(cache=False)(function))
+    finally:
+        numba.config.CACHE_DIR = chosen
