@@ -15,6 +15,7 @@ SERVER_SETTINGS = {
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "500",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "2",
 }
+DEVELOPERS_OWN = ("PREFECT_API", "PREFECT_PROFILE", "MLFLOW_TRACKING", "MLFLOW_EXPERIMENT", "AWS_")
 
 
 @pytest.fixture(scope="session")
@@ -22,7 +23,7 @@ def own_environment(tmp_path_factory):
     """No test reaches a server that the developer has set up, or leaves files in their home."""
     with pytest.MonkeyPatch.context() as patch:
         for name in list(os.environ):
-            if name.startswith(("PREFECT_API", "MLFLOW_TRACKING", "MLFLOW_EXPERIMENT", "AWS_")):
+            if name.startswith(DEVELOPERS_OWN):
                 patch.delenv(name)
         patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect-home")))
         patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))

@@ -95,12 +95,14 @@ def test_a_broken_record_fails_alone_and_a_dead_mlflow_costs_nothing(prefect_api
 
 
 @pytest.mark.slow
-def test_a_dead_prefect_server_is_named(source, out):
+def test_a_dead_prefect_server_is_named_with_its_profile(source, out, tmp_path):
     with dead_address() as address:
-        env = {"PREFECT_API_URL": f"http://{address}/api"}
+        profile = f'[profiles.team]\nPREFECT_API_URL = "http://me:secret@{address}/api"'
+        (tmp_path / "profiles.toml").write_text(f'active = "team"\n{profile}')
+        env = EMBEDDED | {"PREFECT_HOME": tmp_path}
         output = eigenbeat("run", source, "--out", out, status=2, env=env)
-    assert address in output
-    assert "PREFECT_API_URL" in output
+    assert all(words in output for words in (address, "profile 'team'", "PREFECT_API_URL"))
+    assert "secret" not in output
 
 
 @pytest.mark.parametrize(

@@ -116,7 +116,7 @@ def schedule(
 ) -> int:
     """Keep a result folder up to date on a schedule, until Ctrl-C.
 
-    A Prefect server is started too, unless PREFECT_API_URL names one.
+    A Prefect server is started too, unless PREFECT_API_URL or the Prefect profile names one.
     """
     from eigenbeat.cli.launching import FlowCall
 

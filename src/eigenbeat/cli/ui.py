@@ -1,16 +1,22 @@
 """The `ui` command."""
 
+import logging
 import os
 import signal
-from contextlib import suppress
-from typing import Annotated
+from contextlib import ExitStack, suppress
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
 from eigenbeat.cli.options import Port, Results
-from eigenbeat.core.errors import UsageError
+from eigenbeat.core.errors import EigenbeatError, UsageError
 from eigenbeat.store.files import Files
 from eigenbeat.store.ownership import read_marker
+
+if TYPE_CHECKING:
+    from eigenbeat.runtime.prefect_server import Server
+
+logger = logging.getLogger("eigenbeat")
 
 
 def ui(
@@ -23,24 +29,26 @@ def ui(
         bool, Parameter(help="Open the pages in a browser.", negative="--no-browser")
     ] = True,
 ) -> int:
-    """Serve the MLflow and Prefect pages of a result folder on this machine, until Ctrl-C."""
+    """Serve the MLflow and Prefect pages of a result folder on this machine, until Ctrl-C.
+
+    Where the folder's runs went to a server of your own, the address of its page is given instead.
+    """
     import webbrowser
 
     from eigenbeat.cli.launching import quiet_libraries
     from eigenbeat.cli.terminal import Terminal
-    from eigenbeat.runtime.prefect_server import prefect_server
+    from eigenbeat.runtime.prefect_server import embedded_server, users_server
 
     terminal, files = Terminal(), folder_of_runs(results)
-    os.environ.pop("PREFECT_API_URL", None)
-    with (
-        suppress(KeyboardInterrupt),
-        quiet_libraries(),
-        prefect_server(files, with_page=True, port=prefect_port) as prefect,
-    ):
+    embedded = embedded_server(files, with_page=True, port=prefect_port)
+    with suppress(KeyboardInterrupt), quiet_libraries(), ExitStack() as servers:
+        prefect = users_server() or servers.enter_context(embedded)  # starts while MLflow loads
         from eigenbeat.runtime.flow_runs import close_dead_runs
-        from eigenbeat.tracking.browsing import find_runs, mlflow_page
+        from eigenbeat.tracking.browsing import find_runs, latest_flow_run, mlflow_page
 
         store, page = find_runs(files)
+        if not prefect.log and not has_runs(prefect, files, latest_flow_run(store)):
+            prefect = servers.enter_context(embedded)
         with mlflow_page(store, page, mlflow_port) as mlflow_url:
             prefect.wait_until_ready()
             close_dead_runs(store, holds_folder=False)
@@ -50,6 +58,20 @@ def ui(
                 webbrowser.open(mlflow_url)
             signal.pause()
     return 0
+
+
+def has_runs(server: "Server", files: Files, latest_flow_run: str | None) -> bool:
+    """Whether the user's Prefect server, rather than the folder's own, has the latest run."""
+    from eigenbeat.store.databases import prefect_folder
+
+    try:
+        server.wait_until_ready()
+    except EigenbeatError as error:
+        logger.warning("Showing the folder's own Prefect runs, since %s", error)
+        return False
+    if latest_flow_run:
+        return server.has_flow_run(latest_flow_run)
+    return not prefect_folder(files).is_dir()
 
 
 def folder_of_runs(results: str) -> Files:

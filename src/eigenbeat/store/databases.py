@@ -1,7 +1,7 @@
 """The SQLite files behind the embedded Prefect and MLflow."""
 
 import hashlib
-import os
+import logging
 import sqlite3
 import tempfile
 import time
@@ -11,15 +11,18 @@ from itertools import chain, count
 from pathlib import Path
 
 from eigenbeat.store.files import PRIVATE, Files, replace_file
-from eigenbeat.system.user_folders import user_cache
+from eigenbeat.system.user_folders import user_state, writable_cache
+
+_JOURNALS = ("-wal", "-shm", "-journal")
+
+logger = logging.getLogger("eigenbeat")
 
 
 def service_folder(files: Files) -> Path:
     """The databases' folder. SQLite needs a disk, so for a remote folder it is a local one."""
     if files.local_path:
         return files.local_path
-    state = Path(os.environ.get("XDG_STATE_HOME") or "~/.local/state", "eigenbeat").expanduser()
-    return state / hashlib.sha256(files.location.encode()).hexdigest()[:16]
+    return user_state() / hashlib.sha256(files.location.encode()).hexdigest()[:16]
 
 
 def prefect_folder(files: Files) -> Path:
@@ -29,7 +32,7 @@ def prefect_folder(files: Files) -> Path:
 def sqlite_url(path: Path) -> str:
     """MLflow and SQLAlchemy disagree on escapes, so a path with ?, # or % gets a symlink."""
     if set("?#%") & set(str(path.parent)):
-        link = user_cache() / "links" / hashlib.sha256(bytes(path.parent)).hexdigest()[:16]
+        link = writable_cache() / "links" / hashlib.sha256(bytes(path.parent)).hexdigest()[:16]
         link.parent.mkdir(parents=True, exist_ok=True)
         with suppress(FileExistsError):
             link.symlink_to(path.parent)
@@ -37,28 +40,50 @@ def sqlite_url(path: Path) -> str:
     return f"sqlite:///{path}"
 
 
-def ensure_database(path: Path, kind: str, create: Callable[[Path], None]) -> Path | None:
-    """Create a database at `path` unless a sound one is there. Returns where a damaged one went.
+def ensure_database(path: Path, kind: str, create: Callable[[Path], None]) -> bool:
+    """Create a database at `path` unless a sound one is there. Returns whether it is new.
+
+    A damaged one is kept beside it.
 
     `create` takes seconds and must not be cut short. So it runs once for each `kind` (a library and
     its version) in a scratch folder, and result folders get a finished copy.
     """
-    damaged = None
     if path.exists():
         if not _is_damaged(path):
-            return None
-        damaged = path.replace(path.with_name(f"{path.name}.damaged-{time.time_ns()}"))
+            return False
+        kept = path.replace(f"{path}.damaged-{time.time_ns()}")
+        for journal in _JOURNALS:  # they may hold its latest runs
+            with suppress(FileNotFoundError):
+                Path(f"{path}{journal}").replace(f"{kept}{journal}")
+        logger.warning("%s was damaged; it is kept as %s, and a new one is begun", path, kept.name)
     content = empty_database(kind, create)
     if not path.exists():  # another run may have been quicker
-        for journal in ("-wal", "-shm", "-journal"):
-            path.with_name(path.name + journal).unlink(missing_ok=True)
+        for journal in _JOURNALS:
+            Path(f"{path}{journal}").unlink(missing_ok=True)
         replace_file(path, content, path.parent)
-    return damaged
+    return True
+
+
+def leave_wal_mode(path: Path) -> bool:
+    """Move a write-ahead log into its database, and go back to a rollback journal.
+
+    In WAL mode, processes coordinate through shared memory, which two machines do not have.
+    Returns False if another process has the database open in that mode.
+    """
+    if not path.exists():
+        return True
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            database.execute("pragma locking_mode = exclusive")  # needs no shared memory
+            database.execute("pragma journal_mode = delete")
+    except sqlite3.DatabaseError as error:  # damage is for `ensure_database` to find
+        return not (isinstance(error, sqlite3.OperationalError) and Path(f"{path}-wal").exists())
+    return True
 
 
 def empty_database(kind: str, create: Callable[[Path], None]) -> bytes:
     """The content of a new database, from the user's cache if it is there."""
-    template = user_cache() / "templates" / f"{kind}.db"
+    template = writable_cache() / "templates" / f"{kind}.db"
     if template.is_file() and not _is_damaged(template):
         return template.read_bytes()
     with tempfile.TemporaryDirectory() as scratch:

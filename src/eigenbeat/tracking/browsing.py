@@ -8,6 +8,7 @@ from urllib.parse import quote, urlencode
 
 from eigenbeat.core.errors import EigenbeatError
 from eigenbeat.store.files import PRIVATE, Files
+from eigenbeat.tracking.abandoned import FLOW_RUN_TAG
 from eigenbeat.tracking.runs import NOTE_TAG
 from eigenbeat.tracking.server import mlflow_server
 from eigenbeat.tracking.stores import FOLDER_TAG, Store, configured_uri
@@ -24,7 +25,7 @@ def find_runs(files: Files) -> tuple[Store, str]:
     """
     if uri := configured_uri():
         team = Store(files, uri)
-        own_runs = f"tags.`{FOLDER_TAG}` = '{team.folder_id}'"
+        own_runs = _own_runs(team)
         try:
             if experiment := _latest_experiment(team, own_runs):
                 team.experiment_id = experiment  # or asking for it could create one
@@ -46,6 +47,13 @@ def find_runs(files: Files) -> tuple[Store, str]:
     return store, _runs_page(experiment)
 
 
+def latest_flow_run(store: Store) -> str | None:
+    """The id in Prefect of the folder's latest run, in a store that `find_runs` gave."""
+    experiments = [store.experiment_id] if store.team_uri else store.experiment_ids()
+    runs = store.client.search_runs(experiments, _own_runs(store), max_results=1)
+    return runs[0].data.tags.get(FLOW_RUN_TAG) if runs else None
+
+
 @contextmanager
 def mlflow_page(store: Store, page: str, port: int) -> Iterator[str]:
     """Gives the page's address. A database is served from here, and a server serves itself."""
@@ -55,6 +63,10 @@ def mlflow_page(store: Store, page: str, port: int) -> Iterator[str]:
     log = store.local_folder / PRIVATE / "mlflow-server.log"
     with mlflow_server(_anchored(store.uri), page, port, log) as origin:
         yield f"{origin}/{page}"
+
+
+def _own_runs(store: Store) -> str:
+    return f"tags.`{FOLDER_TAG}` = '{store.folder_id}'" if store.team_uri else ""
 
 
 def _latest_experiment(store: Store, run_filter: str = "") -> str | None:

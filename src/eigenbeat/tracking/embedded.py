@@ -23,9 +23,11 @@ from eigenbeat.store.databases import (
     copy_database,
     empty_database,
     ensure_database,
+    leave_wal_mode,
     sqlite_url,
 )
 from eigenbeat.store.files import PRIVATE
+from eigenbeat.system.disks import is_on_network_disk
 
 DATABASE, ARTIFACTS = "mlflow.db", "mlflow-artifacts"
 _KIND = f"mlflow-{mlflow.__version__}"
@@ -44,8 +46,13 @@ def embedded_store(folder: Path, *, may_start_anew: bool = True) -> str:
     database = folder / DATABASE
     (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
     with FileLock(folder / PRIVATE / "mlflow.lock"), TemporaryDirectory() as scratch:
-        if damaged := ensure_database(database, _KIND, _create):
-            logger.warning("%s was damaged; it is kept as %s", database, damaged.name)
+        # MLflow never asks for WAL mode, but a database keeps it once any program has.
+        if is_on_network_disk(folder) and not leave_wal_mode(database):
+            raise EigenbeatError(
+                f"{database} is in use in WAL mode, which is unsafe on a network disk; "
+                "close the program that has it open"
+            )
+        ensure_database(database, _KIND, _create)
         if _revision(sqlite_url(database)) != _own_revision():
             _upgrade(database, _empty_copy(Path(scratch)) if may_start_anew else None)
         _relocate_artifacts(folder)

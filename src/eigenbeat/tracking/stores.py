@@ -5,6 +5,7 @@ import os
 import shlex
 from functools import cached_property
 from itertools import count
+from urllib.parse import urlsplit
 
 import mlflow
 from mlflow.entities import Experiment
@@ -19,6 +20,7 @@ from eigenbeat.tracking.embedded import ARTIFACTS, DATABASE, embedded_store, has
 FOLDER_TAG = "eigenbeat.folder_id"
 _KIND = {"mlflow.experimentKind": "custom_model_development"}  # of runs, and not of GenAI traces
 _LONGEST_CAUSE = 300
+_HOST_REFUSED = "Invalid Host header"  # MLflow's words
 
 logger = logging.getLogger("eigenbeat")
 
@@ -65,6 +67,9 @@ class Store:
         cause = without_credentials(" ".join(str(error).split()))
         if isinstance(error, EigenbeatError):
             return cause
+        if _HOST_REFUSED in cause:
+            host = urlsplit(self.name).netloc
+            return f"it does not answer to the name {host}. Add that to its --allowed-hosts"
         way_out = "Check the server and MLFLOW_TRACKING_URI" if self.team_uri else "Check the disk"
         return f"{cause[:_LONGEST_CAUSE].rstrip('.')}. {way_out}"
 
