@@ -1,4 +1,4 @@
-"""The table of the formats that are read, and the choice of one for a file."""
+"""The table of the formats that are read, and their extensions."""
 
 from collections.abc import Callable, Iterable, Sequence
 from posixpath import basename
@@ -91,13 +91,5 @@ def extension_of(location: str) -> str:
     return double if "." in rest and double in EXTENSIONS else dot and f".{last}"
 
 
-def format_of(location: str, start: bytes) -> Format | None:
-    """The content decides, and the extension only where no format recognises it.
-
-    Of the formats that share an extension, one that cannot be recognised is then the likeliest.
-    """
-    named = EXTENSIONS.get(extension_of(location), [])
-    for format in (*named, *FORMATS):
-        if format.recognises and format.recognises(start):
-            return format
-    return min(named, key=lambda format: bool(format.recognises), default=None)
+def stem_of(location: str) -> str:
+    return location[: len(location) - len(extension_of(location))]

@@ -12,7 +12,11 @@ import numpy as np
 from eigenbeat.core.arrays import Indices
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.checks import MAX_HEADER_BYTES, as_read_error
-from eigenbeat.readers.files import Listing, decode, parent, read_start, read_whole
+from eigenbeat.readers.files import decode, read_start, read_whole
+from eigenbeat.readers.formats import stem_of
+from eigenbeat.readers.listing import Listing
+from eigenbeat.readers.locations import parent
+from eigenbeat.readers.placeholders import placeholder
 from eigenbeat.readers.rhythm_marks import (
     NORMAL_RHYTHM,
     flutter_spans,
@@ -33,6 +37,7 @@ from eigenbeat.readers.wfdb.header import parse_header
 
 BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
 WAVE_ANNOTATORS = ("ii", "i", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")
+USUAL_ANNOTATORS = frozenset(["atr", "fqrs", "qrs", *WAVE_ANNOTATORS])
 SAME_BEAT_S = 0.15  # the peaks of one QRS complex in different leads lie closer than this
 _VERDICTS: tuple[LabelKind, ...] = ("acceptable", "unacceptable")
 _RECORD_CLASSES = {"N": "normal", "A": "af", "O": "other", "~": "noisy"}
@@ -52,10 +57,11 @@ class _Marks(NamedTuple):
 def find_label_files(
     location: str, listing: Listing, settings: ReadSettings
 ) -> Iterator[tuple[LabelKind, SourceFile]]:
-    stem = location.rpartition(".")[0]
+    stem, is_upper = stem_of(location), location.endswith(".HEA")
 
     def annotated_by(annotator: str) -> SourceFile | None:
-        return listing.file(f"{stem}.{annotator}") or listing.file(f"{location}.{annotator}")
+        file = listing.file(f"{stem}.{annotator}") or listing.file(f"{location}.{annotator}")
+        return listing.file(f"{stem}.{annotator.upper()}") if is_upper and not file else file
 
     if beats := annotated_by(settings.beat_annotator):
         yield "beats", beats
@@ -78,7 +84,7 @@ def read_labels(source: SourceRecord, fs: float) -> Labels:
     """The record's reference labels, with positions in samples at `fs`, the rate of its ECG."""
     beats = fetal = rhythms = acceptable = record_class = None
     waves, frame_rate, name = [], fs, basename(source.location)
-    names = {name, name.rpartition(".")[0]}
+    names = {name, stem_of(name)}
     if name.lower().endswith(".hea") and set(source.label_kinds) - {*_VERDICTS, "record_class"}:
         with as_read_error(source.location):
             size = min(source.files[0].size, MAX_HEADER_BYTES)
@@ -86,6 +92,8 @@ def read_labels(source: SourceRecord, fs: float) -> Labels:
     for kind, file in zip(source.label_kinds, source.label_files, strict=True):
         with as_read_error(file.location):
             content = read_whole(file)
+            if absent := placeholder(file, content):
+                raise ReadError(absent)
             if kind == "beats":
                 beats, rhythms = _beats_and_rhythms(_marks(content, frame_rate, fs))
             elif kind == "fetal_beats":

@@ -3,9 +3,6 @@
 import math
 import os
 from collections.abc import Sequence
-from pathlib import Path
-from posixpath import basename
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -15,10 +12,8 @@ from eigenbeat.core.recording import Recording
 from eigenbeat.readers.channels import Signals, choose_leads
 from eigenbeat.readers.checks import as_read_error, check_channel_count, check_extent
 from eigenbeat.readers.discovery import find_record
-from eigenbeat.readers.files import parent, read_start
-from eigenbeat.readers.formats import EXTENSIONS, SNIFF_BYTES, format_of
+from eigenbeat.readers.dispatch import open_signals
 from eigenbeat.readers.leads import distinct_names, millivolts_per
-from eigenbeat.readers.remote import is_remote, remote
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceRecord
 
@@ -73,29 +68,8 @@ def read(
 def open_record(source: SourceRecord, settings: ReadSettings) -> Recording:
     """Check the record's files and open it. A failure, now or in a later window, is a ReadError."""
     with as_read_error(source.location):
-        if not source.files:
-            raise ReadError("listed in RECORDS, but not there; fetch it, or remove the entry")
-        if not (format := format_of(source.location, read_start(source.location, SNIFF_BYTES))):
-            known = ", ".join(EXTENSIONS)
-            raise ReadError(f"not a known format; files that are read end in {known}")
-        path, copy = Path(source.location), None
-        if is_remote(source.location):
-            copy = TemporaryDirectory(prefix="eigenbeat-")
-            path = _download(source, Path(copy.name))
-        return to_recording(format.open(path), settings, source, copy)
-
-
-def _download(source: SourceRecord, folder: Path) -> Path:
-    """Copy a remote record's files into the folder, and return the path of its main file."""
-    for file in source.files:
-        target = folder / file.location.removeprefix(f"{parent(source.location)}/")
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with remote(file.location) as (store, path):
-                store.get_file(path, str(target))
-        except OSError as error:
-            raise ReadError(f"{target.name} could not be fetched ({error}); run again") from None
-    return folder / basename(source.location)
+        signals, copy = open_signals(source, settings)
+        return to_recording(signals, settings, source, copy)
 
 
 def to_recording(

@@ -20,7 +20,7 @@ from filelock import FileLock
 from fsspec.utils import glob_translate
 
 from eigenbeat.core.errors import UsageError
-from eigenbeat.readers.files import stays_inside
+from eigenbeat.readers.locations import stays_inside
 from eigenbeat.system.user_folders import user_cache
 
 DEFAULT_URL = "https://physionet.org/files"

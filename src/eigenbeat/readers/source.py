@@ -15,11 +15,15 @@ END_OF_RECORD = 2**53  # a sample beyond any record, and exact as a float
 
 @dataclass(frozen=True, slots=True)
 class SourceFile:
-    """`location` is an absolute path or a URL. `stamp` changes whenever the file is written."""
+    """`location` is an absolute path or a URL. `stamp` changes whenever the file is written.
+
+    A broken link has no stamp. `archive` is the zip archive that the file lies in.
+    """
 
     location: str
     size: int
     stamp: str
+    archive: "SourceFile | None" = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +33,8 @@ class SourceRecord:
     `location` is the header or the only file. `files` are all that the signal depends on, and
     `label_files` hold its reference labels. `n_values` estimates samples × leads, to size batches.
     `settings` are the catalogue's for this database, as {"section.key": value}.
-    `label_kinds` says what each of the `label_files` holds.
+    `label_kinds` says what each of the `label_files` holds. In a file of many records, `member`
+    names this one, and `location` is the file's with a slash and the member.
     """
 
     database: str
@@ -40,6 +45,7 @@ class SourceRecord:
     n_values: int
     settings: Mapping[str, object] = field(default_factory=dict)
     label_kinds: tuple[LabelKind, ...] = ()
+    member: str = ""
 
 
 class FoundFile(NamedTuple):

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from eigenbeat.core.errors import ReadError
-from eigenbeat.readers.files import open_binary
-from eigenbeat.readers.remote import is_remote, remote_exists
+from eigenbeat.readers.discovery import record_exists
+from eigenbeat.readers.files import open_file
+from eigenbeat.readers.remote import is_remote
 from eigenbeat.readers.source import SourceFile, SourceRecord
 
 _CHUNK_BYTES = 1 << 22
@@ -39,7 +40,8 @@ def stamp_of(source: SourceRecord) -> str:
 
 
 def signal_hash(source: SourceRecord) -> str:
-    return _hash_files(source.files)
+    hashed = _hash_files(source.files)
+    return digest([hashed, source.member]) if source.member else hashed
 
 
 def fingerprint_of(source: SourceRecord) -> Fingerprint:
@@ -59,7 +61,7 @@ def data_fingerprint(sources: Iterable[SourceRecord]) -> str:
 
 
 def still_exists(location: str) -> bool:
-    return remote_exists(location) if is_remote(location) else Path(location).exists()
+    return record_exists(location)
 
 
 def file_stats(source: SourceRecord) -> list[tuple[int, float]]:
@@ -99,7 +101,7 @@ def _hash_files(files: Iterable[SourceFile]) -> str:
 def _hash_file(file: SourceFile) -> str:
     hashed = hashlib.sha256()
     try:
-        with open_binary(file.location) as stream:
+        with open_file(file) as stream:
             while chunk := stream.read(_CHUNK_BYTES):
                 hashed.update(chunk)
     except FileNotFoundError:

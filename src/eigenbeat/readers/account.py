@@ -1,0 +1,107 @@
+"""Account for every file of some sources: a record, a part of one, or passed over."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from posixpath import basename
+
+from eigenbeat.readers.contents import UNKNOWN
+from eigenbeat.readers.exported import is_exported_table
+from eigenbeat.readers.formats import extension_of, stem_of
+from eigenbeat.readers.labels import USUAL_ANNOTATORS
+from eigenbeat.readers.locations import printable
+from eigenbeat.readers.search import Search, Source
+from eigenbeat.readers.source import FoundFile, SourceFile, SourceRecord
+
+ARCHIVE = "zip archive"
+EXPORTED_TABLE = "a table of results that Eigenbeat exported"
+_UNUSED_LABELS = "annotations that are not used; to score against them, set read.beat_annotator"
+_ANNOTATORS = {
+    *USUAL_ANNOTATORS,
+    "ari",
+    "ecg",
+    "man",
+    "q1c",
+    "q2c",
+    "qt1",
+    "qt2",
+    "pu",
+    "pu0",
+    "pu1",
+}
+
+
+def account_for(
+    records: Sequence[SourceRecord],
+    sources: Sequence[Source],
+    databases: Mapping[str, str],
+    search: Search,
+) -> list[FoundFile]:
+    """A row for each file, by location. `databases` has the name of each root with records."""
+    rows = {record.location: _record_row(record, search) for record in records}
+    for record in records:
+        for file, kind in _parts(record, search):
+            if not (known := rows.get(file.location)):
+                rows[file.location] = FoundFile(
+                    record.database, file.location, "part", record.name, kind, size=file.size
+                )
+            elif known.role == "part" and known.record not in ("", record.name):
+                rows[file.location] = known._replace(record="")
+    stems = {stem for r in records for stem in (r.location, stem_of(r.location))}
+    for source in sources:
+        database = databases.get(source.root) or printable(source.database or basename(source.root))
+        sizes = {f.location: f.size for f in source.files if f.location in source.left_out}
+        for location, reason in source.left_out.items():
+            size = sizes.get(location, 0)
+            rows.setdefault(
+                location, FoundFile(database, location, "passed_over", "", "", reason, size)
+            )
+        for file in source.files:
+            if file.location not in rows:
+                rows[file.location] = _other_row(database, file, stems, search)
+    found = (rows[location] for location in sorted(rows))
+    return [
+        r if r.location.isascii() else r._replace(location=printable(r.location)) for r in found
+    ]
+
+
+def _record_row(record: SourceRecord, search: Search) -> FoundFile:
+    size = record.files[0].size if record.files and not record.member else 0
+    format = _format_name(search.main_file(record.location), search)
+    return FoundFile(record.database, record.location, "record", record.name, format, "", size)
+
+
+def _parts(record: SourceRecord, search: Search) -> Iterator[tuple[SourceFile, str]]:
+    """A record's files but for its own, each with its kind."""
+    format = search.contents(search.main_file(record.location)).format
+    for k, file in enumerate(record.files):
+        if file.archive and not k:
+            yield file.archive, ARCHIVE
+        if file.location != record.location:
+            yield file, format.name if format else ""
+    for file in record.label_files:
+        yield file, "labels"
+
+
+def _other_row(database: str, file: SourceFile, stems: set[str], search: Search) -> FoundFile:
+    """`stems` are the records' locations with and without their extensions."""
+    if file.location in search.indexes:
+        return FoundFile(database, file.location, "part", "", "list of records", "", file.size)
+    format, reason = _format_name(file.location, search), _reason(file, stems, search)
+    return FoundFile(database, file.location, "passed_over", "", format, reason, file.size)
+
+
+def _reason(file: SourceFile, stems: set[str], search: Search) -> str:
+    contents, extension = search.contents(file.location), extension_of(file.location)
+    if contents.is_archive:
+        return "a zip archive without records"
+    if is_exported_table(file):
+        return EXPORTED_TABLE
+    if extension[1:] in _ANNOTATORS and contents.reason == UNKNOWN:
+        if file.location[: -len(extension)] in stems:
+            return _UNUSED_LABELS
+        return "WFDB annotations without their record"
+    return contents.reason or "a part of a record that is not among the sources"
+
+
+def _format_name(location: str, search: Search) -> str:
+    contents = search.contents(location)
+    return contents.format.name if contents.format else ARCHIVE * contents.is_archive

@@ -1,0 +1,158 @@
+"""Judge one file by its name and first bytes: a record, many records, or none, and why."""
+
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from posixpath import basename
+from typing import NamedTuple
+
+from eigenbeat.readers.archives import ZIP_MARKS
+from eigenbeat.readers.channels import parse_heading
+from eigenbeat.readers.copies import seekable
+from eigenbeat.readers.files import decode
+from eigenbeat.readers.formats import EXTENSIONS, FORMATS, TEXT, Format, extension_of
+from eigenbeat.readers.other_files import told_by_content, told_by_extension
+from eigenbeat.readers.placeholders import BROKEN_LINK, placeholder
+from eigenbeat.readers.source import SourceFile
+
+DICOM_INDEX = "DICOMDIR"
+UNKNOWN = "not in a format that is read, by its name or its content"
+NO_HEADER = "binary data, such as a WFDB signal file, that no .hea file names"
+_DICOM_INDEX_CLASS = b"1.2.840.10008.1.3.10"
+_DICOM_META_BYTES = 512
+_LEFTOVER = re.compile(r"(?:\.(?:bak|old|orig|tmp|part|partial|crdownload)|~)$", re.IGNORECASE)
+_NOTES = re.compile(r"README|LICEN[CS]E|COPYING|CHANGE(?:S|LOG)|(?:SHA\d*|MD5)SUMS", re.IGNORECASE)
+_ZIP_BASED = (".npz", ".xlsx", ".xlsm")
+_OFFICE_MARKS = re.compile(rb"\[Content_Types\]\.xml|mimetypeapplication/")
+# Under these, a table is a record as a .txt file is. Under any other, it must name a lead.
+_TABLE_EXTENSIONS = ("", ".xls", ".ecg", ".ekg", ".log", ".text", ".data", ".tab", ".prn", ".lvm")
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+_TEXT_PROBE_BYTES = 2048
+_MAX_REMEMBERED = 8
+
+
+class Contents(NamedTuple):
+    """A file is passed over if there is a `reason`, and is otherwise one record or many.
+
+    A broken one that was meant as a record has no reason, so that it fails when it is opened.
+    """
+
+    format: Format | None = None
+    reason: str = ""
+    members: Collection[str] = ()
+    is_archive: bool = False
+    is_broken: bool = False
+
+
+remembered: dict[SourceFile, Contents] = {}  # files of many records: each record asks again
+
+
+def contents_of(file: SourceFile, start: bytes | None) -> Contents:
+    """`start` is None for a file that cannot be read."""
+    name = basename(file.location)
+    if start is None:
+        return _without_data(file, "it cannot be read; check its permissions")
+    if absent := placeholder(file, start):
+        return _without_data(file, absent, is_pointer=absent != BROKEN_LINK)
+    if _LEFTOVER.search(name):
+        return Contents(reason="a backup or an unfinished copy, by its name")
+    if name.upper() == DICOM_INDEX or _DICOM_INDEX_CLASS in start[:_DICOM_META_BYTES]:
+        return Contents(reason="the index of a DICOM disc, which has no samples itself")
+    if is_archive(file, start):
+        return Contents(is_archive=True)
+    if not (format := format_of(file, start)):
+        return Contents(reason=why_unknown(file, start))
+    try:
+        return _in_format(format, file, start)
+    except Exception:  # whatever the fault, opening the record reports it
+        return Contents(format, is_broken=True)
+
+
+def format_of(file: SourceFile, start: bytes) -> Format | None:
+    """The content decides, and the extension only where no format recognises it.
+
+    Of the formats that share an extension, one that cannot be recognised is then the likeliest.
+    """
+    extension = extension_of(file.location)
+    named = EXTENSIONS.get(extension, [])
+    if extension == ".hea":
+        return named[0]
+    if format := _recognised(named, start):
+        return format
+    if TEXT in named or _is_misnamed_table(file, start):
+        return TEXT
+    return min(named, key=lambda format: bool(format.recognises), default=None)
+
+
+def is_archive(file: SourceFile, start: bytes) -> bool:
+    """Workbooks, documents and `.npz` files are zip archives too, but not of files to search."""
+    extension = extension_of(file.location)
+    if not start.startswith(ZIP_MARKS):  # a damaged one must fail
+        return extension == ".zip" and not format_of(file, start)
+    if extension == ".zip":
+        return True
+    is_document = extension in _ZIP_BASED or told_by_extension(extension)
+    return not (is_document or _OFFICE_MARKS.search(start) or _recognised([], start))
+
+
+def why_unknown(file: SourceFile, start: bytes) -> str:
+    """What a file is that no format takes."""
+    if not file.size:
+        return "an empty file"
+    if reason := told_by_extension(extension_of(file.location)) or told_by_content(start):
+        return reason
+    if is_table(file, start):
+        return "numbers under an unknown extension; if they are an ECG, rename the file to .txt"
+    return "text without a signal" if _is_text(start) else UNKNOWN
+
+
+def is_table(file: SourceFile, start: bytes) -> bool:
+    """Whether the file would be a record if its name ended in .txt."""
+    if TEXT.why_no_record and _is_text(start) and not told_by_content(start):
+        with suppress(Exception):
+            as_text = SourceFile(f"{file.location}.txt", file.size, file.stamp)
+            return not TEXT.why_no_record(as_text, start)
+    return False
+
+
+def _without_data(file: SourceFile, reason: str, is_pointer: bool = False) -> Contents:
+    """Only its name can tell whether it stands for a record. DICOM files have no extension."""
+    extension = extension_of(file.location)
+    is_bare = is_pointer and not extension.strip(".0123456789")
+    is_meant = extension in EXTENSIONS or extension == ".zip" or is_bare
+    if is_meant and not _NOTES.match(basename(file.location)):
+        return Contents(next(iter(EXTENSIONS.get(extension, ())), None), is_broken=True)
+    return Contents(reason=reason)
+
+
+def _in_format(format: Format, file: SourceFile, start: bytes) -> Contents:
+    if format.why_no_record and (reason := format.why_no_record(file, start)):
+        if format is TEXT and start and not _is_text(start):
+            is_samples = extension_of(file.location) == ".dat"
+            return Contents(reason=told_by_content(start) or (NO_HEADER if is_samples else reason))
+        return Contents(format, reason)
+    if not (members := format.members(seekable(file)) if format.members else ()):
+        return Contents(format)
+    if len(remembered) >= _MAX_REMEMBERED:
+        remembered.clear()
+    remembered[file] = contents = Contents(format, members=dict.fromkeys(members))
+    return contents
+
+
+def _recognised(likeliest: list[Format], start: bytes) -> Format | None:
+    return next((f for f in (*likeliest, *FORMATS) if f.recognises and f.recognises(start)), None)
+
+
+def _is_misnamed_table(file: SourceFile, start: bytes) -> bool:
+    """Lists of intervals and of annotations are tables too, under extensions of their own."""
+    extension = extension_of(file.location)
+    if told_by_extension(extension) or not is_table(file, start):
+        return False
+    if extension in _TABLE_EXTENSIONS or extension in EXTENSIONS:
+        return True
+    cells = set(re.split(r"[,;\t|\r\n]", decode(start[:_TEXT_PROBE_BYTES])))
+    return any(parse_heading(cell.strip(' "')).is_lead for cell in cells)
+
+
+def _is_text(start: bytes) -> bool:
+    return bool(start) and not _BINARY.search(decode(start[:_TEXT_PROBE_BYTES]))

@@ -1,0 +1,59 @@
+"""Temporary local copies of files that are remote or in a zip archive, for the readers."""
+
+import posixpath
+import shutil
+import tempfile
+import weakref
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+
+from eigenbeat.core.errors import ReadError
+from eigenbeat.readers.files import open_file
+from eigenbeat.readers.locations import parent
+from eigenbeat.readers.remote import is_remote, remote
+from eigenbeat.readers.source import SourceFile
+
+
+class LocalFiles:
+    """Local paths for some files, which lie to each other as before. Copies go with this object."""
+
+    def __init__(self, files: Sequence[SourceFile]) -> None:
+        self._copies: dict[SourceFile, Path] = {}
+        if not (files[0].archive or is_remote(files[0].location)):
+            return
+        folder = tempfile.mkdtemp(prefix="eigenbeat-")
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        shared = parent(posixpath.commonprefix([file.location for file in files]))
+        for file in files:
+            self._copies[file] = Path(folder, file.location.removeprefix(f"{shared}/"))
+            _copy(file, self._copies[file])
+
+    def path(self, file: SourceFile) -> Path:
+        return self._copies.get(file) or Path(file.location)
+
+
+shared_files = lru_cache(maxsize=2)(LocalFiles)  # all records of one file are read from one copy
+
+
+def seekable(file: SourceFile) -> SourceFile:
+    """In an archive, each step back unpacks a file anew, so a header is parsed in a copy."""
+    if not file.archive:
+        return file
+    return SourceFile(shared_files((file,)).path(file).as_posix(), file.size, file.stamp)
+
+
+def _copy(file: SourceFile, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        if file.archive:
+            with open_file(file) as packed, target.open("wb") as unpacked:
+                shutil.copyfileobj(packed, unpacked)
+        else:
+            with remote(file.location) as (store, path):
+                store.get_file(path, str(target))
+    except OSError as error:
+        if file.archive:
+            cause = f"could not be unpacked ({error.strerror or error}); check the archive"
+            raise ReadError(f"{target.name} {cause}") from None
+        raise ReadError(f"{target.name} could not be fetched ({error}); run again") from None
