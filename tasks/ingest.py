@@ -9,6 +9,7 @@ from eigenbeat.core.errors import UsageError
 from eigenbeat.core.recording import Recording
 from eigenbeat.ecg.analysis import Analysis
 from eigenbeat.ecg.registry import steps_of
+from eigenbeat.readers.amplitude import with_checked_amplitude
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.opening import open_record
@@ -48,7 +49,7 @@ def ingest(
 def _open(source: object, settings: Settings) -> Analysis:
     model, steps = load_model(settings.run.model), steps_of(settings)
     if isinstance(source, Recording):
-        return Analysis(source, settings, model, steps=steps)
+        return Analysis(with_checked_amplitude(source), settings, model, steps=steps)
     if not isinstance(source, str | os.PathLike):
         raise UsageError(
             f"ingest takes a path or a Recording, not {type(source).__name__}; use "

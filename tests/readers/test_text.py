@@ -244,7 +244,7 @@ def test_logger_that_adds_cells_to_some_rows(tmp_path, signal):
 )
 def test_units_are_told_from_names(tmp_path, signal, head, name, factor):
     recording = read(write(tmp_path / "a.csv", head + table(*signal.T)), fs=250)
-    assert (recording.leads, recording.calibrated) == ((name,), True)
+    assert (recording.leads, recording.calibrated) == ((name,), factor <= 1)  # 1 V is no ECG
     assert_allclose(recording.signal, signal[:, :1] * factor)
 
 

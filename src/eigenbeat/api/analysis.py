@@ -17,6 +17,7 @@ from eigenbeat.core.text import counted
 from eigenbeat.ecg.analysis import Analysis
 from eigenbeat.ecg.registry import steps_of, steps_to_store
 from eigenbeat.plotting.marks import Marks
+from eigenbeat.readers.amplitude import with_checked_amplitude
 from eigenbeat.settings import Settings
 from eigenbeat.store.models import load_model
 from eigenbeat.store.tables import as_stored
@@ -86,7 +87,7 @@ def analyze(
     UsageError
         If a step, a setting or the model file is wrong.
     """
-    recording = as_recording(recording, fs)
+    recording = with_checked_amplitude(as_recording(recording, fs))
     flags = {"run.steps": steps, "run.model": model and os.fspath(model)}
     given = {key: value for key, value in flags.items() if value is not None}
     chosen = Settings().with_values(settings).with_values(given)

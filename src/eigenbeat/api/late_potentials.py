@@ -19,6 +19,7 @@ from eigenbeat.ecg.spectral.late_potentials import KINDS, Kind, measure_late_pot
 from eigenbeat.ecg.spectral.settings import SpectralSettings
 from eigenbeat.ecg.spectral.step import ensembles_of
 from eigenbeat.plotting.marks import BeatRow, Marks
+from eigenbeat.readers.amplitude import with_checked_amplitude
 from eigenbeat.settings import Settings
 
 
@@ -80,7 +81,7 @@ def find_late_potentials(
     if kind not in KINDS:
         raise UsageError(f"kind is {kind!r}; pass 'atrial' or 'ventricular'")
     settings = SpectralSettings.from_options(options)
-    recording = as_recording(signal, fs, leads)
+    recording = with_checked_amplitude(as_recording(signal, fs, leads))
     tables = Analysis(recording, Settings()).inputs("spectral")
     ensembles = ensembles_of(recording, tables, settings)
     found = LatePotentials(**vars(measure_late_potentials(recording, ensembles, kind, settings)))

@@ -117,7 +117,7 @@ def assess_quality(
         score=found.lead_scores,
         noisy=found.noisy_leads,
         reason=found.lead_reasons,
-        acceptable=rejection_reason(found) is None,
+        acceptable=not (recording.unit_problem or rejection_reason(found)),
         usable_share=found.usable_share,
         validated=is_validated(tables),
     )

@@ -62,9 +62,11 @@ class Recording:
     leads : tuple of str
     n_samples : int
     calibrated : bool
-        False when the file gives no unit that converts to mV.
+        False when the file gives no unit that converts to mV, or there is a `unit_problem`.
     database, name : str
         Labels for the result rows. No analysis uses them.
+    unit_problem : str or None
+        Why the unit is not believed: the amplitude is far too large or too small for an ECG.
     """
 
     fs: float
@@ -74,6 +76,7 @@ class Recording:
     calibrated: bool = True
     database: str = ""
     name: str = ""
+    unit_problem: str | None = None
 
     @classmethod
     def from_array(

@@ -1,4 +1,4 @@
-"""The channels that every reader returns: their headings, their gaps, and which are ECG leads."""
+"""The channels that every reader returns: their headings, their units and their gaps."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -7,11 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eigenbeat.core.arrays import Matrix, Vector
-from eigenbeat.core.errors import NoEcgError, ReadError
-from eigenbeat.readers.leads import OTHER_UNITS, Kind, find_ecg, kind_of, millivolts_per, spell
+from eigenbeat.readers.leads import OTHER_UNITS, Kind, kind_of, millivolts_per, spell
 
 ARBITRARY_UNIT = "adu"  # for numbers that the file itself declares uncalibrated
-MAX_NAMES_IN_MESSAGE = 20
 _SECONDS_PER = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds", "sek", "sekunden", "seg"], 1.0),
     **dict.fromkeys(["ms", "msec", "millis", "millisecond", "milliseconds"], 1e-3),
@@ -106,27 +104,6 @@ def seconds_per(unit: str) -> float | None:
 
 def is_unit(text: str) -> bool:
     return bool(millivolts_per(text) or OTHER_UNITS.fullmatch(text.casefold()) or seconds_per(text))
-
-
-def choose_leads(channels: Sequence[Channel], names: list[str], wanted: Sequence[str]) -> list[int]:
-    """The wanted channels, or else the ECG leads."""
-    positions = {name.casefold(): k for k, name in enumerate(names)}
-    missing = [name for name in wanted if spell(name).casefold() not in positions]
-    if wanted and not missing:
-        return list(dict.fromkeys(positions[spell(name).casefold()] for name in wanted))
-    kinds = [channel.measures for channel in channels]
-    if {"I", "II", "C1", "C2"} <= set(names):  # the European chest electrodes, not the EEG's
-        kinds = [Kind.ECG if re.fullmatch("C[1-6]", n) else kinds[k] for k, n in enumerate(names)]
-    if Kind.ECG in kinds and Kind.OTHER not in kinds:  # further voltages are further leads
-        kinds = [Kind.ECG if millivolts_per(c.unit) else kinds[k] for k, c in enumerate(channels)]
-    listed = ", ".join(names[:MAX_NAMES_IN_MESSAGE]) or "none"
-    if len(names) > MAX_NAMES_IN_MESSAGE:
-        listed += ", ..."
-    if not (ecg := find_ecg(kinds)):
-        raise NoEcgError(f"no ECG among its channels ({listed}); name one in read.leads if it is")
-    if missing:
-        raise ReadError(f"no lead {', '.join(missing)} among {listed}; change read.leads")
-    return ecg
 
 
 def with_gaps(signals: Signals, starts_s: Vector, lengths_s: Vector) -> Signals:

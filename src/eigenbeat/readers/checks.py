@@ -30,18 +30,20 @@ def check_channel_count(n_channels: int) -> None:
         raise ReadError(f"it claims {n_channels} channels, and the limit is {MAX_CHANNELS}")
 
 
-def check_extent(fs: float, n_samples: int) -> None:
+def check_extent(fs: float, n_samples: int, is_given: bool = False) -> None:
+    """`is_given` says that the rate is the caller's, and not the file's."""
+    to_correct = "--fs (in Python, fs=)" if is_given else "the rate or the times that it states"
     if not MIN_FS_HZ <= fs <= MAX_FS_HZ:
         raise ReadError(
-            f"its sampling rate of {fs:g} Hz is outside the limits, "
-            f"{MIN_FS_HZ:g} Hz to {MAX_FS_HZ / 1000:g} kHz; correct the rate in the file"
+            f"{'the given' if is_given else 'its'} sampling rate of {fs:g} Hz is outside the "
+            f"limits, {MIN_FS_HZ:g} Hz to {MAX_FS_HZ / 1000:g} kHz; correct {to_correct}"
         )
     if n_samples <= 0:
         raise ReadError(NO_SAMPLES)
     if n_samples > MAX_DURATION_DAYS * 86_400 * fs:
         raise ReadError(
             f"it claims {n_samples} samples at {fs:g} Hz, and the limit is "
-            f"{MAX_DURATION_DAYS} days; correct the header or split the record"
+            f"{MAX_DURATION_DAYS} days; split the record, or correct {to_correct}"
         )
 
 

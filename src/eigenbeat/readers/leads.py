@@ -4,6 +4,7 @@ import re
 from enum import Enum, auto
 from functools import lru_cache
 
+VOLTAGES = {"V": 1e3, "mV": 1.0, "uV": 1e-3, "nV": 1e-6}  # in mV
 _PREFIXES = {
     "": 1e3,
     **dict.fromkeys(["m", "milli", "м"], 1.0),
@@ -13,7 +14,9 @@ _PREFIXES = {
     **dict.fromkeys(["n", "nano"], 1e-6),
 }
 _VOLTS = re.compile(rf"({'|'.join(_PREFIXES)})(?:v|volts?|в)")
-OTHER_UNITS = re.compile(r"mmhg|cmh2o|k?pa|%|bpm|ohms?|°c|deg_?c|l/min|ml|g|m/s.*|[uμ]s|ms|s")
+OTHER_UNITS = re.compile(
+    r"mmhg|cmh2o|k?pa|%|bpm|(?:1|beats|b)?/min|ohms?|°c|deg_?c|l/min|ml|g|m/s.*|[uμ]s|ms|s"
+)
 
 TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 _STANDARD = [
@@ -32,25 +35,41 @@ _DECORATION = re.compile(
 
 
 def _words(words: str) -> re.Pattern[str]:
-    """Match any of these, unless it is part of a longer word. A closing * allows any ending."""
+    """Match any of these, unless it is part of a longer word. A * stands for any letters."""
     choices = "|".join(word.replace("*", r"\w*") for word in words.split())
     return re.compile(rf"(?<![^\W\d_])(?:{choices})(?![^\W\d_])")
 
 
 _ECG = re.compile(
     r"e[ck]g|экг|心电|心電|electrocardio|^(?:lead|ableitung)|^(?:abdomen|thorax|direct)_\d"
-    r"|^(?:mcl|ml\d|mod\.?v\d|v\d-v\d|[ae]-?s|a-?i|d[123])$"
+    r"|^(?:mcl|ml\d|mod\.?v\d|v\d-v\d|[ae]-?s|a-?i|d[123]|rv[3-6])$"
 )
 _QUALIFIED = re.compile(r"(?!v\b)(\w+?)(?:[\s_](?:raw|filt|filtered|clean)|\s*[(\[].*[)\]])")
-_BRAIN = _words("eeg eog emg meg loc roc chin (?:fp|af|f|fc|ft|c|cp|t|tp|p|po|o)(?:z|\\d\\d?)")
+_BRAIN = _words("s?eeg ieeg ecog meg (?:fp|af|f|fc|ft|c|cp|t|tp|p|po|o)(?:z|\\d\\d?)")
+# Electrograms from within the heart. RA and LA alone are the arms' electrodes, and CS5 is a lead.
+_CATHETER = re.compile(
+    _words(
+        "(?:his|hbe?|hra|rva?|rvot|lv|lvot|abl|map|halo|lasso|pv|svc)(?:d|m|p|dist|mid|prox)? "
+        "ablat* duodeca* pentaray i?egm intracardiac"
+    ).pattern
+    + r"|\b(?:(?:cs|ra|la)[ _]?(?:d|m|p|ds|px|dist\w*|mid|prox\w*|os|\d+ ?[-,_] ?\d+|\d\d+)|cs)$"
+)
+# These are no ECG by themselves, but "ECG red" is named for its electrode.
+_NO_ECG_ALONE = _words(
+    "[hv]?eog emg loc roc chin red ir infrared nir green blue leds? "
+    "(?:red|ir|green)(?:led|val*|raw) ambient photo* optical"
+)
 _OTHER = _words(
-    "abp art bp nbp nibp pap cvp icp lap rap uap press* pleth* ppg bvp pulse spo sao co etco "
+    "abp art bp nbp nibp pap cvp icp lap rap uap press* *pleth* *ppg* bvp puls* spo sao co etco "
+    "sp02 oxim* heartrate* hrm rri rrs rrint* nni? interval* ppi herzfrequenz* fr[eé]quen* "
+    "frecuencia чсс пульс 心率 心拍* 脈* 脉* rsp edr skt egg bcg sqi stim* photic ttl sync "
     "resp* breath* flow airflow nasal snor* thor chest abdo? effort eda gsr pcg scg temp* "
     "acc* gyr* mag pos position light sound hr bpm rate rr ibi hrv uc toco fhr battery "
     "status mark* event* trig* annot* label* class* target quality flag* peaks? beats? symbol "
     "onsets? offsets? phase off loff leads?off "
     "id age sex gender height weight bmi patient* subject* diagnos* fold fs sampling"
 )
+_WORD_START = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")  # as in "avgHeartRate"
 _NAMELESS = re.compile(
     r"(?:|ch|chan|channel|kanal|canal|sig|signal|col|column|value|val|wert|valeur|data|raw|adc"
     r"|amplitude|volts?|voltage|samples?|[mu]v|noise|record .*, signal)[\s_#-]*\d*"
@@ -93,6 +112,7 @@ def spell(name: str) -> str:
 @lru_cache(maxsize=4096)
 def kind_of(name: str, unit: str = "") -> Kind:
     folded = name.strip().casefold()
+    words = _WORD_START.sub(" ", name.strip()).casefold()
     if OTHER_UNITS.fullmatch(unit.casefold()):
         return Kind.OTHER
     if is_standard(name) or (folded in _ORTHOGONAL and millivolts_per(unit)):
@@ -100,10 +120,17 @@ def kind_of(name: str, unit: str = "") -> Kind:
     qualified = _QUALIFIED.fullmatch(folded)
     if _ECG.search(folded) or (qualified and is_standard(qualified[1])):
         # "ECG_rate" is derived from a lead, "ECG chest" is one.
-        return Kind.OTHER if _OTHER.search(re.sub("chest|thor|abdo?", "", folded)) else Kind.ECG
-    if _OTHER.search(folded) or _BRAIN.search(folded):
+        is_derived = _OTHER.search(re.sub("chest|thor|abdo?", "", words))
+        is_within = _CATHETER.search(re.sub(r"rv[3-6]$", "", folded))
+        return Kind.OTHER if is_derived or is_within else Kind.ECG
+    patterns = (_OTHER, _BRAIN, _CATHETER, _NO_ECG_ALONE)
+    if any(pattern.search(text) for pattern in patterns for text in {folded, words}):
         return Kind.OTHER
     return Kind.NAMELESS if _NAMELESS.fullmatch(folded) else Kind.UNKNOWN
+
+
+def is_brain(name: str) -> bool:
+    return bool(_BRAIN.search(name.casefold())) and kind_of(name) is Kind.OTHER
 
 
 def find_ecg(kinds: list[Kind]) -> list[int]:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from eigenbeat.core.section import Section
+from eigenbeat.readers.leads import VOLTAGES, millivolts_per
 
 Annotator = Annotated[str, Field(pattern=r"^[\w-]+(\.[\w-]+)*$")]
 
@@ -16,7 +17,13 @@ class ReadSettings(Section):
     """Sampling rate of files that state none (`--fs`). A rate in the file comes first."""
 
     unit: Literal["V", "mV", "uV", "nV"] | None = None
-    """Unit of files that state none. Without it, their numbers are kept and not calibrated."""
+    """Unit of files that state none, or one that gives an implausible amplitude. Any spelling."""
+
+    gain: float | None = Field(default=None, gt=0)
+    """For such files, counts per mV (or per `read.unit`): a value is (count − offset) / gain."""
+
+    offset: float = 0.0
+    """For such files, the count that stands for 0 V, such as 512 for a 10-bit converter."""
 
     leads: tuple[str, ...] = ()
     """The channels to read, by name and in this order. Empty means every ECG lead."""
@@ -26,6 +33,12 @@ class ReadSettings(Section):
 
     fetal_annotator: Annotator = "fqrs"
     """Extension of the WFDB annotation files that hold the reference fetal beats."""
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _spell_unit(cls, unit: object) -> object:
+        factor = millivolts_per(unit) if isinstance(unit, str) else None
+        return next((name for name in VOLTAGES if VOLTAGES[name] == factor), unit)
 
     @field_validator("leads", mode="before")
     @classmethod

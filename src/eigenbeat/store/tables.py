@@ -31,7 +31,9 @@ RECORDS = TableSchema(
         Column("n_leads", pa.int64(), "Number of ECG leads."),
         Column("duration_s", pa.float64(), "Length of the record."),
         Column("leads", pa.string(), "Lead names in the order used, with commas between them."),
-        Column("calibrated", pa.bool_(), "Whether the file's unit converts to mV."),
+        Column(
+            "calibrated", pa.bool_(), "Whether the file's unit converts to mV, and is plausible."
+        ),
         Column(
             "stale_steps",
             pa.string(),

@@ -28,7 +28,8 @@ def features_row(facts: Mapping[str, Any], tables: Mapping[str, pa.Table]) -> Ro
         features |= values
         if None in values.values() and (reason := copied.reason(row)):
             reasons.append(f"{copied.kind or ''} {copied.schema.name}: {reason}".lstrip())
-    if not features["calibrated"] and features.pop("mains_rms_mv", None) is not None:
+    if not features["calibrated"] and features.get("mains_hz"):
+        del features["mains_rms_mv"]
         reasons.append("mains_rms_mv: the record is not calibrated in mV")
     if absent:
         reasons.insert(0, f"no current row in {', '.join(dict.fromkeys(absent))}")

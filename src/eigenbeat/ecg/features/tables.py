@@ -40,7 +40,8 @@ class Copied:
 
     def reason(self, row: Mapping[str, Any]) -> str | None:
         """Why any of these columns is null in the row."""
-        return (row.get("reason") if self.has_reason else None) or self.why_null
+        stand_in = self.why_null if row.get(self.names[0]) is None else None
+        return (row.get("reason") if self.has_reason else None) or stand_in
 
     def columns(self) -> Iterator[Column]:
         row = f", of the {self.kind} row" if self.kind else ""

@@ -47,7 +47,8 @@ def median_beat_columns(beat: MedianBeat, recording: Recording) -> dict[str, Any
 def measurement_columns(beat: MedianBeat, recording: Recording) -> dict[str, Any]:
     """Those of `measurements`."""
     if not recording.calibrated:
-        return {"reason": ["the record is not calibrated in mV"] * recording.n_leads}
+        reason = recording.unit_problem or "the record is not calibrated in mV"
+        return {"reason": [reason] * recording.n_leads}
     faults, absent = _lead_faults(beat), _absent_waves(beat)
     is_sound = np.array([fault is None for fault in faults])
     columns = {

@@ -19,7 +19,7 @@ from eigenbeat.ecg.subspaces.presets import stored_preset
 
 def run(given: StepInput[QualitySettings]) -> Tables:
     found = assess(given.recording, stored_activity(given.tables, given.recording), given.settings)
-    reason = rejection_reason(found)
+    reason = given.recording.unit_problem or rejection_reason(found)
     n_windows, n_leads = found.score.shape
     causes = pa.array(found.grades.cause.ravel(), mask=~found.noisy.ravel())
     return {

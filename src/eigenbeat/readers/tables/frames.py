@@ -29,7 +29,7 @@ from eigenbeat.readers.channels import (
     parse_heading,
 )
 from eigenbeat.readers.leads import Kind, distinct_names, is_standard, millivolts_per, spell
-from eigenbeat.readers.opening import to_recording
+from eigenbeat.readers.selection import to_recording
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.readers.tables.table import HEAD_ROWS, RATE_TOLERANCE, Table, refuse_long_form

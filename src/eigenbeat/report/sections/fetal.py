@@ -41,7 +41,7 @@ def fetal_ecg(record: StoredRecord) -> Iterator[Block]:
     chart.line(time_s, maternal, BLUE, "mother")
     yield figure("Rates", chart)
 
-    if rows := record.rows(FETAL_AVERAGE):
+    if rows := [row for row in record.rows(FETAL_AVERAGE) if row["beat_mv"]]:
         beats = np.array([row["beat_mv"] for row in rows], float)
         beats *= 1000 if record.calibrated else 1
         time_ms = rows[0]["start_ms"] + 1000 * np.arange(beats.shape[1]) / rows[0]["fs_hz"]

@@ -23,7 +23,8 @@ def averaged_waves(record: StoredRecord) -> Iterator[Block]:
     late_potentials = {row["kind"]: row for row in record.rows(LATE_POTENTIALS)}
     for ensemble in record.rows(ENSEMBLES):
         name, kind = _WAVES[ensemble["wave"]]
-        if axes := record.rows(AVERAGED_BEATS, wave=ensemble["wave"]):
+        axes = record.rows(AVERAGED_BEATS, wave=ensemble["wave"])
+        if axes and axes[0]["average_uv"]:
             yield from _average(record, name, ensemble, axes, late_potentials[kind])
         else:
             yield sentence(f"no averaged {name}: {ensemble['reason']}")

@@ -104,7 +104,9 @@ def separated_sources(record: StoredRecord) -> Iterator[Block]:
 
 def _strongest(rows: list[Row]) -> list[Row]:
     """The strongest source of each kind, however weak, and then the strongest of the rest."""
-    rows = sorted((row for row in rows if row["energy_share"]), key=lambda row: -row["rms_mv"])
+    rows = sorted(
+        (row for row in rows if row["energy_share"]), key=lambda row: -row["energy_share"]
+    )
     firsts = {row["label"]: row["source"] for row in reversed(rows)}.values()
     chosen = sorted(rows, key=lambda row: row["source"] not in firsts)[:_MAX_TRACES]
     return sorted(chosen, key=lambda row: row["source"])
