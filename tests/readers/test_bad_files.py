@@ -107,7 +107,7 @@ def test_wfdb_claim_is_refused_without_taking_the_memory(tmp_path, signal, heade
 
 @pytest.mark.parametrize(
     ("offset", "field", "cause"),
-    [(236, b"99999999", "cut short"), (252, b"9999", "limit is 1024"), (244, b"1e-9", "limits")],
+    [(688, b"99999999", "cut short"), (252, b"9999", "limit is 1024"), (244, b"1e-9", "limits")],
 )
 def test_edf_claim_is_refused_without_taking_the_memory(tmp_path, signal, offset, field, cause):
     patch(write_edf(tmp_path / "a.edf", signal), offset, field)

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 from eigenbeat.core.errors import NoEcgError, ReadError
 from eigenbeat.readers.opening import read
+from tests.readers.fuzzing import survives_damage
 from tests.readers.writers import in_pieces, patch, write_edf
 
 KINDS = {
@@ -71,13 +72,71 @@ def test_interrupted_recording_keeps_its_gaps(tmp_path, signal, rng):
         read(path)
 
 
-def test_file_that_was_never_closed(tmp_path, signal):
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("notes", [None, []])
+@pytest.mark.parametrize(
+    ("count", "n_cut", "n_read", "warning"),
+    [
+        (2, 0, 6, "the header counts 2 data records and the file holds 6"),
+        (0, 10, 5, "the header counts 0 data records and the file holds 5"),
+        (6, 10, 5, "cut short, and 5 of 6 data records are read"),
+        (99999999, 0, 6, "cut short, and 6 of 99999999 data records are read"),
+        (-1, 10, 5, ""),
+        (5, 10, 5, ""),
+    ],
+)
+def test_every_whole_data_record_is_read(
+    tmp_path, signal, caplog, kind, notes, count, n_cut, n_read, warning
+):
+    file_type, signal_type, _ = KINDS[kind]
+    lead = signal_type(signal[:, 0], 100, label="II", physical_dimension="mV")
+    file_type([lead], annotations=notes).write(path := tmp_path / f"a.{kind}")
+    path.write_bytes(path.read_bytes()[: -n_cut or None])
+    patch(path, 236, b"%-8d" % count)
+    assert_allclose(read(path).signal, signal[: 100 * n_read, :1], atol=1e-4)
+    assert warning in caplog.text
+    assert bool(caplog.text) == bool(warning)
+
+
+def test_file_cut_within_its_first_data_record_fails(tmp_path, signal):
     path = write_edf(tmp_path / "a.edf", signal)
-    path.write_bytes(path.read_bytes()[:-10])
+    path.write_bytes(path.read_bytes()[:800])
     with pytest.raises(ReadError, match="cut short"):
         read(path)
-    patch(path, 236, b"-1      ")
-    assert_allclose(read(path).signal, signal[:500], atol=1e-4)
+
+
+@pytest.mark.parametrize("notes", [None, []])
+@pytest.mark.parametrize("filler", [b"\0", b"\x1a", None])
+def test_padding_and_a_second_file_are_no_samples(tmp_path, signal, caplog, notes, filler):
+    path = write_edf(tmp_path / "a.edf", signal, annotations=notes)
+    path.write_bytes(path.read_bytes() + (filler * 4096 if filler else path.read_bytes()))
+    assert_allclose(read(path).signal, signal, atol=1e-4)
+    assert ("such as a second file" in caplog.text) == (filler is None)
+
+
+@pytest.mark.parametrize("variant", ["EDF+C", "EDF+D"])
+@pytest.mark.parametrize("label", ["EDF Annotations", "ECG III"])
+@pytest.mark.parametrize("position", range(3))
+def test_signal_without_samples_is_left_out(tmp_path, rng, caplog, variant, label, position):
+    digital = rng.integers(-999, 999, (3, 2, 100))
+    rows = [(name, "", "uV", -999, 999, -999, 999, "", 100, "") for name in ("I", "II")]
+    rows.insert(position, (label, *[""] * 7, 0, ""))
+    widths = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+    header = f"{0:<168}01.01.2010.00.00{1024:<8}{variant:<44}{3:<8}{1:<8}{3:<4}"
+    header += "".join(f"{row[k]:<{width}}" for k, width in enumerate(widths) for row in rows)
+    (tmp_path / "a.edf").write_bytes(header.encode() + digital.astype("<i2").tobytes())
+    assert_allclose(read(tmp_path / "a.edf").signal, np.hstack(digital).T / 1000, atol=1e-12)
+    assert ("read without gaps" in caplog.text) == (variant == "EDF+D")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
+def test_damaged_file_gives_a_read_error_or_a_record(tmp_path, signal, kind):
+    file_type, signal_type, _ = KINDS[kind]
+    leads = [signal_type(signal[:, k], 100, label=name) for k, name in enumerate(("I", "II"))]
+    file_type(leads, annotations=[]).write(path := tmp_path / f"a.{kind}")
+    patch(path, 196, b"D" if kind == "edf" else b"C")
+    survives_damage(path, n_trials=40)
 
 
 def test_file_of_annotations_has_no_ecg(tmp_path):

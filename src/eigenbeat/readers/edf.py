@@ -4,8 +4,10 @@ edfio gets a corrected header, without the patient's fields, and one block of da
 time. tests/readers/test_library_faults.py shows each fault of edfio that a comment here names.
 """
 
+import logging
 import math
 import re
+from functools import partial
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -15,7 +17,7 @@ import numpy as np
 from eigenbeat.core.arrays import Indices, Matrix, Vector
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.channels import ARBITRARY_UNIT, Channel, Signals, with_gaps
-from eigenbeat.readers.checks import check_channel_count, check_complete
+from eigenbeat.readers.checks import NO_SAMPLES, check_channel_count, check_complete
 from eigenbeat.readers.files import encoding_of, read_start
 
 MAX_BLOCK_BYTES = 2**22  # of data records that edfio holds at once
@@ -27,6 +29,14 @@ _UNKNOWN_LENGTH = -1  # written while the recording goes on
 _ANNOTATIONS = "(annotations)"  # under their own label, edfio would not list these signals
 _ONSET = re.compile(rb"[+-]\d+(?:\.\d*)?(?=[\x14\x15])")
 _MAX_ONSET_BYTES = 32
+_HEADER_START = re.compile(rb"(?:0 {7}|\xffBIOSEMI).{160}(?:\d\d\D\d\d\D\d\d){2}", re.DOTALL)
+
+logger = logging.getLogger("eigenbeat")
+
+
+def is_edf(start: bytes) -> bool:
+    """By the version, and the date and time that follow the patient's fields."""
+    return bool(_HEADER_START.match(start))
 
 
 def open_edf(path: Path) -> Signals:
@@ -52,18 +62,22 @@ class _EdfFile:
         self._headers = re.sub(rb"[EB]DF Annotations", _ANNOTATIONS.encode().ljust(15), stored)
         # edfio gets the numbers of samples checked, and written as it expects them.
         fields = (self._field(_COUNT_AT, k, "number of samples") for k in range(n_signals))
-        self._counts = [_count(*field) for field in fields]
+        self._counts = [_count(*field, minimum=0) for field in fields]
+        if not any(self._counts):
+            raise ReadError(NO_SAMPLES)
         counts = b"".join(b"%-8d" % count for count in self._counts)
         self._headers = (self._headers[: _COUNT_AT * n_signals] + counts).ljust(len(stored))
         self._all = self._parse(b"", 0)
-        self._ordinary = [k for k, s in enumerate(self._all) if s.label != _ANNOTATIONS]
         *self._starts, self._width = accumulate(self._counts, initial=0)
+        held = [k for k, count in enumerate(self._counts) if count]
+        self._ordinary = [k for k in held if self._all[k].label != _ANNOTATIONS]
+        # Where in a data record its start time stands: first in the first annotation signal.
+        notes = (self._starts[k] * self._sample_bytes for k in held if k not in self._ordinary)
+        self._onset_at = next(notes, None)
         self._record_bytes = self._width * self._sample_bytes
-        self._n_records = (size - self._header_bytes) // self._record_bytes
-        if _number(fixed[236:244], "number of records") != _UNKNOWN_LENGTH:
-            self._n_records = _count(fixed[236:244], "number of records", minimum=0)
+        n_counted = _count(fixed[236:244], "number of records", minimum=_UNKNOWN_LENGTH)
+        self._n_records = self._count_records(n_counted, size)
         self._size = self._header_bytes + self._n_records * self._record_bytes
-        check_complete("the file", size, self._size)
         self._scales = {k: self._scale_of(k) for k in self._ordinary}
 
     def signals(self) -> Signals:
@@ -74,15 +88,56 @@ class _EdfFile:
             Channel(self._all[k].label.strip(), unit, fs, self._counts[k] * self._n_records)
             for (k, (unit, _, _)), fs in zip(self._scales.items(), rates, strict=True)
         ]
-        signals = Signals(channels, self._load)
+        signals = Signals(channels, self._load, "EDF" if self._sample_bytes == 2 else "BDF")
         if not (self._is_interrupted and channels and self._n_records):
             return signals
+        if self._onset_at is None:
+            logger.warning(
+                "%s: it is marked as interrupted but has no times, so it is read without gaps",
+                self._path,
+            )
+            return signals
         # Onsets are rounded, so only a pause of half a sample or more counts.
-        pauses_s = np.diff(self._onsets_s()) - self._record_s
+        pauses_s = np.diff(self._onsets_s(self._onset_at)) - self._record_s
         if (pauses_s * max(rates) <= -1).any():
             raise ReadError("its data records overlap in time; export it again")
         before = np.flatnonzero(pauses_s * max(rates) >= 0.5)
         return with_gaps(signals, (before + 1) * self._record_s, pauses_s[before])
+
+    def _count_records(self, n_counted: int, size: int) -> int:
+        """The whole data records in the file. A recorder writes their count last, or never."""
+        n_held = (size - self._header_bytes) // self._record_bytes
+        if n_counted in (n_held, _UNKNOWN_LENGTH):
+            return n_held
+        end = self._header_bytes + n_counted * self._record_bytes
+        if not n_held:
+            check_complete("the file", size, end)
+        if n_held < n_counted:
+            cause = f"the file is cut short, and {n_held} of {n_counted} data records are read"
+            logger.warning("%s: %s; copy it again if there is a whole one", self._path, cause)
+            return n_held
+        if _is_padding(self._path, end):
+            return n_counted
+        if self._has_record_at(end):
+            cause = f"the header counts {n_counted} data records and the file holds {n_held}"
+            logger.warning("%s: %s; all are read", self._path, cause)
+            return n_held
+        cause = f"the {size - end} bytes after its {n_counted} data records are something else"
+        logger.warning("%s: %s, such as a second file, and are not read", self._path, cause)
+        return n_counted
+
+    def _has_record_at(self, position: int) -> bool:
+        """Neither another header, nor without a start time where the first data record has one."""
+        with self._path.open("rb") as file:
+
+            def read(at: int) -> bytes:
+                file.seek(at)
+                return file.read(_PART_BYTES)
+
+            at = self._onset_at
+            if at is not None and _ONSET.match(read(self._header_bytes + at)):
+                return bool(_ONSET.match(read(position + at)))
+            return not is_edf(read(position))
 
     def _field(self, position: int, index: int, name: str) -> tuple[bytes, str]:
         """A number's 8 bytes and its name. The header lists one field for all signals at a time."""
@@ -145,12 +200,9 @@ class _EdfFile:
         positions = records * self._width + within
         return [stored[positions + self._starts[k]] >> 8 * n_spare for k in chosen]
 
-    def _onsets_s(self) -> Vector:
+    def _onsets_s(self, onset_at: int) -> Vector:
         """When each data record begins. edfio closes the gaps and does not tell their lengths."""
-        first = next((s for k, s in enumerate(self._starts) if k not in self._ordinary), None)
-        if first is None:
-            raise ReadError("it is marked as interrupted, and has no times; export it again")
-        position = self._header_bytes + first * self._sample_bytes
+        position = self._header_bytes + onset_at
         onsets = np.empty(self._n_records)
         with self._path.open("rb", buffering=0) as file:
             for record in range(self._n_records):
@@ -159,6 +211,14 @@ class _EdfFile:
                     raise ReadError(f"data record {record + 1} has no start time; export it again")
                 onsets[record] = float(onset[0])
         return onsets
+
+
+def _is_padding(path: Path, position: int) -> bool:
+    """Whether the file goes on with one byte repeated, as where its space was reserved."""
+    with path.open("rb") as file:
+        file.seek(position)
+        filler = file.read(1)
+        return not any(block.strip(filler) for block in iter(partial(file.read, 2**16), b""))
 
 
 def _number(field: bytes, what: str) -> float:
