@@ -5,9 +5,10 @@ from numpy.testing import assert_array_equal
 
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.discovery import discover
-from eigenbeat.readers.labels import BEAT_SYMBOLS, parse_annotations, read_labels
+from eigenbeat.readers.labels import BEAT_SYMBOLS, read_labels
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import END_OF_RECORD
+from eigenbeat.readers.wfdb.annotations import parse_annotations
 from tests.readers.writers import write, write_wfdb
 
 

@@ -15,8 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers import edf
-from eigenbeat.readers.labels import parse_annotations
 from eigenbeat.readers.opening import read
+from eigenbeat.readers.wfdb.annotations import parse_annotations
 from tests.readers.writers import patch, write, write_edf, write_wfdb
 
 
@@ -105,7 +105,7 @@ def test_wfdb_overlooks_a_missing_or_early_end_mark(tmp_path, n_copies, end, n_r
     content = ((tmp_path / "a.atr").read_bytes() * n_copies)[:end]
     (tmp_path / "a.atr").write_bytes(content)
     assert len(wfdb.rdann(str(tmp_path / "a"), "atr").sample) == n_read
-    with pytest.raises(ReadError, match="cut short, or not"):
+    with pytest.raises(ReadError, match=r"cut short, or not|after its end mark"):
         parse_annotations(content)
 
 

@@ -5,12 +5,14 @@ import sys
 
 import numpy as np
 import pytest
+import soundfile
 import wfdb
 from numpy.testing import assert_allclose, assert_array_equal
 
 from eigenbeat.core.errors import NoEcgError, ReadError
 from eigenbeat.readers.opening import read
 from eigenbeat.readers.wfdb import record
+from tests.readers.fuzzing import survives_damage
 from tests.readers.writers import in_pieces, write, write_wfdb
 
 BITS = {8: 8, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 10, 311: 10}
@@ -179,3 +181,15 @@ def test_format_16_is_read_without_importing_wfdb_or_pandas(tmp_path, signal):
     modules = subprocess.check_output([sys.executable, "-c", script, header], text=True).split()
     assert "eigenbeat.readers.wfdb.record" in modules
     assert not {"wfdb", "pandas"} & set(modules)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("format", ["8", "16", "24", "212", "310", "311", "16x2:3+10", "516"])
+def test_damaged_header_or_signal_file_gives_a_read_error_or_a_record(tmp_path, rng, format):
+    write(tmp_path / "a.hea", "a 2 250 300\n" + f"a.dat {format} 200(9)/mV 12 0 0 0 0 II\n" * 2)
+    if format == "516":
+        digital = rng.integers(-99, 99, (300, 2), np.int16)
+        soundfile.write(tmp_path / "a.dat", digital, 250, format="FLAC")
+    else:
+        (tmp_path / "a.dat").write_bytes(rng.bytes(2500))
+    survives_damage(tmp_path / "a.hea", n_trials=30, seed=len(format) + int(format[0]))

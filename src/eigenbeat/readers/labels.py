@@ -33,6 +33,7 @@ from eigenbeat.readers.source import (
     SourceFile,
     SourceRecord,
 )
+from eigenbeat.readers.wfdb.annotations import parse_annotations
 from eigenbeat.readers.wfdb.header import parse_header
 
 BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
@@ -43,7 +44,6 @@ _VERDICTS: tuple[LabelKind, ...] = ("acceptable", "unacceptable")
 _RECORD_CLASSES = {"N": "normal", "A": "af", "O": "other", "~": "noisy"}
 _UNCLASSIFIED = frozenset("NQ?")  # the symbols of a file that only locates its beats
 _EDF_LABELS_BYTES = 1024  # covers the channel names of an EDF file with up to 48 channels
-_DAMAGED = "cut short, or not a WFDB annotation file; copy it again"
 
 
 class _Marks(NamedTuple):
@@ -107,31 +107,6 @@ def read_labels(source: SourceRecord, fs: float) -> Labels:
                     raise ReadError("the record is also listed as acceptable; remove one entry")
                 acceptable = kind == "acceptable"
     return Labels(beats or _merge_leads(waves, fs), fetal, acceptable, rhythms, record_class)
-
-
-def parse_annotations(content: bytes) -> tuple[Indices, list[str], list[str], float | None]:
-    """A WFDB annotation file's ticks, symbols and notes, and the ticks' rate if it states one.
-
-    `wfdb.rdann` hangs on a first note that begins with "## ", and parses the record's header again
-    for each file. So the decoder below it is called directly.
-    """
-    from wfdb.io.annotation import ann_labels, proc_ann_bytes, rx_fs
-
-    words = np.frombuffer(content, np.uint8, len(content) // 2 * 2).reshape(-1, 2)
-    try:
-        times, codes, *_, notes = proc_ann_bytes(words, None)
-    except IndexError:
-        raise ReadError(_DAMAGED) from None
-    # wfdb takes any last word for the end mark, and reads on past an earlier end mark.
-    ends = [k for k in range(1, len(codes)) if not codes[k] and 0 < times[k] == times[k - 1]]
-    if not len(words) or words[-1].any() or (ends and any(codes[ends[0] :])):
-        raise ReadError(_DAMAGED)
-    known = {label.label_store: label.symbol for label in ann_labels}
-    symbols = [known.get(code, " ") for code in codes]
-    notes = [note.partition("\0")[0].strip() if note else "" for note in notes]
-    rates = (float(rate) for note in filter(None, notes) for rate in rx_fs.findall(note))
-    aligned = notes if len(notes) == len(codes) else [""] * len(codes)  # a mark had two notes
-    return np.array(times, np.int64), symbols, aligned, next(rates, None)
 
 
 def _marks(content: bytes, frame_rate: float, fs: float) -> _Marks:
