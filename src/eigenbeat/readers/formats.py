@@ -5,8 +5,19 @@ from posixpath import basename
 from typing import NamedTuple
 
 from eigenbeat.readers.channels import Signals
-from eigenbeat.readers.clinical import open_aecg, open_dicom, open_scp, xml_holds_signal
-from eigenbeat.readers.edf import open_edf
+from eigenbeat.readers.clinical import (
+    aecg,
+    atc,
+    cardiosoft,
+    dicom,
+    documents,
+    ishne,
+    mortara,
+    muse,
+    philips,
+    scp,
+)
+from eigenbeat.readers.edf import is_edf, open_edf
 from eigenbeat.readers.source import SourceFile
 from eigenbeat.readers.tables import arrays
 from eigenbeat.readers.text.reader import open_text
@@ -62,10 +73,17 @@ TEXT = Format(
 FORMATS = (
     WFDB,
     # Clinical formats
-    Format("EDF", (".edf", ".bdf", ".rec"), open_edf),
-    Format("DICOM", (".dcm", ".dicom"), open_dicom),
-    Format("SCP-ECG", (".scp",), open_scp, 1),
-    Format("HL7 aECG", (".xml",), open_aecg, 4, why_no_record=_unless(xml_holds_signal)),
+    Format("EDF", (".edf", ".bdf", ".rec"), open_edf, 2, is_edf),
+    Format("DICOM", (".dcm", ".dicom"), dicom.open_dicom, 2, dicom.is_dicom, dicom.why_no_waveform),
+    Format("SCP-ECG", (".scp",), scp.open_scp, 1, scp.is_scp),
+    Format("HL7 aECG", (".xml",), aecg.open_aecg, 4, aecg.is_aecg),
+    Format("GE MUSE XML", (".xml",), muse.open_muse, 3, muse.is_muse),
+    Format("GE CardioSoft XML", (".xml",), cardiosoft.open_cardiosoft, 4, cardiosoft.is_cardiosoft),
+    Format("Philips XML", (".xml",), philips.open_philips, 2, philips.is_philips),
+    Format("Mortara XML", (".xml",), mortara.open_mortara, 3, mortara.is_mortara),
+    Format("XML", (".xml",), documents.refuse_other_xml, why_no_record=documents.why_other_xml),
+    Format("ISHNE", (".ecg",), ishne.open_ishne, 2, ishne.is_ishne, ishne.why_not_ishne),
+    Format("AliveCor ATC", (".atc",), atc.open_atc, 2, atc.is_atc),
     # Arrays, and the formats of laboratories
     Format(
         "Parquet",
