@@ -1,10 +1,12 @@
-"""A Dask cluster, an S3 stand-in and an MLflow server, all on loopback."""
+"""A Dask cluster and an S3 stand-in, on loopback."""
 
 from contextlib import ExitStack
 
 import pytest
 import s3fs
 
+from eigenbeat.store.databases import service_folder
+from eigenbeat.store.files import Files
 from tests.operations.harness import (
     ONE_A_BATCH,
     PATIENCE_S,
@@ -19,6 +21,7 @@ from tests.operations.harness import (
     start,
     wait_for,
 )
+from tests.tracking.stored import runs_in
 
 
 @pytest.fixture
@@ -36,21 +39,8 @@ def bucket(tmp_path, monkeypatch):
         yield store
 
 
-@pytest.fixture
-def mlflow_server(tmp_path):
-    url = f"http://127.0.0.1:{(port := free_port())}"
-    options = ("--backend-store-uri", "sqlite:///team.db", "--workers", 1)
-    address = ("--host", "127.0.0.1", "--port", port)
-    env = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    with service("mlflow", "server", *options, *address, cwd=tmp_path / "mlflow", env=env):
-        yield url
-
-
 @pytest.mark.long
-def test_a_cluster_that_loses_a_worker_gives_the_local_tables(
-    mlflow_server, bucket, process, tmp_path
-):
-    import mlflow
+def test_a_cluster_that_loses_a_worker_gives_the_local_tables(bucket, process, tmp_path):
     from distributed import Client
 
     source = make_database(tmp_path / "ward", 8)
@@ -73,11 +63,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_tables(
         workers = [stack.enter_context(service(*worker, cwd=tmp_path / n, env=env)) for n in "ab"]
         with Client(scheduler, timeout=PATIENCE_S) as client:
             client.wait_for_workers(2, timeout=PATIENCE_S)
-        wait_for(lambda: answers(f"{mlflow_server}/health"))
         places = ("s3://ecg/ward", "--out", "s3://ecg/results", "--scheduler", scheduler)
-        run = start(
-            "run", *places, *as_flags(ONE_A_BATCH), env={"MLFLOW_TRACKING_URI": mlflow_server}
-        )
+        run = start("run", *places, *as_flags(ONE_A_BATCH))
         stack.callback(run.kill)
         output = run.communicate(timeout=PATIENCE_S)[0]
         assert run.returncode == 0, output
@@ -87,7 +74,5 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_tables(
     for table, expected in all_rows(tmp_path / "local").items():
         assert rows("ecg/results", table, bucket) == expected
     assert bucket.exists("ecg/results/report/index.html")
-    team = mlflow.MlflowClient(mlflow_server)
-    [tracked] = team.search_runs([team.get_experiment_by_name("eigenbeat").experiment_id])
+    [tracked] = runs_in(service_folder(Files("s3://ecg/results")))
     assert tracked.data.metrics["records_ok"] == 8
-    assert team.list_artifacts(tracked.info.run_id)
