@@ -21,7 +21,8 @@ from eigenbeat.readers.edf import is_edf, open_edf
 from eigenbeat.readers.source import SourceFile
 from eigenbeat.readers.tables import arrays
 from eigenbeat.readers.text.reader import open_text
-from eigenbeat.readers.text.sniffing import text_holds_signal
+from eigenbeat.readers.text.sidecars import sidecars_of
+from eigenbeat.readers.text.sniffing import TEXT_EXTENSIONS, why_no_signal
 from eigenbeat.readers.wfdb.record import open_wfdb
 
 SNIFF_BYTES = 2**15  # enough for the title rows and some samples of 256 leads
@@ -65,10 +66,11 @@ def _unless(holds: Callable[[SourceFile, bytes], bool]) -> Callable[..., str | N
 WFDB = Format("WFDB", (".hea",), open_wfdb)
 TEXT = Format(
     "text",
-    (".csv", ".tsv", ".txt", ".dat", ".asc"),
+    TEXT_EXTENSIONS,
     open_text,
     bytes_per_value=6,
-    why_no_record=_unless(text_holds_signal),
+    why_no_record=why_no_signal,
+    companions=sidecars_of,
 )
 FORMATS = (
     WFDB,

@@ -91,8 +91,9 @@ class Table:
         def rank(k: int) -> tuple[bool, ...]:
             column, steps = self.columns[k], np.diff(head[:, k])
             is_timed = bool(column.seconds_per_unit) or (column.is_time and (steps != 1).any())
-            is_constant, is_counting = not steps.any(), bool(np.mean(steps == 1) > 0.5)
-            is_coarse = bool((steps <= 0).any())
+            is_constant = not steps.any() or not np.isfinite(head[:, k]).any()
+            is_counting = bool(np.mean(steps == 1) > 0.5)
+            is_coarse = not (steps > 0).all()
             return is_constant, not is_timed, is_coarse, not column.seconds_per_unit, is_counting
 
         found = [k for k, column in enumerate(self.columns) if is_axis(column, head[:, k])]
@@ -162,8 +163,10 @@ class Table:
         if not self.axes or self.n_rows < 2:
             return stated, None
         k = self.axes[0]
-        column, values = self.columns[k], head[:, k]
+        column, values = self.columns[k], head[np.isfinite(head[:, k]), k]
         has_times = column.is_time or column.seconds_per_unit
+        if len(values) < 2:  # no times, or only that of the start
+            return stated, None
         if (stated and not np.ptp(values)) or (_is_wrapping_counter(values) and not has_times):
             return stated, None
         try:

@@ -1,9 +1,10 @@
 """Fit the sampling period to a column of times, and find the gaps.
 
 Times in files are rounded, or jitter when a computer stamped them on arrival. Neither is a gap.
+A device that sends packets of samples may give a time only once in each.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ BLOCK_ROWS = 2**16
 MAX_DRIFT = 1e-3  # of the duration; a quartz clock drifts a tenth of this
 MAX_GAP_ROWS_PER_ROW = 100  # beyond this, a time is wrong rather than the signal interrupted
 _TIMES_PER_BLOCK = 64
+_MIN_PACKETS = 8  # fewer do not show how steady the clock is
 _HOUR_S, _DAY_S = 3600, 86_400
 _REMEDY = "mend the times, or delete that column and pass --fs"
 
@@ -32,38 +34,93 @@ class Timeline(NamedTuple):
 
     def rate_hz(self, seconds_per_unit: float) -> float:
         """The roundest rate that fits: 360 Hz, not 360.002 Hz, for times rounded to 1 ms."""
-        rate = 1 / (self.period * seconds_per_unit)
-        roundings = (round(rate, digits) for digits in range(-1, 10))
-        return next((r for r in roundings if abs(r - rate) <= self.uncertainty * rate), rate)
+        return roundest(1 / (self.period * seconds_per_unit), self.uncertainty)
+
+
+def roundest(value: float, uncertainty: float) -> float:
+    """The number with the fewest digits within the share `uncertainty` of the value."""
+    roundings = (round(value, digits) for digits in range(-1, 10))
+    return next((r for r in roundings if abs(r - value) <= uncertainty * value), value)
 
 
 def fit_timeline(read: Callable[[int, int], Vector], n_rows: int, is_clock: bool) -> Timeline:
-    """`read(start, stop)` gives the times of those rows. A clock may pass midnight."""
+    """`read(start, stop)` gives the times of those rows, or NaN. A clock may pass midnight."""
     blocks = []  # the gaps of each, and a subset of its rows with their times
-    elapsed = 0.0
-    for row in range(1, n_rows, BLOCK_ROWS):
-        times = read(row - 1, min(row + BLOCK_ROWS, n_rows))
-        if len(absent := np.flatnonzero(~np.isfinite(times))):
-            raise ReadError(f"sample {row + absent[0]} has no time; {_REMEDY}")
-        steps = np.diff(times)
+    elapsed, spacing = 0.0, None
+    for rows, times in _timed_rows(read, n_rows):
+        steps, spans = np.diff(times), np.diff(rows)
         if is_clock:
             steps[(steps > -_DAY_S) & (steps < -_DAY_S / 2)] += _DAY_S
             steps[(steps > -_HOUR_S) & (steps < 1 - _HOUR_S)] += _HOUR_S  # mm:ss, or winter time
-        if row == 1:
-            longest = _longest_ordinary_step(steps)
-        if len(back := np.flatnonzero(steps < -longest)):
-            raise ReadError(f"the time runs backwards at sample {row + back[0] + 1}; {_REMEDY}")
-        gaps = np.flatnonzero(steps > longest)
+        spacing = spacing or _Spacing.of(steps, spans, rows[0])
+        if len(back := np.flatnonzero(steps < -spacing.longest)):
+            raise ReadError(f"the time runs backwards at sample {rows[back[0] + 1] + 1}; {_REMEDY}")
+        gaps = np.flatnonzero(steps - (spans - spacing.span) * spacing.period > spacing.longest)
+        gap_rows = rows[gaps] + 1 if spacing.stamps_last_row else rows[gaps + 1]
+        gap_steps = steps[gaps] - (spans[gaps] - 1) * spacing.period
         # A coarse clock is exact only at the rows where it ticks.
         ticks = np.flatnonzero(steps > 0)
-        ticks = np.append(ticks[:: len(ticks) // _TIMES_PER_BLOCK + 1], ticks[-1:])
-        rows, times = row + ticks, elapsed + np.cumsum(steps)[ticks]
-        if row == 1 and (steps > 0).all():
-            rows, times = np.append(0, rows), np.append(0, times)
-        blocks.append((rows, times, row + gaps, steps[gaps]))
-        elapsed += steps.sum()
+        ticks = np.append(ticks[:: len(ticks) // _TIMES_PER_BLOCK + 1], ticks[-1:]) + 1
+        ticks = np.append(0, ticks) if not blocks and (steps > 0).all() else ticks
+        times = elapsed + np.cumsum(np.append(0, steps))
+        blocks.append((rows[ticks], times[ticks], gap_rows, gap_steps))
+        elapsed = times[-1]
+    if spacing is None:
+        raise ReadError(f"its time column does not advance; {_REMEDY}")
     rows, times, gap_rows, gap_steps = map(np.concatenate, zip(*blocks, strict=True))
-    return _fit(rows, times, gap_rows, gap_steps, longest)
+    return _fit(rows, times, gap_rows, gap_steps, spacing.longest)
+
+
+def _timed_rows(
+    read: Callable[[int, int], Vector], n_rows: int
+) -> Iterator[tuple[Indices, Vector]]:
+    """The rows that have a time, with their times. Each block begins with the last one's end."""
+    rows, times, longest_span = np.empty(0, np.int64), np.empty(0), 1
+    for start in range(0, n_rows, BLOCK_ROWS):
+        block = read(start, min(start + BLOCK_ROWS, n_rows))
+        if start == 0:
+            repeats_stamps = _repeats_stamps(block)
+        is_timed = np.isfinite(block)
+        if repeats_stamps:
+            is_timed &= np.diff(block, prepend=times[-1] if len(times) else block[0]) != 0
+        timed = np.flatnonzero(is_timed)
+        rows, times = np.append(rows[-1:], start + timed), np.append(times[-1:], block[timed])
+        if len(rows) > 1:
+            longest_span = max(longest_span, np.diff(rows).max())
+            yield rows, times
+    # Times that end early are those of another signal beside this one.
+    if len(rows) and not repeats_stamps and n_rows - rows[-1] > 2 * longest_span:
+        raise ReadError(f"sample {rows[-1] + 2} has no time; {_REMEDY}")
+
+
+def _repeats_stamps(times: Vector) -> bool:
+    """Whether all rows of a packet have one time, by the device's own clock."""
+    changes = np.flatnonzero(np.diff(times)) + 1
+    if len(changes) < _MIN_PACKETS or len(spans := np.unique(np.diff(changes))) > 1:
+        return False
+    return spans[0] > 1 and _is_steady(np.diff(times[changes]))
+
+
+def _is_steady(steps: Vector) -> bool:
+    return bool(np.mean(abs(steps / np.median(steps) - 1) < 0.02) > 0.8)
+
+
+class _Spacing(NamedTuple):
+    """Times are given every `span` rows, and a step between them beyond `longest` is a gap."""
+
+    span: int
+    period: float
+    longest: float
+    stamps_last_row: bool  # of a packet, so that lost packets follow that row
+
+    @classmethod
+    def of(cls, steps: Vector, spans: Indices, first_row: int) -> "_Spacing":
+        span, period = int(np.median(spans)), float(np.median(steps / spans))
+        even = steps - (spans - span) * period
+        longest = _longest_ordinary_step(even)
+        if span > 1:  # a computer's stamps on packets jitter by more than half a packet
+            longest = (1.5 if _is_steady(even) else 3) * span * period
+        return cls(span, period, longest, span > 1 and first_row == span - 1)
 
 
 def _longest_ordinary_step(steps: Vector) -> float:

@@ -14,12 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from eigenbeat.core.errors import ReadError
+from eigenbeat.readers.channels import seconds_per
 from eigenbeat.readers.tables.table import is_smooth
 
 COMMENT_MARKS = ("#", "%", "//")
 SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#num!", "#ref!", "#value!")
 _MISSING_MARKS = ("", "-", "--", "–", "—", ".", "?", "na", "n/a", "nan", "null", "none")
-MISSING = frozenset(_MISSING_MARKS + SPREADSHEET_ERRORS)
+# What sketches for the AD8232 print in place of a sample while an electrode is off.
+_LEAD_OFF_MARKS = frozenset(["!", "lead off", "leads off", "lead off!", "leads off!"])
+MISSING = _LEAD_OFF_MARKS.union(_MISSING_MARKS, SPREADSHEET_ERRORS)
 PADDING = " \t\"'\xa0\u202f\u200b\u200e\u200f\ufeff"
 
 _GROUPED = {
@@ -32,6 +35,7 @@ _CLOCK = re.compile(
     rf"\s?([ap]m)?(?: {_DATE})?(?: ?(?:z|utc|[-+]\d\d:?\d\d))?\]?"
 )
 _DURATION = re.compile(r"(\d+) days? (.*)")  # as pandas writes it
+_WITH_UNIT = re.compile(r"(-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) ?([^\W\d_]+)")  # as MATLAB: 0.004 sec
 SPACES = " "
 _DELIMITERS = (";", "\t", "|", ",", SPACES)  # of those that fit equally, the first is taken
 _PROBE_LINES = 24
@@ -50,8 +54,17 @@ VALUES = (Cell.NUMBER, Cell.CLOCK)
 
 def is_blank(line: str) -> bool:
     """Whether a line is empty or a comment. A row of empty cells is neither."""
-    bare = line.strip(" \n\xa0\x1a\0\ufeff").lower()
-    return not bare or (bare.startswith(COMMENT_MARKS) and not bare.startswith(SPREADSHEET_ERRORS))
+    text = line.strip(" \n\xa0\x1a\0\ufeff").lower()
+    return not text or (text.startswith(COMMENT_MARKS) and not text.startswith(SPREADSHEET_ERRORS))
+
+
+def bare(line: str) -> str:
+    """A line without the quotes and the empty cells that a spreadsheet adds."""
+    return line.strip(f"{PADDING},;|\n")
+
+
+def is_lead_off(line: str) -> bool:
+    return bare(line).lower() in _LEAD_OFF_MARKS
 
 
 def parse_number(cell: str, decimal: str) -> float:
@@ -76,6 +89,8 @@ def parse_clock(cell: str) -> float:
         with suppress(ValueError):
             moment = datetime.fromisoformat(cell.upper())
             return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    if (with_unit := _WITH_UNIT.fullmatch(cell)) and (unit_s := seconds_per(with_unit[2])):
+        return float(with_unit[1].replace(",", ".")) * unit_s
     if duration := _DURATION.fullmatch(cell):
         return float(duration[1]) * 86_400 + parse_clock(duration[2])
     if not (clock := _CLOCK.fullmatch(cell)):
@@ -90,7 +105,7 @@ def classify(cell: str, decimal: str) -> Cell:
     if cell.removeprefix("-").replace(decimal, "", 1).isdecimal():
         return Cell.NUMBER
     try:
-        if ":" in cell:
+        if ":" in cell or _WITH_UNIT.fullmatch(cell.strip(PADDING)):
             parse_clock(cell)
             return Cell.CLOCK
         return Cell.MISSING if math.isnan(parse_number(cell, decimal)) else Cell.NUMBER
@@ -121,17 +136,28 @@ class Dialect(NamedTuple):
     def usual_kind(self, column: Sequence[str]) -> Cell:
         cells = ("0" if _ODD_NUMBER.fullmatch(cell.strip(PADDING)) else cell for cell in column)
         kinds = [kind for cell in cells if (kind := classify(cell, self.decimal)) != Cell.MISSING]
-        return mode(kinds) if kinds else Cell.MISSING
+        kind = mode(kinds) if kinds else Cell.MISSING
+        return Cell.TEXT if kind is Cell.CLOCK and _are_intervals(column) else kind
 
 
-def find_dialect(lines: Sequence[str]) -> Dialect:
-    """The dialect in which most cells of the later lines are numbers. No line is blank."""
+def _are_intervals(column: Sequence[str]) -> bool:
+    """Whether cells such as "812 ms" go up and down, as RR intervals do, or stay the same."""
+    cells = [cell for cell in column if ":" not in cell and classify(cell, ".") is Cell.CLOCK]
+    steps = np.diff(list(map(parse_clock, cells)))
+    return len(steps) > 1 and bool(np.sum(steps > 0) <= 2 * np.sum(steps < 0))
+
+
+def find_dialect(lines: Sequence[str], n_columns: int | None = None) -> Dialect:
+    """The dialect in which most cells of the later lines are numbers. No line is blank.
+
+    A header may have stated `n_columns`, which tells whether "12,5" is one number.
+    """
     body = lines[len(lines) // 2 :]
     probe = body[:: len(body) // _PROBE_LINES + 1]
     text = "".join(probe)
     delimiters = [delimiter for delimiter in _DELIMITERS if delimiter in text] or [";"]
     has_two_cells = delimiters == [","] and text.count(",") < 2 * len(probe)
-    if has_two_cells and _has_decimal_commas(lines, body):
+    if has_two_cells and (n_columns or 1) == 1 and _has_decimal_commas(lines, body, n_columns):
         return Dialect(";", ",")
     if delimiters == [","] and '"' not in text and ":" not in text:
         return Dialect(",")
@@ -153,7 +179,7 @@ def _fit(dialect: Dialect, lines: Sequence[str]) -> tuple[float, bool]:
     return -n_text / max(sum(map(len, cells)), 1), len(set(map(len, rows))) == 1
 
 
-def _has_decimal_commas(lines: Sequence[str], body: Sequence[str]) -> bool:
+def _has_decimal_commas(lines: Sequence[str], body: Sequence[str], n_columns: int | None) -> bool:
     """Whether "12,5" is one number or two."""
     body = [line.strip(PADDING).replace("−", "-") for line in body]
     pairs = [pair for pair in map(_TWO_INTEGERS.fullmatch, body) if pair]
@@ -162,12 +188,10 @@ def _has_decimal_commas(lines: Sequence[str], body: Sequence[str]) -> bool:
         return False
     if any(p[1] == "-0" or re.match(r"0\d|\d+[eE]", p[2] or "") for p in pairs):
         return True
-    if sum(p[2] is None for p in pairs) > 1:
+    if n_columns == 1 or sum(p[2] is None for p in pairs) > 1:
         return True
     titles = [line for line in lines[: -len(body)] if re.search(r"[^\W\d_]", line)]
     titles = [line for line in titles if classify(line, ",") is Cell.TEXT]
-    if titles and re.search(r",\s*[^\W\d_]V\s*$", titles[-1]) and len(titles) > 2:
-        return True  # "Unit,µV", as an Apple Watch ends its header
     if len({int(b[1]) - int(a[1]) for a, b in pairwise(pairs)} - {0}) == 1:
         return False  # a column that counts
     if titles:

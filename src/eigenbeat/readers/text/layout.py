@@ -8,13 +8,22 @@ from statistics import mode
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.channels import COUNTS, Channel, parse_heading
 from eigenbeat.readers.checks import MAX_CHANNELS, NO_SAMPLES, ONE_ROW_A_SAMPLE
-from eigenbeat.readers.files import decode
 from eigenbeat.readers.leads import Kind, is_standard, kind_of
 from eigenbeat.readers.tables.table import refuse_long_form
-from eigenbeat.readers.text.dialect import PADDING, THOUSANDS, VALUES, Cell, find_dialect, is_blank
+from eigenbeat.readers.text.dialect import (
+    PADDING,
+    THOUSANDS,
+    VALUES,
+    Cell,
+    bare,
+    find_dialect,
+    is_blank,
+    is_lead_off,
+)
+from eigenbeat.readers.text.file import NoTableError
+from eigenbeat.readers.text.rows import RowFormat
 from eigenbeat.readers.text.titles import Titles, rates_in
 
-CONTROL_CHARACTERS = re.compile(r"[\x01-\x08\x0e-\x19]")
 _KIND_CELLS, _CHECKED_CELLS = 600, 800  # so many are probed
 _MISTYPED = re.compile(r"[-+]?(?:[\dO]*[.,]+\d+[^\s\d]?|\d+[^\s\d])")
 _MIN_RUN = 3  # so many rows of numbers in a row are samples, not an id in a title
@@ -23,27 +32,18 @@ _ENCLOSED = re.compile(r"[\[({]+ *[-+\d.eE]+|[-+\d.eE]+ *[\])};,]+")
 _SHOWS_SPLIT = re.compile(r"(?:^|,)(?:-0,|0\d)")
 
 
-class NoTableError(ReadError):
-    """Text without columns of numbers."""
-
-
 class Layout:
     """The table in the first `lines` of a file. A row has `width` cells, each of one of `kinds`.
 
-    `columns` describes those that are read, by position.
+    `columns` describes those that are read, by position. A device may know `n_columns`.
     """
 
-    def __init__(self, start: bytes, is_whole: bool) -> None:
-        if CONTROL_CHARACTERS.search(text := decode(start)):
-            raise NoTableError(
-                "it is not text; save it as CSV, or if it is a WFDB signal file, add its .hea file"
-            )
-        lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-        self.lines = lines = lines if is_whole or len(lines) == 1 else lines[:-1]
-        filled = {k: s for k, s in enumerate(lines) if s.strip(f"{PADDING},;|") and not is_blank(s)}
+    def __init__(self, lines: Sequence[str], n_columns: int | None = None) -> None:
+        self.lines = lines
+        filled = {k: line for k, line in enumerate(lines) if _is_filled(line)}
         if not (texts := list(filled.values())):
             raise NoTableError(NO_SAMPLES)
-        self.dialect = dialect = find_dialect(texts)
+        self.dialect = dialect = find_dialect(texts, n_columns)
         body = texts[len(texts) // 2 :]
         self.width = width = mode(len(dialect.split(line)) for line in body[-200:])
         if width > MAX_CHANNELS:
@@ -58,17 +58,24 @@ class Layout:
         numeric = [kind in VALUES for kind in kinds]
         self.titles = Titles(lines[:first], dialect, numeric)
         described = self.titles.columns[:width]
-        has_names = not self.titles.is_watch and any(column.name for column in described)
-        self.n_title_lines = self._below_names(first, described) if has_names else first
+        self.n_title_lines = self._first_sample(first, described)
+        for k, column in enumerate(described):
+            if column.is_time and kinds[k] is Cell.MISSING:  # given once in a packet, or never
+                kinds[k] = dialect.usual_kind([row[k] for row in self._whole_rows(body)])
         last_numeric = max(k for k in range(width) if numeric[k])
         self.columns = {
             k: column._replace(is_clock=kinds[k] is Cell.CLOCK)
             for k, column in enumerate(described)
-            if numeric[k]
+            if kinds[k] in VALUES
             or is_standard(column.name)
             or (kinds[k] is Cell.MISSING and column.is_lead)
             or (kinds[k] is Cell.MISSING and not column.name and 0 < k < last_numeric)
         }
+
+    @property
+    def row_format(self) -> RowFormat:
+        n_named = len(self.titles.columns)
+        return RowFormat(self.dialect, self.n_title_lines, self.columns, self.width, n_named)
 
     def is_list(self) -> bool:
         """Whether the rows are sentences, or begin with the name of a record or a patient."""
@@ -138,7 +145,8 @@ class Layout:
         """Whether a line just above the rows is one of them, even a faulty one."""
         if self.width == 1 and _is_bad_cell(line.strip(PADDING), above.strip(PADDING)):
             return True
-        cells, values = self.dialect.cells(line), [k in VALUES for k in self.dialect.kinds(line)]
+        counted = VALUES if ":" in line else [Cell.NUMBER]  # "0.004 sec" may be a unit
+        cells, values = self.dialect.cells(line), [k in counted for k in self.dialect.kinds(line)]
         is_numbering = cells[1:] == [str(k) for k in range(1, len(cells))]  # "time,1,2,3"
         is_single = sum(kind in VALUES for kind in self.kinds) == 1
         if is_single or not any(values) or rates_in(line) or is_numbering:
@@ -149,15 +157,23 @@ class Layout:
         has_digit = bool(re.search(r"\d|^\s*$", self.dialect.split(line)[0]))
         return has_digit or is_below_names or 2 * sum(values) > len(cells) + 1
 
-    def _below_names(self, first: int, columns: Sequence[Channel]) -> int:
-        """Below the names, empty cells are missing samples, and dashes may be a row of units."""
+    def _first_sample(self, first: int, columns: Sequence[Channel]) -> int:
+        """Missing samples may stand above the first row. Below names, dashes may be units."""
         lines, cells = self.lines, self.dialect.cells
+        while first and is_lead_off(lines[first - 1]):
+            first -= 1
+        if not any(column.name for column in columns):
+            return first
         if set(cells(lines[first])) == {"-"} and not any(column.unit for column in columns):
             is_used_below = any("-" in cells(line) for line in lines[first + 1 :])
             return first if is_used_below else first + 1
         while first and not is_blank(lines[first - 1]) and set(cells(lines[first - 1])) == {""}:
             first -= 1
         return first
+
+
+def _is_filled(line: str) -> bool:
+    return bool(bare(line)) and not is_blank(line) and not is_lead_off(line)
 
 
 def _is_bad_cell(cell: str, above: str) -> bool:

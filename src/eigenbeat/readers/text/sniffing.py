@@ -13,47 +13,80 @@ from eigenbeat.readers.files import decode
 from eigenbeat.readers.leads import Kind, kind_of, millivolts_per
 from eigenbeat.readers.source import SourceFile
 from eigenbeat.readers.tables.table import MIN_SIGNAL_ROWS
+from eigenbeat.readers.text.devices import device_with_header
 from eigenbeat.readers.text.dialect import PADDING
-from eigenbeat.readers.text.layout import CONTROL_CHARACTERS, Layout, NoTableError
-from eigenbeat.readers.text.reader import OPENSIGNALS_MARK, RowReader
+from eigenbeat.readers.text.file import (
+    CONTROL_CHARACTERS,
+    GZIP_MARK,
+    NoTableError,
+    gunzip_start,
+    lines_in,
+)
+from eigenbeat.readers.text.layout import Layout
+from eigenbeat.readers.text.rows import RowReader
 
-_CSV = (".csv", ".tsv")
+_PLAIN = (".csv", ".tsv", ".txt", ".dat", ".asc")
+TEXT_EXTENSIONS = (*_PLAIN, *(f"{extension}.gz" for extension in _PLAIN), ".gz")
+_CSV = (".csv", ".tsv", ".csv.gz", ".tsv.gz")
+_NOT_TEXT = {False: "not text, and no header names it", True: "gzipped, and not text; unpack it"}
+_UNPACKED_BYTES = 2**15
 _QUICK_BYTES = 2048
 _QUICK_ROWS = 12
 _NOT_NUMERIC = re.compile(r"[^-+\d.eE,;:/|\s\"'\[\]TZnaN]")  # numbers, clock times and NaN
 _SEPARATOR = re.compile(r"[,;\t|]")
 
 
-def text_holds_signal(file: SourceFile, start: bytes) -> bool:
-    """A broken record counts, so that its error is reported.
+def why_no_signal(file: SourceFile, start: bytes) -> str | None:
+    """None for a record. A broken one counts, so that its error is reported.
 
     That is a faulty table of numbers, or a CSV file that is empty, binary or has lead names alone.
     """
+    size, is_gzipped = file.size, start.startswith(GZIP_MARK)
+    if is_gzipped:
+        if (unpacked := gunzip_start(start, _UNPACKED_BYTES)) is None:
+            return None
+        is_whole = len(start) >= size and len(unpacked) < _UNPACKED_BYTES
+        start, size = unpacked, len(unpacked) if is_whole else max(size, len(unpacked) + 1)
     if text_holds_results(start):
-        return False
-    if _passes_quick_check(file, start):
-        return True
+        return "a table of Eigenbeat's results"
+    if _passes_quick_check(size, start):
+        return None
     text = decode(start).strip()
-    is_empty = not text or ("\n" not in text and _names_a_lead(text))
-    if (is_empty or CONTROL_CHARACTERS.search(text)) and file.location[-4:].lower() in _CSV:
-        return True
+    is_csv = file.location.lower().endswith(_CSV)
+    if CONTROL_CHARACTERS.search(text):
+        return None if is_csv else _NOT_TEXT[is_gzipped]
+    if is_csv and (not text or ("\n" not in text and _names_a_lead(text))):
+        return None
+    return _why_no_table(lines_in(start, is_whole=len(start) >= size))
+
+
+def text_holds_signal(file: SourceFile, start: bytes) -> bool:
+    return why_no_signal(file, start) is None
+
+
+def _why_no_table(lines: list[str]) -> str | None:
     try:
-        layout = Layout(start, is_whole=len(start) >= file.size)
+        if device_with_header(lines):
+            return None
+        layout = Layout(lines)
     except ReadError as error:
-        return not isinstance(error, NoTableError)
-    text = "\n".join(layout.lines)
+        return "text without a table of numbers" if isinstance(error, NoTableError) else None
+    text = "\n".join(lines)
     try:
-        return not layout.is_list() and RowReader(layout).table(io.StringIO(text)).is_signal()
+        rows = RowReader(layout.row_format)
+        is_signal = (
+            not layout.is_list()
+            and rows.table(io.StringIO(text), layout.titles.fs, layout.titles.unit).is_signal()
+        )
     except ReadError:  # prose has faulty rows, too
         is_numeric = sum(map(str.isdigit, text)) > 10 * sum(map(str.isalpha, text))
-        return is_numeric or any(column.is_lead for column in layout.columns.values())
+        is_signal = is_numeric or any(column.is_lead for column in layout.columns.values())
+    return None if is_signal else "a list or a short table, and not the samples of a signal"
 
 
-def _passes_quick_check(file: SourceFile, start: bytes) -> bool:
+def _passes_quick_check(size: int, start: bytes) -> bool:
     """Accept the common cases without parsing, as a folder may hold 100,000 such files."""
     text = decode(start[:_QUICK_BYTES])
-    if text.startswith(OPENSIGNALS_MARK):
-        return True
     lines = text.splitlines()[:-1]
     rows = lines[len(lines) // 2 :][-_QUICK_ROWS:]
     if len(rows) < 3 or _NOT_NUMERIC.search("".join(rows)):
@@ -61,7 +94,7 @@ def _passes_quick_check(file: SourceFile, start: bytes) -> bool:
     titles = [line for line in lines[: len(lines) // 2][:20] if _NOT_NUMERIC.search(line)]
     if any(map(_names_a_lead, titles)):
         return True
-    is_long = file.size * len(lines) >= MIN_SIGNAL_ROWS * min(file.size, _QUICK_BYTES)
+    is_long = size * len(lines) >= MIN_SIGNAL_ROWS * min(size, _QUICK_BYTES)
     return is_long and all(map(_is_nameless, titles)) and _are_sampled(rows)
 
 

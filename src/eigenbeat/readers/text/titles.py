@@ -11,15 +11,10 @@ from unicodedata import normalize
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.channels import Channel, is_unit, parse_heading, seconds_per
 from eigenbeat.readers.leads import Kind, is_standard, kind_of, millivolts_per, spell
+from eigenbeat.readers.text.channel_lists import without_channel_list
 from eigenbeat.readers.text.dialect import PADDING, SPACES, Cell, Dialect, classify
 
-WATCH_LEAD = "I"
-_MIN_WATCH_HZ, _MAX_WATCH_HZ = 490, 530  # an Apple Watch samples at about 512 Hz
-_WATCH_PAIR = re.compile(r"[^,;\t]+[,;\t](.*)")
-_WATCH_RATE = re.compile(r"(\d{3})(?:[.,;](\d+))?\s*[^\W\d_]\D*")
-
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
-_HERTZ = r"(?:hz|herts?z?i?|hercios?|гц|герц|赫兹|赫茲|ヘルツ|헤르츠|sps|samples ?(?:/|per) ?s)"
 _BETWEEN = r"""[\s:=,;|"')\]]*"""
 _RATE_KEY = (
     r"(?:sampl(?:e|ing)[\s_-]*(?:rate|freq\w*)|sampled at|\b(?:fs|sfreq|srate)"
@@ -36,7 +31,6 @@ _OTHER_RATE = re.compile(  # of another signal, or of this one before it was res
     r"(?:(?!e[ck]g)\D)*?\b(?:orig\w*|\w*sampled from|acc|accel\w*|gyro\w*|imu|ppg|resp|e[em]g)"
     rf"[\s_]+{_RATE_KEY}(?!.*{_RATE_KEY})"
 )
-_ANY_RATE = re.compile(rf'[^,;]+[,;]"?{_NUMBER}\s*{_HERTZ}')
 _UNIT_KEY = re.compile(r"\b(?:units?|einheit|unit[éà]|unidade?|eenheid|enhe[dt])\b", re.IGNORECASE)
 _PAIR = re.compile(r"([^,;:=\t]+)[,;:=\t](.*?)[,;\t]*")
 
@@ -45,6 +39,7 @@ _PERSONAL = re.compile(
     r"(?![a-z])|.*(?:birth|geburt|naissance)|.*:\s*$",
     re.IGNORECASE,
 )
+_HEADING_KEY = re.compile(r"(?i)^\s*(?:leads|channels|columns|signals|labels|units) ?:=? *(?=\w)")
 _JOINED = re.compile(
     r"""(?i)"[^"]*"|'[^']*'|"""
     r"""(?:elapsed time|date time|sample #|(?:lead|e[ck]g) (?:[iv]+|av[rlf]|v?\d+)\b|\S+)"""
@@ -65,15 +60,11 @@ class Titles:
     def __init__(self, lines: Sequence[str], dialect: Dialect, numeric: Sequence[bool]) -> None:
         self._dialect, self._numeric, self._width = dialect, numeric, len(numeric)
         lines = [normalize("NFKC", line) for line in lines if re.search(r"\w", line)]
-        n_watch_lines, self.fs, self.unit = _find_watch_header(lines)
-        self.is_watch, is_single = n_watch_lines > 0, sum(numeric) == 1
-        if self.is_watch:
-            self.columns = self._find_headings(lines[n_watch_lines:])
-            self.fs = self.fs or _stated_rate(lines, may_be_watch=True)
-            return
+        is_single = sum(numeric) == 1
         self.unit = next(filter(None, (_unit_in(line, is_single) for line in lines)), "")
-        self.fs = _stated_rate(lines, may_be_watch=is_single and bool(self.unit))
-        rest = [line for line in lines if not rates_in(line) and not _unit_in(line, is_single)]
+        self.fs = stated_rate(lines)
+        rest = without_channel_list(lines)
+        rest = [line for line in rest if not rates_in(line) and not _unit_in(line, is_single)]
         self.columns = self._find_headings([s for s in rest if not (is_single and _lead_in(s))])
         if is_single and numeric[0] and not (first := self.columns[0]).name:
             self.columns[0] = first._replace(name=next(filter(None, map(_lead_in, lines)), ""))
@@ -123,7 +114,7 @@ class Titles:
     def _candidate_splits(self, line: str) -> list[list[str]]:
         """Names may have spaces in them, and a heading in a comment may have its own separator."""
         line = re.sub(r"^\s*(?:[#%]+|//) ?(?=[^,;\t])", "", line)
-        line = re.sub(r"(?i)^\s*(?:leads|channels|columns|signals) ?: *(?=\w)", "", line)
+        line = _HEADING_KEY.sub("", line)
         splits = [self._dialect.split(line) if self._width > 1 else [line.rstrip(",;")]]
         if self._width > 1 and (self._dialect.delimiter == SPACES or len(splits[0]) == 1):
             bare = line.strip()
@@ -154,30 +145,10 @@ class Titles:
         return not has_year and (not is_prose or is_plain or is_mostly_known)
 
 
-def _find_watch_header(lines: Sequence[str]) -> tuple[int, float | None, str]:
-    """The number of lines, the rate and the unit of an Apple Watch's header, if there is one.
-
-    It ends in "Sample Rate,512 hertz", "Lead,Lead I" and "Unit,µV". The keys come in some forty
-    languages, so the values are found by their order.
-    """
-    pairs = [_WATCH_PAIR.fullmatch(line.strip()[:200]) for line in lines]
-    values = [pair[1].strip(f"{PADDING},;") if pair else "" for pair in pairs]
-    for k in range(2, len(values)):
-        stated, unit = _WATCH_RATE.fullmatch(values[k - 2]), values[k]
-        leads = filter(is_standard, re.findall(r"[A-Za-z]+\d?", values[k - 1]))
-        if unit != "V" and millivolts_per(unit) and list(leads) == [WATCH_LEAD]:
-            fs = float(f"{stated[1]}.{stated[2] or 0}") if stated else 0
-            return k + 1, fs if _MIN_WATCH_HZ < fs < _MAX_WATCH_HZ else None, unit
-    return 0, None, ""
-
-
-def _stated_rate(lines: Sequence[str], may_be_watch: bool) -> float | None:
+def stated_rate(lines: Sequence[str]) -> float | None:
     """The rate that a line states. A frequency under another key may be a filter's."""
     lines = [line for line in lines if not _OTHER_RATE.match(line[:500].casefold())]
     rates = {rate for line in lines for rate in rates_in(line)}
-    if not rates and may_be_watch:  # its keys come in some forty languages
-        found = (_to_float(m[1]) for line in lines if (m := _ANY_RATE.match(line.casefold())))
-        rates = {rate for rate in found if _MIN_WATCH_HZ < rate < _MAX_WATCH_HZ}
     if rates and max(rates) > 1.01 * min(rates):
         raise ReadError(f"it states two rates, {min(rates):g} and {max(rates):g} Hz; delete one")
     return min(rates, key=lambda rate: len(str(rate)), default=None)
