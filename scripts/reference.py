@@ -14,6 +14,7 @@ from pydantic.fields import FieldInfo
 
 from eigenbeat.ecg.registry import STEPS
 from eigenbeat.settings import Settings, flattened
+from eigenbeat.store.source_files import SOURCE_FILES
 from eigenbeat.store.tables import SCHEMAS
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -42,7 +43,7 @@ def settings_lines() -> Iterator[str]:
 
 def table_lines() -> Iterator[str]:
     writers = {schema.name: name for name, step in STEPS.items() for schema in step.writes}
-    for name, schema in SCHEMAS.items():
+    for name, schema in (SCHEMAS | {SOURCE_FILES.name: SOURCE_FILES}).items():
         origin = f" Written by the {writers[name]} step." if name in writers else ""
         yield f"\n## {name}\n\nA row for each {schema.row}.{origin}\n"
         yield "| Column | Type | Meaning |\n|---|---|---|"

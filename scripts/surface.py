@@ -14,6 +14,7 @@ from eigenbeat.api.marked_recording import MarkedRecording
 from eigenbeat.cli import app
 from eigenbeat.ecg.registry import STEPS
 from eigenbeat.settings import Settings
+from eigenbeat.store.source_files import SOURCE_FILES
 from eigenbeat.store.tables import SCHEMAS
 from eigenbeat.tasks.common import StepResult
 
@@ -39,7 +40,7 @@ def surface() -> Iterator[str]:
         for argument in app[command].assemble_argument_collection():
             yield from (f"command {command} {flag}" for flag in argument.names if flag[0] == "-")
     yield from (f"setting {key}" for key, _ in Settings.fields_by_key())
-    for table, schema in SCHEMAS.items():
+    for table, schema in (SCHEMAS | {SOURCE_FILES.name: SOURCE_FILES}).items():
         yield from (f"column {table} {field.name} {field.type}" for field in schema.arrow)
 
 

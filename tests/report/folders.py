@@ -6,7 +6,7 @@ from pathlib import Path
 from eigenbeat.ecg.registry import STEPS
 from eigenbeat.ecg.simulator import simulate
 from eigenbeat.export.writers import write_annotations, write_wfdb
-from eigenbeat.readers.discovery import discover
+from eigenbeat.readers.discovery import survey
 from eigenbeat.runtime.batch_run import BatchRun
 from eigenbeat.runtime.planning import make_plan
 from eigenbeat.settings import Settings
@@ -14,6 +14,7 @@ from eigenbeat.store.files import Files
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.ownership import locked
 from eigenbeat.store.parts import RecordId, StoredRows, read_part, update_part
+from eigenbeat.store.source_files import store_source_files
 from eigenbeat.store.tables import SCHEMAS
 
 _COHORT_TABLES = {"records", "record_quality", "rhythm", "scores", "late_potentials"}
@@ -29,7 +30,7 @@ def process(source, out, values=None):
     """Bring the tables of `out` up to date, pruning what is gone. The report is not written."""
     settings, files = Settings().with_values({"run.settle_s": 0, **(values or {})}), Files(out)
     with locked(files) as lock:
-        records = discover([str(source)], settings.read)
+        records, found = survey([str(source)], settings.read)
         for batch in make_plan(records, settings, lock, n_workers=1, prune=True):
             run = BatchRun(batch, InlineWorker())
             run.read()
@@ -38,6 +39,7 @@ def process(source, out, values=None):
                     run.run_step(step)
             run.store_features()
             run.finish()
+        store_source_files(files, found)
     return str(out)
 
 

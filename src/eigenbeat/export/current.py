@@ -24,7 +24,7 @@ from eigenbeat.store.tables import STEP_OF_TABLE, RecordNote
 
 CHANGED = "its files have changed since the run"
 _NAMES_IN_MESSAGE = 8
-_SUMMARY_FILE = re.compile(r"tables/([\w-]+)/(?:sweep|study)\.parquet")
+_SUMMARY_FILE = re.compile(r"tables/([\w-]+)/(?:run|sweep|study)\.parquet")
 
 Omissions = dict[RecordId, str]  # the cause, for each record that has stale rows
 
@@ -124,7 +124,7 @@ class CurrentResults:
 
     @cached_property
     def _summaries(self) -> dict[str, str]:
-        """The file of each table of a sweep or a study, whose rows are not those of records."""
+        """The file of each table that is not stored by record, such as a sweep's."""
         matches = map(_SUMMARY_FILE.fullmatch, self.folder.files.stamps("tables"))
         return {m[1]: m[0] for m in matches if m and m[1] not in self.folder.schemas}
 

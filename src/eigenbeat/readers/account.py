@@ -46,8 +46,10 @@ def account_for(
             elif known.role == "part" and known.record not in ("", record.name):
                 rows[file.location] = known._replace(record="")
     stems = {stem for r in records for stem in (r.location, stem_of(r.location))}
+    roots: dict[str, str] = {}
     for source in sources:
         database = databases.get(source.root) or printable(source.database or basename(source.root))
+        roots.setdefault(database, source.root)
         sizes = {f.location: f.size for f in source.files if f.location in source.left_out}
         for location, reason in source.left_out.items():
             size = sizes.get(location, 0)
@@ -57,9 +59,10 @@ def account_for(
         for file in source.files:
             if file.location not in rows:
                 rows[file.location] = _other_row(database, file, stems, search)
-    found = (rows[location] for location in sorted(rows))
+    roots |= {database: root for root, database in databases.items()}
     return [
-        r if r.location.isascii() else r._replace(location=printable(r.location)) for r in found
+        row._replace(location=printable(location), root=printable(roots[row.database]))
+        for location, row in sorted(rows.items())
     ]
 
 

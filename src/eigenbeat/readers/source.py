@@ -63,6 +63,11 @@ class FoundFile(NamedTuple):
     format: str = ""
     reason: str = ""
     size: int = 0
+    root: str = ""  # of its database
+
+    @property
+    def path(self) -> str:
+        return self.location.removeprefix(f"{self.root}/")
 
 
 class Survey(NamedTuple):

@@ -19,6 +19,7 @@ from eigenbeat.ecg.subspaces.tables import NOISE
 from eigenbeat.report.stored import preset_asked_for
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.parts import RecordId
+from eigenbeat.store.source_files import FileCounts, read_source_files
 from eigenbeat.store.tables import RECORDS
 
 _SUMMARY_TABLES = (RECORDS, RECORD_QUALITY, RHYTHM, FETAL, LATE_POTENTIALS, SCORES, BURDEN)
@@ -100,6 +101,7 @@ class Cohort:
 
     def __init__(self, folder: ResultFolder) -> None:
         self.settings = folder.settings
+        self.files = FileCounts.of(read_source_files(folder.files))
         self.tables: dict[str, pa.Table] = {}
         for schema in _SUMMARY_TABLES:
             scalars = [field.name for field in schema.arrow if not pa.types.is_list(field.type)]

@@ -17,6 +17,7 @@ from eigenbeat.store.files import PRIVATE, Files
 from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.parts import RecordId, list_parts, read_part
+from eigenbeat.store.source_files import SOURCE_FILES
 from eigenbeat.store.tables import SCHEMAS, STEP_OF_TABLE
 
 REPORT = "report"
@@ -91,6 +92,7 @@ def _update(folder: ResultFolder, requested: Collection[RecordId]) -> None:
     cached.requested.update(requested)
     stamps = list_parts(folder.files)  # before any reading, so that a later change is noticed
     index_key = [code_hash(), folder.marker, list(stamps.items()), sorted(cached.requested)]
+    index_key.append(folder.files.stamps(f"tables/{SOURCE_FILES.name}"))
     if cached.keep_if_current(INDEX, index_key) and cached.is_intact():
         return
     cohort = Cohort(folder)
