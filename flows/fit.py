@@ -3,18 +3,19 @@
 from dataclasses import dataclass
 from typing import Any
 
-from prefect import flow
-
 from eigenbeat.core.text import counted
 from eigenbeat.ecg.subspaces.fitting import PopulationSums
+from eigenbeat.runtime.artifacts import publish
 from eigenbeat.runtime.batch import READ, Batch, Works
 from eigenbeat.runtime.executors import Executor, executor
-from eigenbeat.runtime.flow_runs import RecordsFailedError, publish, tracked_flow
+from eigenbeat.runtime.flow_decorator import flow
+from eigenbeat.runtime.flow_runs import RecordsFailedError, tracked_flow
 from eigenbeat.runtime.parameters import Location, Sources
 from eigenbeat.runtime.planning import plan_fit
 from eigenbeat.settings import Settings
 from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.models import load_model, model_destination, model_hash
+from eigenbeat.tasks.common import unwalked
 from eigenbeat.tasks.discover import discover
 from eigenbeat.tasks.sum_batch import sum_batch
 
@@ -26,7 +27,7 @@ class FitSummary:
     errors: list[str]
 
 
-@flow(name="eigenbeat-fit", persist_result=False)
+@flow(name="eigenbeat-fit")
 def fit(
     sources: Sources,
     out: Location,
@@ -46,7 +47,7 @@ def fit(
     chosen = Settings().with_values(settings)
     files, name = model_destination(out)
     load_model(chosen.run.model)
-    records = discover(sources, chosen.read, None)
+    records = discover(unwalked(sources), chosen.read, None)
     with tracked_flow(files, "fit", sources, chosen, records) as run:
         with executor(workers, scheduler) as pool:
             sums, works = _sum_all(plan_fit(records, chosen), pool)
@@ -55,7 +56,7 @@ def fit(
         run.log_dataset(digest(hashes))
         run.log_parameters({"model_hash": model_hash(chosen.run.model)})
         if errors and not hashes:
-            raise RecordsFailedError(len(errors), FitSummary("", "", errors))
+            raise RecordsFailedError(len(errors), FitSummary("", "", errors), errors)
         model = sums.finish()
         files.write(name, model.to_bytes())
         run.flag_failed_records(len(errors))
@@ -72,7 +73,7 @@ def fit(
         summary = FitSummary(files.locate(name), sentence, errors)
         publish("eigenbeat-fit", [sentence, f"Model: {summary.model}"])
         if errors:
-            raise RecordsFailedError(len(errors), summary)
+            raise RecordsFailedError(len(errors), summary, errors)
     return summary
 
 

@@ -10,15 +10,15 @@ import logging
 import time
 from typing import Any
 
-from prefect import flow
-from prefect.runtime import deployment
-
 from eigenbeat.core.errors import StoreError
-from eigenbeat.core.text import plain
 from eigenbeat.readers.source import SourceRecord
+from eigenbeat.runtime.artifacts import announce
 from eigenbeat.runtime.batch import Batch, StepTally
+from eigenbeat.runtime.changes import Baseline
 from eigenbeat.runtime.executors import Executor, executor
-from eigenbeat.runtime.flow_runs import RecordsFailedError, log_summary, publish, tracked_flow
+from eigenbeat.runtime.failed_records import notifying_of_failed_records
+from eigenbeat.runtime.flow_decorator import flow
+from eigenbeat.runtime.flow_runs import RecordsFailedError, log_summary, tracked_flow
 from eigenbeat.runtime.parameters import Location, Sources
 from eigenbeat.runtime.plugins import check_outside_code
 from eigenbeat.runtime.summary import Effort, RunSummary, summarise
@@ -42,8 +42,6 @@ from eigenbeat.tasks.scoring import scoring
 from eigenbeat.tasks.separation import separation
 from eigenbeat.tasks.spectral import spectral
 from eigenbeat.tasks.subspaces import subspaces
-
-_PROBLEMS_LISTED = 50
 
 logger = logging.getLogger("eigenbeat")
 
@@ -70,7 +68,7 @@ def pipeline(batch: Batch) -> dict[str, StepTally]:
         return run.finish()
 
 
-@flow(name="eigenbeat-process", persist_result=False)
+@flow(name="eigenbeat-process")
 def process(
     sources: Sources,
     out: Location,
@@ -92,14 +90,17 @@ def process(
     chosen, files = Settings().with_values(settings), Files(out)
     load_model(chosen.run.model)
     check_outside_code(chosen)
-    records = discover(sources, chosen.read, files.location)
+    records = discover(unwalked(sources), chosen.read, files.location)
     with locked(files) as lock:
         chosen = keep_model(chosen, files)
         with tracked_flow(files, "run", sources, chosen, records) as mlflow_run:
-            with executor(workers, scheduler) as pool:
+            with (
+                notifying_of_failed_records(files, chosen.notify),
+                executor(workers, scheduler) as pool,
+            ):
                 summary = update_folder(records, chosen, lock, pool, prune=prune)
             log_summary(mlflow_run, summary, chosen)
-            _announce(summary)
+            announce(summary)
             if summary.n_failed:
                 raise RecordsFailedError(summary.n_failed, summary)
     return summary
@@ -117,12 +118,14 @@ def update_folder(
     """Plan what is out of date, run the pipeline on each batch, and write the report."""
     started = time.perf_counter()
     batches = plan(unwalked(records), settings, lock, pool.n_workers, prune)
-    effort = Effort(sum(len(batch.records) for batch in batches), batches.n_gone, prune)
+    effort = Effort(sum(len(batch.records) for batch in batches), len(batches.gone), prune)
+    baseline = Baseline(lock.location, batches, prune=prune)
     finished = []
     for tallies, state in pool.map(pipeline, batches, label):
         effort.add(tallies)
         finished.append(state)
     summary = summarise(lock.location, records, effort)
+    summary.changes = baseline.changes()
     try:
         summary.report = report(summary.out, wait_for=finished)
     except StoreError:
@@ -131,10 +134,3 @@ def update_folder(
         logger.warning("The tables are stored, but the report failed: %r", error)
     summary.seconds = time.perf_counter() - started
     return summary
-
-
-def _announce(summary: RunSummary) -> None:
-    lines = [*summary.sentences(), *summary.score_sentences(), *summary.problems[:_PROBLEMS_LISTED]]
-    publish("eigenbeat-summary", [*lines, f"Results: {summary.out}"])
-    if deployment.id:  # no command prints the summary of a scheduled run
-        print(time.strftime("%Y-%m-%d %H:%M:%S"), *map(plain, lines), sep="\n  ", flush=True)

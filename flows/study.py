@@ -4,9 +4,10 @@ from io import BytesIO
 from typing import Any, Literal
 
 from matplotlib.figure import Figure
-from prefect import flow
 
-from eigenbeat.runtime.flow_runs import publish, tracked_flow
+from eigenbeat.runtime.artifacts import publish
+from eigenbeat.runtime.flow_decorator import flow
+from eigenbeat.runtime.flow_runs import tracked_flow
 from eigenbeat.runtime.parameters import Location, Sources
 from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
@@ -19,7 +20,7 @@ from eigenbeat.tasks.discover import discover
 from eigenbeat.tasks.run_study import run_study
 
 
-@flow(name="eigenbeat-study", persist_result=False)
+@flow(name="eigenbeat-study")
 def study(
     name: Literal["detectors", "annihilator", "separation", "late-potentials"],
     sources: Sources,
@@ -39,7 +40,7 @@ def study(
         scale: Multiplies the number of trials.
     """
     chosen, files, prefix = Settings().with_values(settings), Files(out), name.replace("-", "_")
-    records = discover(sources, chosen.read, files.location) if sources else []
+    records = discover(unwalked(sources), chosen.read, files.location) if sources else []
     with locked(files), tracked_flow(files, f"study {name}", sources, chosen, records) as run:
         run.log_parameters({"seed": seed, "scale": scale})
         run.log_dataset(data_fingerprint(records) if records else digest([name, seed, scale]))

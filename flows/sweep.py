@@ -4,15 +4,15 @@ import logging
 from itertools import chain
 from typing import Any
 
-from prefect import flow
-
 from eigenbeat.flows.process import update_folder
+from eigenbeat.runtime.artifacts import publish
 from eigenbeat.runtime.executors import executor
+from eigenbeat.runtime.failed_records import notifying_of_failed_records
+from eigenbeat.runtime.flow_decorator import flow
 from eigenbeat.runtime.flow_runs import (
     RecordsFailedError,
     log_report,
     log_summary,
-    publish,
     tracked_flow,
     tracked_point,
 )
@@ -25,12 +25,13 @@ from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
 from eigenbeat.store.models import keep_model
 from eigenbeat.store.ownership import locked
+from eigenbeat.tasks.common import unwalked
 from eigenbeat.tasks.discover import discover
 
 logger = logging.getLogger("eigenbeat")
 
 
-@flow(name="eigenbeat-sweep", persist_result=False)
+@flow(name="eigenbeat-sweep")
 def sweep(
     sources: Sources,
     out: Location,
@@ -57,7 +58,7 @@ def sweep(
     base, files = Settings().with_values(settings), Files(out)
     plans = plan_points(base, grid)
     readings = dict.fromkeys([base.read, *(spec.settings.read for _, spec in plans)])
-    found = {read: discover(sources, read, files.location) for read in readings}
+    found = {read: discover(unwalked(sources), read, files.location) for read in readings}
     if rank_by:
         check_rank_by(rank_by, [spec for _, spec in plans], list(chain(*found.values())))
     points: list[Point] = []
@@ -67,14 +68,15 @@ def sweep(
         executor(workers, scheduler) as pool,
     ):
         parent.log_parameters({"grid": grid})
-        for values, spec in plans:
-            own, name = keep_model(spec.settings, files), point_name(values)
-            folder = Files(files.locate(point_folder(values)))
-            with locked(folder) as lock, tracked_point(parent, name, sources, own) as run:
-                reuse_tables(folder, spec, points)
-                summary = update_folder(found[own.read], own, lock, pool, label=name)
-                log_summary(run, summary, own)
-            points.append(Point(values, spec, summary, summary.metrics()))
+        with notifying_of_failed_records(files, base.notify, [point_folder(v) for v, _ in plans]):
+            for values, spec in plans:
+                own, name = keep_model(spec.settings, files), point_name(values)
+                folder = Files(files.locate(point_folder(values)))
+                with locked(folder) as lock, tracked_point(parent, name, sources, own) as run:
+                    reuse_tables(folder, spec, points)
+                    summary = update_folder(found[own.read], own, lock, pool, label=name)
+                    log_summary(run, summary, own)
+                points.append(Point(values, spec, summary, summary.metrics()))
         ranking = store_ranking(rank(points, rank_by), files, parent)
         if rank_by and rank_by != ranking.metric:
             logger.warning("No point has a value of %s, so they are not ranked by it", rank_by)

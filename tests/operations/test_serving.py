@@ -69,7 +69,7 @@ def test_one_command_serves_a_schedule_and_another_shows_its_runs(source, tmp_pa
         assert list(writable_cache().glob("prefect-*-pages/*/index.html"))  # not in the install
         tasks = {task["name"] for task in post(f"{urls['Prefect']}/api/task_runs/filter", {})}
         assert {"plan", "detection ward/r0 and 2 more", "spectral ward/r0 and 2 more"} <= tasks
-        assert "3 ok" in post(f"{urls['Prefect']}/api/artifacts/filter", {})[0]["data"]
+        assert "3 ok" in str(post(f"{urls['Prefect']}/api/artifacts/filter", {}))
         found = post(f"{urls['MLflow']}/api/2.0/mlflow/runs/search", {"experiment_ids": ["1"]})
         assert "FINISHED" in {run["info"]["status"] for run in found["runs"]}
 

@@ -19,7 +19,8 @@ from eigenbeat.tracking.embedded import ARTIFACTS, DATABASE, embedded_store, pre
 
 ROOT = Path(__file__).parents[2]
 PUBLIC = re.compile(
-    r"prefect(\.(artifacts|cache_policies|client\.(orchestration|schemas\.\w+)|exceptions|futures"
+    r"prefect(\.(artifacts|blocks\.(core|notifications)|cache_policies|exceptions|futures"
+    r"|client\.(orchestration|schemas\.\w+)"
     r"|runtime|schedules|settings|states|task_runners|types\.entrypoint|utilities\.annotations))?"
     r"|prefect_dask\.task_runners|mlflow(\.entities)?"
 )

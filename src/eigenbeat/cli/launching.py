@@ -2,11 +2,12 @@
 
 import logging
 import os
+import shlex
 import signal
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
@@ -14,8 +15,11 @@ from typing import Any
 
 from eigenbeat.cli.options import Compute
 from eigenbeat.cli.terminal import Terminal
+from eigenbeat.core.errors import EigenbeatError
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.source import SourceRecord
+from eigenbeat.runtime.notifications import COMMAND_VARIABLE, check_block, is_wanted
+from eigenbeat.runtime.parameters import packed_sources
 from eigenbeat.runtime.prefect_server import prefect_server
 from eigenbeat.runtime.progress import LISTENER
 from eigenbeat.runtime.workers import worker_pool
@@ -39,22 +43,19 @@ class FlowCall:
     def run(self, **arguments: Any) -> tuple[Any, Terminal]:
         """What the flow returns, also when some records failed, and the terminal to print on."""
         LISTENER.set(terminal := Terminal())
-        files, terminal.records = self._check()
-        with (
-            quiet_libraries(),
-            terminal.progress_bar,
-            prefect_server(files) as server,
-            worker_pool() as pool,
-        ):
-            if self.compute and not self.compute.scheduler:
-                pool.start(min(self.compute.workers or available_cores(), len(terminal.records)))
-            with loading_libraries():
-                from eigenbeat.runtime.flow_runs import call_flow
+        arguments = self._arguments() | arguments
+        with quiet_libraries(), ExitStack() as started:
+            try:
+                flow = self._start(terminal, started)
+            except (EigenbeatError, OSError) as error:
+                if is_wanted(self.settings.notify):  # then nobody is watching, as under cron
+                    from eigenbeat.runtime.failed_runs import report_refused_command
 
-                flow = self._flow()
-                import_module("eigenbeat.tracking.embedded").preload_store()
-            server.wait_until_ready()
-            return call_flow(flow, self._arguments() | arguments), terminal
+                    report_refused_command(self.name, arguments, str(error))
+                raise
+            from eigenbeat.runtime.flow_runs import call_flow
+
+            return call_flow(flow, arguments), terminal
 
     def serve(self, cron: str, timezone: str | None, port: int, **arguments: Any) -> None:
         """Run the flow on a schedule, until Ctrl-C."""
@@ -71,7 +72,22 @@ class FlowCall:
                 terminal.say(f"Running at {when.cron} ({when.timezone}) until Ctrl-C")
                 terminal.list_locations(Results=files.location, Prefect=server.page_url)
                 with suppress(KeyboardInterrupt):
-                    serve(flow, when, self._arguments() | arguments)
+                    check_block(self.settings.notify)
+                    serve(flow, when, _to_be_stored(self._arguments(), files) | arguments)
+
+    def _start(self, terminal: Terminal, started: ExitStack) -> Any:
+        """Check the call, and start what its flow needs. Returns the flow."""
+        files, terminal.records = self._check()
+        started.enter_context(terminal.progress_bar)
+        server = started.enter_context(prefect_server(files))
+        pool = started.enter_context(worker_pool())
+        if self.compute and not self.compute.scheduler:
+            pool.start(min(self.compute.workers or available_cores(), len(terminal.records)))
+        with loading_libraries():
+            flow = self._flow()
+            import_module("eigenbeat.tracking.embedded").preload_store()
+        server.wait_until_ready()
+        return flow
 
     def _check(self) -> tuple[Files, list[SourceRecord]]:
         """Refuse a wrong call before anything is started. Returns the folder and the records."""
@@ -123,6 +139,17 @@ def quiet_libraries() -> Iterator[None]:
             signal.signal(number, handler)
 
 
+def _to_be_stored(arguments: dict[str, Any], files: Files) -> dict[str, Any]:
+    """As a deployment's parameters, which the server keeps, perhaps inside the result folder.
+
+    A command may hold a secret, so the runs get it with the environment of this process.
+    """
+    if command := arguments["settings"].get("notify", {}).pop("command", None):
+        os.environ[COMMAND_VARIABLE] = shlex.join(command)
+    return arguments | {"sources": packed_sources(arguments["sources"], files)}
+
+
 def _anchored(source: str) -> str:
-    is_path = source and "://" not in source and not source.startswith("physionet:")
+    source = source.removeprefix("file://")
+    is_path = source and "://" not in source and not source.lower().startswith("physionet:")
     return str(Path(source).expanduser().absolute()) if is_path else source

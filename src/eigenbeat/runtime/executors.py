@@ -13,6 +13,7 @@ from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from eigenbeat.core.errors import EigenbeatError, UsageError
+from eigenbeat.runtime.artifacts import ProgressBar
 from eigenbeat.runtime.batch import Batch
 from eigenbeat.runtime.progress import progress
 from eigenbeat.runtime.workers import worker_pool
@@ -39,7 +40,9 @@ class Executor:
         self, task: Task[..., Result], batches: list[Batch], label: str
     ) -> Iterator[tuple[Result, State[Any]]]:
         """Each batch's result and final state, as they finish. Empties `batches`."""
-        progress().begin(label, sum(len(batch.records) for batch in batches))
+        n_in_all = sum(len(batch.records) for batch in batches)
+        progress().begin(label, n_in_all)
+        on_page = ProgressBar(label, n_in_all)
         finished: SimpleQueue[PrefectFuture[Any]] = SimpleQueue()
         running: dict[int, tuple[PrefectFuture[Any], int]] = {}
         while batches or running:
@@ -50,6 +53,7 @@ class Executor:
             future, n_records = running.pop(id(self._next_from(finished)))
             result = _result_of(future)
             progress().advance(n_records)
+            on_page.advance(n_records)
             yield result, future.state
 
     def _next_from(self, finished: SimpleQueue[Result]) -> Result:

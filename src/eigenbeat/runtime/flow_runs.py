@@ -1,18 +1,17 @@
-"""Start flow runs, now or on a schedule, and give each its MLflow run, its log and its summary."""
+"""Start flow runs, now or on a schedule, and give each its MLflow run."""
 
 import atexit
 import logging
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 from uuid import UUID
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import httpx
-from prefect import Flow, get_client, get_run_logger
-from prefect.artifacts import create_markdown_artifact
+from prefect import Flow, get_client
 from prefect.client.schemas.objects import StateType
 from prefect.exceptions import TerminationSignal
 from prefect.runtime import flow_run
@@ -21,13 +20,14 @@ from prefect.states import Cancelled, Crashed
 from prefect.types.entrypoint import EntrypointType
 from tzlocal import get_localzone_name
 
-from eigenbeat.core.credentials import without_credentials
 from eigenbeat.core.errors import EigenbeatError, StoreError, UsageError
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.report.single_file import single_file
+from eigenbeat.runtime.artifacts import as_markdown
 from eigenbeat.runtime.plugins import outside_versions
 from eigenbeat.runtime.prefect_server import flush_events
 from eigenbeat.runtime.progress import progress
+from eigenbeat.runtime.run_names import naming_upcoming_runs
 from eigenbeat.runtime.summary import RunSummary
 from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
@@ -45,15 +45,20 @@ _STATUSES: dict[StateType | None, str] = {
     StateType.FAILED: "FAILED",
 }
 
+IS_TRACKED = ContextVar("is_tracked", default=False)  # the flow has reached `tracked_flow`
+
 logger = logging.getLogger("eigenbeat")
 
 
 class RecordsFailedError(EigenbeatError):
-    """Ends a flow as failed when some records did. All the others are stored."""
+    """Ends a flow as failed when some records did. All the others are stored.
 
-    def __init__(self, n_failed: int, outcome: Any = None) -> None:
+    `unreported` has the causes, if the flow has no result folder to tell the new ones by.
+    """
+
+    def __init__(self, n_failed: int, outcome: Any = None, unreported: Sequence[str] = ()) -> None:
         super().__init__(n_failed)
-        self.outcome = outcome
+        self.outcome, self.unreported = outcome, unreported
 
     def __str__(self) -> str:
         return f"{self.args[0]} of the records failed; the others are done"
@@ -68,7 +73,7 @@ def tracked_flow(
     records: Sequence[SourceRecord] = (),
     swept: Sequence[str] = (),
 ) -> Iterator[TrackedRun]:
-    """An MLflow run for the flow, and our notices in the flow's log.
+    """An MLflow run for the flow.
 
     All that can fail belongs in the block, so that the run ends as the flow does. `records` and the
     `swept` keys go into the run's name.
@@ -76,23 +81,20 @@ def tracked_flow(
     # In a script, Prefect would stop its temporary server first, and then print tracebacks.
     atexit.unregister(flush_events)
     atexit.register(flush_events)
-    logger.addHandler(relay := _Relay())
     data, flow_run_id = Data.of(sources, records), str(flow_run.id)
     is_demo = command == "run" and list(sources) == [files.locate("simulated")]
     name = run_name("demo" if is_demo else command, data, settings, swept)
-    try:
-        with TrackedRun(files, command, name, data=data, flow_run_id=flow_run_id) as run:
-            if run.id:
-                progress().mlflow_run = (run.id, run.store.name)
-                close_dead_runs(run.store, holds_folder=command != "fit")
-            run.log_inputs(sources, settings, outside_versions(settings))
-            try:
-                yield run
-            finally:
-                # Prefect lets such a flow neither complete nor fail.
-                run.is_cancelled = _state_of(flow_run_id) == StateType.CANCELLING
-    finally:
-        logger.removeHandler(relay)
+    IS_TRACKED.set(True)
+    with TrackedRun(files, command, name, data=data, flow_run_id=flow_run_id) as run:
+        if run.id:
+            progress().mlflow_run = (run.id, run.store.name)
+            close_dead_runs(run.store, holds_folder=command != "fit")
+        run.log_inputs(sources, settings, outside_versions(settings))
+        try:
+            yield run
+        finally:
+            # Prefect lets such a flow neither complete nor fail.
+            run.is_cancelled = _state_of(flow_run_id) == StateType.CANCELLING
 
 
 @contextmanager
@@ -127,7 +129,7 @@ def log_summary(run: TrackedRun, summary: RunSummary, settings: Settings) -> Non
 
 def log_report(run: TrackedRun, out: str, page: str | None, lines: Iterable[str]) -> None:
     """Describe the run by the lines, and by a link to a copy of `page`, a file below `out`."""
-    paragraphs = [_as_markdown([*lines, f"Results: {out}"])]
+    paragraphs = [as_markdown([*lines, f"Results: {out}"])]
     if page and run.id:
         run.tag("report", page if "://" in page else Path(page).as_uri())
         try:
@@ -138,14 +140,6 @@ def log_report(run: TrackedRun, out: str, page: str | None, lines: Iterable[str]
             if run.log_files({_REPORT: copy}):
                 paragraphs.insert(0, f"[Open the report]({run.artifact_link(_REPORT)})")
     run.tag(NOTE_TAG, "\n\n".join(paragraphs))
-
-
-def publish(key: str, lines: Iterable[str]) -> None:
-    """Show a list on the Prefect page."""
-    try:
-        create_markdown_artifact(_as_markdown(lines), key)
-    except Exception as error:  # the results are stored by now, so this must not end the run
-        logger.warning("The Prefect server did not take the summary (%s)", error)
 
 
 def call_flow(flow: Flow[..., Any], arguments: dict[str, Any]) -> Any:
@@ -179,24 +173,18 @@ def checked_schedule(cron: str, timezone: str | None) -> Schedule:
 
 def serve(flow: Flow[..., Any], schedule: Schedule, parameters: dict[str, Any]) -> None:
     """Runs until it is interrupted, and then pauses the schedule. One run at a time."""
-    flow.serve(
-        name=f"schedule-{digest(parameters['out'])[:8]}",
-        description=f"Keeps a result folder up to date, at {schedule.cron} ({schedule.timezone}).",
-        schedule=schedule,
-        parameters=parameters,
-        entrypoint_type=EntrypointType.MODULE_PATH,
-        limit=1,
-        print_starting_message=False,
-    )
-
-
-def _as_markdown(lines: Iterable[str]) -> str:
-    """A list. Markdown in record names is escaped."""
-    items = [
-        re.sub(r"[^\w\s,.;:()%/-]|_|:(?=//)", lambda sign: f"&#{ord(sign[0])};", line)
-        for line in map(without_credentials, lines)
-    ]
-    return "\n".join(f"- {' '.join(item.split())}" for item in items)
+    name = f"schedule-{digest(parameters['out'])[:8]}"
+    description = f"Keeps a result folder up to date, at {schedule.cron} ({schedule.timezone})."
+    with naming_upcoming_runs(name):
+        flow.serve(
+            name=name,
+            description=description,
+            schedule=schedule,
+            parameters=parameters,
+            entrypoint_type=EntrypointType.MODULE_PATH,
+            limit=1,
+            print_starting_message=False,
+        )
 
 
 def _state_of(flow_run_id: str) -> StateType | None:
@@ -214,15 +202,3 @@ def _end_flow_run(flow_run_id: str) -> str:
         with get_client(sync_client=True) as client:
             client.set_flow_run_state(flow_run_id, ending(message="Its process died."), force=True)
     return _STATUSES.get(state, "KILLED")
-
-
-class _Relay(logging.Handler):
-    """The logger serves the whole process, so the notices of other threads' flows are left out."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._target, own = get_run_logger(), flow_run.id
-        self.addFilter(lambda _: flow_run.id == own)
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._target.log(record.levelno, "%s", record.getMessage())

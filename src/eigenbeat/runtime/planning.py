@@ -33,7 +33,7 @@ class Plan(list[Batch]):
     It is a list, so that Prefect draws an edge from the planning task to each batch.
     """
 
-    n_gone = 0  # stored records whose files are gone or renamed
+    gone: Sequence[RecordId] = ()  # stored records whose files are gone or renamed
 
 
 def make_plan(
@@ -77,7 +77,7 @@ def make_plan(
     write_marker(files, marker)
     plan = Plan(Batch(lock, settings.run, *entry) for entry in todo.items())
     plan.sort(key=lambda batch: -sum(work.source.n_values for work in batch.records.values()))
-    plan.n_gone = sum(map(len, gone.values()))
+    plan.gone = sorted(record for records in gone.values() for record in records)
     return plan
 
 

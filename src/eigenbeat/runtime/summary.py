@@ -13,6 +13,7 @@ from eigenbeat.ecg.scoring.tables import SCORES
 from eigenbeat.ecg.scoring.targets import CLASS, EPISODES_OF, RECORD_IS, name_of_target, step_scored
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.runtime.batch import StepTally, identify
+from eigenbeat.runtime.changes import Changes
 from eigenbeat.runtime.findings import Findings, count_findings
 from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.folder import ResultFolder
@@ -68,6 +69,7 @@ class RunSummary:
     seconds: float = 0.0
     findings: Findings = field(default_factory=Findings)
     labels_fingerprint: str = ""
+    changes: Changes = field(default_factory=Changes)
 
     def __repr__(self) -> str:
         """What a notebook shows after a call of the flow."""

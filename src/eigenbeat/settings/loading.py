@@ -12,7 +12,7 @@ from eigenbeat.core.errors import UsageError
 from eigenbeat.settings import Settings, flattened
 
 CONFIG = "config"  # the axis of a grid whose values are settings files
-_NO_FILE = "default"
+NO_FILE = "default"
 
 
 def read_config(config: Path) -> dict[str, Any]:
@@ -63,7 +63,7 @@ def grid_points(
     for combination in product(*grid.values()):
         values = dict(zip(grid, combination, strict=True))
         single = {key: value for key, value in values.items() if key != CONFIG}
-        settings = base.with_values(_file_values(values.get(CONFIG, _NO_FILE)) | single)
+        settings = base.with_values(_file_values(values.get(CONFIG, NO_FILE)) | single)
         if CONFIG in values:
             values[CONFIG] = os.fspath(values[CONFIG])
         points.setdefault(settings.model_dump_json(), (values, settings))
@@ -86,12 +86,12 @@ def _parse_value(text: str) -> Any:
 
 
 def _file_values(file: object) -> dict[str, Any]:
-    if file == _NO_FILE:
+    if file == NO_FILE:
         return {}
     if not isinstance(file, str | os.PathLike) or not Path(file).expanduser().is_file():
         raise UsageError(
-            f"{CONFIG}={file}: no such settings file; give TOML files, or {_NO_FILE} for none, "
-            f"as in --grid {CONFIG}={_NO_FILE},deployments/published.toml"
+            f"{CONFIG}={file}: no such settings file; give TOML files, or {NO_FILE} for none, "
+            f"as in --grid {CONFIG}={NO_FILE},deployments/published.toml"
         )
     return read_config(Path(file).expanduser())
 

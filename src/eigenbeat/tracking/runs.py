@@ -1,5 +1,6 @@
 """Log each invocation as an MLflow run. A failure here never stops the results being stored."""
 
+import json
 import logging
 import math
 import re
@@ -15,7 +16,7 @@ from mlflow.entities import DatasetInput, InputTag, Metric, Param
 
 from eigenbeat.core.credentials import without_credentials
 from eigenbeat.core.errors import EigenbeatError
-from eigenbeat.core.text import plain
+from eigenbeat.core.text import plain, shortlist
 from eigenbeat.readers.physionet import catalogue
 from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
@@ -26,6 +27,7 @@ from eigenbeat.tracking.versions import version_tags
 
 NOTE_TAG = "mlflow.note.content"  # the description on a run's page, in Markdown
 _LONGEST_NAME, _LONGEST_VALUE = 250, 6000  # MLflow's limits
+_LONGEST_LIST = _LONGEST_VALUE - 100  # leaves room to say how many more there are
 _FAILURES_BEFORE_PAUSE, _PAUSE_S = 2, 60  # each call to a server that hangs takes a minute
 
 logger = logging.getLogger("eigenbeat")
@@ -101,10 +103,18 @@ class TrackedRun:
         """`outside` has the name and version of the code, for each step that is not ours."""
         for step, version in outside.items():
             self.tag(f"outside.{step}", version)
-        self.log_parameters({"sources": list(sources), **settings.by_key()})
+        self.log_sources(sources)
+        self.log_parameters(settings.by_key())
         left_open = {key for database in catalogue().values() for key in database.settings}
         text = without_credentials(settings.to_toml(left_open))
         self.log_files({"settings.toml": text.encode()})
+
+    def log_sources(self, sources: Sequence[str]) -> None:
+        """A list that is too long for a parameter, as from a shell's glob, is an artifact too."""
+        given = [without_credentials(source) for source in sources]
+        self.log_parameters({"sources": (listed := shortlist(given, _LONGEST_LIST))})
+        if listed != given and not self._parent:
+            self.log_files({"sources.json": json.dumps(given, indent=0).encode()})
 
     def log_dataset(self, digest: str) -> None:
         """The run's sources, with the hash of their records. A parent gets them too."""

@@ -1,0 +1,101 @@
+"""What a run shows on its Prefect page: its progress, its summary and its table of changes.
+
+A server that refuses an artifact never ends a run.
+"""
+
+import logging
+import re
+import time
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, cast
+from uuid import UUID
+
+from prefect.artifacts import (
+    create_markdown_artifact,
+    create_progress_artifact,
+    create_table_artifact,
+    update_progress_artifact,
+)
+from prefect.runtime import deployment
+
+from eigenbeat.core.credentials import without_credentials
+from eigenbeat.core.text import one_line
+
+if TYPE_CHECKING:
+    from eigenbeat.runtime.summary import RunSummary
+
+_PROBLEMS_LISTED = 50
+_LONGEST_CELL, _LONGEST_LINE = 300, 2000  # an outside step's error may be of any length
+_PROGRESS_EVERY_S = 2.0
+
+logger = logging.getLogger("eigenbeat")
+
+
+class ProgressBar:
+    """A progress artifact of the flow run."""
+
+    def __init__(self, label: str, n_records: int) -> None:
+        self._label, self._n_records, self._n_done = label, n_records, 0
+        self._id: UUID | None = None
+        self._due = 0.0
+        self.advance(0)
+
+    def advance(self, n_records: int) -> None:
+        self._n_done += n_records
+        is_last = self._n_done >= self._n_records
+        if self._due == float("inf") or (time.monotonic() < self._due and not is_last):
+            return
+        percent = 100.0 if is_last else 100 * self._n_done / self._n_records
+        count = f"{self._n_done:,} of {self._n_records:,}" if self._n_records else "all up to date"
+        text = as_text(f"{self._label}: {count}")
+        try:
+            if self._id:
+                update_progress_artifact(self._id, percent, text)
+            else:
+                self._id = cast(UUID, create_progress_artifact(percent, "eigenbeat-progress", text))
+            self._due = time.monotonic() + _PROGRESS_EVERY_S
+        except Exception as error:
+            self._due = float("inf")  # each further try would hold the batches up
+            logger.warning("The Prefect server did not take the progress (%s)", error)
+
+
+def announce(summary: "RunSummary") -> None:
+    """End a run with its summary and its table of changes."""
+    headline, rows = summary.changes.sentence(), summary.changes.table()
+    lines = [*summary.sentences(), headline, *summary.score_sentences()]
+    lines += summary.problems[:_PROBLEMS_LISTED]
+    publish("eigenbeat-summary", [*lines, f"Results: {summary.out}"])
+    cells = [{k: as_text(v, _LONGEST_CELL) for k, v in row._asdict().items()} for row in rows]
+    try:
+        if cells:
+            create_table_artifact(cells, "eigenbeat-changes", headline)
+    except Exception as error:
+        logger.warning("The Prefect server did not take the table of changes (%s)", error)
+
+
+def publish(key: str, lines: Iterable[str]) -> None:
+    """Show a list on the Prefect page. A deployment's run prints it too, as no command does."""
+    lines = list(lines)
+    try:
+        if deployment.id:
+            print_with_time(lines)
+        create_markdown_artifact(as_markdown(lines), key)
+    except Exception as error:
+        logger.warning("The Prefect server did not take the summary (%s)", error)
+
+
+def print_with_time(lines: Iterable[str]) -> None:
+    texts = (one_line(without_credentials(line), _LONGEST_LINE) for line in lines)
+    print(time.strftime("%Y-%m-%d %H:%M:%S"), *texts, sep="\n  ", flush=True)
+
+
+def as_markdown(lines: Iterable[str]) -> str:
+    """A list."""
+    return "\n".join(f"- {as_text(line)}" for line in lines)
+
+
+def as_text(line: str, longest: int = _LONGEST_LINE) -> str:
+    """Markdown that shows the line as it is, whatever a record's name holds."""
+    signs = r"[^\w\s,.;:()%/-]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.|^-"
+    text = one_line(without_credentials(line), longest)
+    return re.sub(signs, lambda sign: f"&#{ord(sign[0])};", text)
