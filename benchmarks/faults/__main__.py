@@ -6,6 +6,7 @@ checked too, but is drawn again and not counted.
 """
 
 import argparse
+import logging
 import os
 import random
 import sys
@@ -44,6 +45,7 @@ def main() -> int:
     parser.add_argument("--trials", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
+    logging.getLogger("eigenbeat").setLevel(logging.ERROR)  # stale rows are to be expected here
     done: list[tuple[str, Trial]] = []
     with TemporaryDirectory() as scratch:
         folder = Path(scratch).resolve()

@@ -67,7 +67,6 @@ def check_sound(out: Path, before: Tables, after: Tables) -> Tables:
         kept = before[name].rows.keys() & after[name].rows.keys()
         lost = kept - (tables[name].rows.keys() if name in tables else set())
         require(not lost, f"{name} has lost the rows of {sorted(lost)}")
-    _read_as_a_user(out, [name for name, table in tables.items() if table.rows])
     return tables
 
 
@@ -89,10 +88,13 @@ def _rows_by_file(folder: Path) -> Iterator[tuple[str, dict[str, Any]]]:
         raise CheckError(f"pyarrow cannot read {folder.name}: {error}") from error
 
 
-def _read_as_a_user(out: Path, names: list[str]) -> None:
+def check_opens(out: Path, tables: Tables) -> None:
+    """Eigenbeat's own reader, which also looks at footers and checksums, takes every table."""
+    if not (names := [name for name, table in tables.items() if table.rows]):
+        return
     try:
-        results = eigenbeat.open_results(out) if names else None
-        for name in names if results else ():
+        results = eigenbeat.open_results(out)
+        for name in names:
             results.table(name)
     except Exception as error:
         raise CheckError(f"open_results cannot read the tables: {error!r}") from error

@@ -12,7 +12,14 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.faults.checks import CheckError, Tables, check_equal, check_sound, require
+from benchmarks.faults.checks import (
+    CheckError,
+    Tables,
+    check_equal,
+    check_opens,
+    check_sound,
+    require,
+)
 from benchmarks.faults.disk import fill
 from benchmarks.faults.moments import Held, Moment
 from benchmarks.faults.runs import PATIENCE_S, Run
@@ -68,7 +75,7 @@ class Trial:
                 self._disturb(run, held)
             else:
                 require(run.process.exitcode is not None or run.finish() is not None, "it hangs")
-            self._check_sound()
+            check_opens(self.out, self._check_sound())
             self._ballast.unlink(missing_ok=True)
             self._check_complete(run := self._start(self.expected), self.expected)
         except CheckError as error:
