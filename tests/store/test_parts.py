@@ -1,3 +1,7 @@
+import threading
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from eigenbeat.core.errors import StoreError, UsageError
@@ -5,7 +9,7 @@ from eigenbeat.core.table_schema import TableSchema
 from eigenbeat.ecg.detection.tables import BEATS
 from eigenbeat.store.files import Files
 from eigenbeat.store.folder import ResultFolder
-from eigenbeat.store.ownership import locked, write_marker
+from eigenbeat.store.ownership import claim_folder, locked, write_marker
 from eigenbeat.store.parts import (
     DamagedPartError,
     RecordId,
@@ -60,6 +64,28 @@ def test_one_run_holds_a_folder_and_a_former_holder_may_not_write(files):
         second.confirm()
         with pytest.raises(StoreError, match="no longer holds"):
             first.confirm()
+
+
+def test_of_runs_that_start_together_one_gets_the_folder(files):
+    n_runs = 6
+    together, outcomes = threading.Barrier(n_runs, timeout=60), []
+
+    def start():
+        together.wait()
+        try:
+            claim_folder(files)  # as a command does before its flow
+            together.wait()
+            with locked(files) as lock:
+                together.wait()
+                outcomes.append(lock.confirm().location)
+        except UsageError as error:
+            outcomes.append("refused" if "another run" in str(error) else error)
+            together.wait()
+
+    with ThreadPoolExecutor(n_runs) as threads:
+        for run in [threads.submit(start) for _ in range(n_runs)]:
+            run.result()
+    assert Counter(outcomes) == {files.location: 1, "refused": n_runs - 1}
 
 
 def test_a_lease_that_nobody_renews_lapses(tmp_path):

@@ -11,7 +11,7 @@ import threading
 import time
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,6 +25,11 @@ _WRITTEN_BY_A_RUN = ("tables", "report", "figures", "models", "runs", "simulated
 _HOLDER = f"{PRIVATE}/holder.json"
 _RENEWAL_S = 10
 _EXPIRY_S = 90  # allows for a few missed renewals, and for clocks that differ a little
+_TAKING_A_LEASE = threading.Lock()  # or two flows in one process could both find it free
+
+
+class _FolderBusyError(UsageError):
+    """Another run holds the folder."""
 
 
 def read_marker(files: Files) -> dict[str, Any]:
@@ -45,15 +50,8 @@ def write_marker(files: Files, content: Mapping[str, Any]) -> None:
 
 def claim_folder(files: Files) -> None:
     """Make the folder a result folder, unless that could overwrite someone's files."""
-    try:
-        marker = read_marker(files)
-        if not marker and files.read(_CLAIM) is None:
-            _refuse_foreign_files(files)
-        files.write(_CLAIM, b"")
-        if not marker:
-            write_marker(files, {})
-    except StoreError as error:
-        raise UsageError(str(error)) from error
+    with suppress(_FolderBusyError), _claimed(files):  # the run that holds it has claimed it
+        pass
 
 
 def refuse_newer_format(version: int, location: str) -> None:
@@ -66,7 +64,8 @@ def refuse_newer_format(version: int, location: str) -> None:
 
 def _refuse_foreign_files(files: Files) -> None:
     for name in (MARKER, *_WRITTEN_BY_A_RUN):
-        if files.stamps(name):
+        # The claim is read last: a run that starts beside this one writes it before all else.
+        if files.stamps(name) and files.read(_CLAIM) is None:
             raise UsageError(
                 f"{files.locate(name)} was not written by Eigenbeat, and a run would write "
                 "there; choose another folder"
@@ -94,34 +93,60 @@ def locked(files: Files) -> Iterator[Lock]:
     On a disk the kernel holds the lock, and frees it when the process dies. A remote store has no
     such lock, so there it is a lease that the holder keeps renewing.
     """
-    claim_folder(files)
     lock = Lock(files.location, uuid.uuid4().hex)
-    with _kernel_lock(files, files.local_path) if files.local_path else _lease(files, lock):
-        _write_holder(files, lock)
+    with _claimed(files):
+        with _TAKING_A_LEASE:
+            if not files.local_path and _is_alive(files.read_json(_HOLDER)):
+                raise _busy(files)
+            _write_holder(files, lock)
         try:
             for draft in files.stamps(STAGING):
                 files.remove(draft)
-            yield lock
+            with nullcontext() if files.local_path else _renewed(lock):
+                yield lock
         finally:
             with suppress(StoreError):
                 lock.confirm().remove(_HOLDER)
 
 
 @contextmanager
-def _kernel_lock(files: Files, folder: Path) -> Iterator[None]:
-    (folder / PRIVATE).mkdir(exist_ok=True)
-    with (folder / PRIVATE / "lock").open("a") as file:
+def _claimed(files: Files) -> Iterator[None]:
+    """On a disk, nothing is written before the kernel's lock is held."""
+    with ExitStack() as stack:
         try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise _busy(files) from None
+            if not read_marker(files):
+                _refuse_foreign_files(files)
+            if files.local_path:
+                stack.enter_context(_kernel_lock(files, files.local_path / PRIVATE / "lock"))
+            files.write(_CLAIM, b"")
+            if not read_marker(files):
+                write_marker(files, {})
+        except StoreError as error:
+            raise UsageError(str(error)) from error
+        except OSError as error:
+            raise UsageError(
+                f"{files.location}: cannot write there ({error.strerror}); "
+                "mend that, or choose another folder"
+            ) from error
         yield
 
 
 @contextmanager
-def _lease(files: Files, lock: Lock) -> Iterator[None]:
-    if _is_alive(files.read_json(_HOLDER)):
-        raise _busy(files)
+def _kernel_lock(files: Files, path: Path) -> Iterator[None]:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("a") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise _busy(files) from None
+        try:
+            yield
+        finally:
+            fcntl.flock(file, fcntl.LOCK_UN)  # a process that was forked meanwhile would keep it
+
+
+@contextmanager
+def _renewed(lock: Lock) -> Iterator[None]:
     released = threading.Event()
 
     def renew() -> None:
@@ -129,11 +154,12 @@ def _lease(files: Files, lock: Lock) -> Iterator[None]:
             with suppress(StoreError):  # each writer confirms the lock itself
                 _write_holder(lock.confirm(), lock)
 
-    threading.Thread(target=renew, daemon=True).start()
+    (renewing := threading.Thread(target=renew, daemon=True)).start()
     try:
         yield
     finally:
         released.set()
+        renewing.join()  # or a last renewal could bring the lease back after its removal
 
 
 def _is_alive(holder: dict[str, Any]) -> bool:
@@ -157,7 +183,7 @@ def _write_holder(files: Files, lock: Lock) -> None:
 def _busy(files: Files) -> UsageError:
     holder = files.read_json(_HOLDER)
     who = f" (process {holder['pid']} on {holder['host']})" if holder else ""
-    return UsageError(
+    return _FolderBusyError(
         f"{files.location}: another run is using this folder{who}; "
         "wait for it, or choose another folder"
     )
