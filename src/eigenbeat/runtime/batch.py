@@ -46,9 +46,10 @@ class RecordWork:
             "stale_steps": ",".join(self.stale_steps()) or None,
         }
 
-    def row(self) -> StoredRows:
-        """Its row of the records table, with its note."""
+    def row(self, *, is_final: bool = True) -> StoredRows:
+        """Its row of the records table, with its note. Only a final row can count as up to date."""
         fingerprint, status = self.fingerprint or UNKNOWN, self._status()
+        is_done = is_final and status in ("ok", "skipped")
         note = RecordNote(
             location=self.source.location,
             settings=self.spec.departures,
@@ -56,7 +57,7 @@ class RecordWork:
             signal=fingerprint.signal,
             labels=fingerprint.labels,
             status=status,
-            state=self.spec.state(fingerprint, self.keys) if status in ("ok", "skipped") else "",
+            state=self.spec.state(fingerprint, self.keys) if is_done else "",
         )
         return StoredRows(RECORDS.from_rows([self.columns()]), note._asdict())
 

@@ -1,6 +1,7 @@
 """Take one batch through its steps, with a worker process doing the computing."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -32,8 +33,8 @@ class BatchRun:
         self._tallies[READ] = self.in_worker(READ, computing.read_records)
         works = self.batch.records.items()
         if outdated := {r: work for r, work in works if work.has_row and work.stale_steps()}:
+            self._store_records(outdated, is_final=False)  # first: it makes the next run come back
             self._store_features(outdated)
-            self._store_records(outdated)
 
     def why_skipped(self, step: str) -> str | None:
         """None if some record needs the step."""
@@ -54,8 +55,9 @@ class BatchRun:
 
     def finish(self) -> dict[str, StepTally]:
         """Write the records table, last, so that a new record's row there means that it is done."""
-        self._worker.call(computing.clear_cache, timeout_s=self.batch.run_settings.timeout_s)
-        self._store_records(self.batch.records)
+        with suppress(WorkerLostError):  # the new one has no cache
+            self._worker.call(computing.clear_cache, timeout_s=self.batch.run_settings.timeout_s)
+        self._store_records(self.batch.records, is_final=True)
         return self._tallies
 
     def in_worker(self, step: str, compute: Callable[..., tuple[Works, Result]]) -> Result:
@@ -84,8 +86,8 @@ class BatchRun:
         timeout_s = self.batch.run_settings.timeout_s
         self._worker.call(computing.store_features, works, self.batch, timeout_s=timeout_s)
 
-    def _store_records(self, works: Works) -> None:
-        rows = {record: work.row() for record, work in works.items()}
+    def _store_records(self, works: Works, *, is_final: bool) -> None:
+        rows = {record: work.row(is_final=is_final) for record, work in works.items()}
         update_part(self.batch.lock.confirm(), RECORDS, self.batch.part, rows)
 
     def _pending(self, step: str) -> Works:

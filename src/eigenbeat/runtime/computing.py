@@ -21,6 +21,7 @@ from eigenbeat.ecg.subspaces.fitting import PopulationSums, record_sums
 from eigenbeat.ecg.subspaces.population import PopulationModel
 from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.opening import open_record
+from eigenbeat.readers.source import SourceFile
 from eigenbeat.runtime.batch import READ, Batch, RecordWork, StepTally, Works
 from eigenbeat.runtime.staleness import has_same_input, why_not_current
 from eigenbeat.store import fingerprints
@@ -106,10 +107,16 @@ def _attempt(record: RecordId, work: RecordWork, step: str, tally: StepTally) ->
         work.errors[step] = f"{work.source.location}: {error}"
     except Exception as error:  # our own errors name the file already, and any other is a bug
         unexpected = f"{work.source.location}: unexpected {type(error).__name__}: {error}"
-        work.errors[step] = str(error) if isinstance(error, EigenbeatError) else unexpected
+        cause = str(error) if isinstance(error, EigenbeatError) else unexpected
+        work.errors[step] = fingerprints.deletion_among(_files_read(work, step)) or cause
         work.holds_ecg = not isinstance(error, NoEcgError)
     finally:
         tally.seconds += time.perf_counter() - started
+
+
+def _files_read(work: RecordWork, step: str) -> tuple[SourceFile, ...]:
+    uses_labels = step != READ and work.spec.all_steps[step].uses_labels
+    return work.source.files + (work.source.label_files if uses_labels else ())
 
 
 @contextmanager

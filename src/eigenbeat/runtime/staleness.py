@@ -132,7 +132,7 @@ def notes_and_keys(
     footers_by_step: dict[str, dict[str, dict[RecordId, Any]]] = {}
     for table, step in {**STEP_OF_TABLE, **outside_tables}.items():
         footers_by_step.setdefault(step, {})[table] = footer(table)
-    keys: dict[RecordId, dict[str, str]] = {record: {} for record in notes}
+    keys: dict[RecordId, dict[str, str]] = {record: {} for record in (*notes, *versions)}
     for step, footers in footers_by_step.items():
         for record in set().union(*footers.values()):
             by_table = {table: entries.get(record) for table, entries in footers.items()}

@@ -64,7 +64,7 @@ class Worker:
                     result: Result = value
                     return result
                 record = value
-        except (EOFError, ConnectionError):
+        except (EOFError, OSError):  # the latter also if it died in the middle of a message
             raise WorkerLostError(f"the worker died ({self._restart()})", record) from None
         self._restart()
         cause = f"no result after {timeout_s:g} s; raise run.timeout_s if it needs longer"

@@ -88,6 +88,18 @@ def confirm_unchanged(source: SourceRecord, seen: list[tuple[int, float]]) -> No
         )
 
 
+def deletion_among(files: Iterable[SourceFile]) -> str | None:
+    """The error to report if one of the files was there when the run began, and is no longer."""
+    for file in files:
+        with suppress(ReadError, OSError):  # out of reach, which is not the same
+            if file.stamp and not still_exists(file.location):
+                return (
+                    f"{file.location}: it was deleted or moved during the run; "
+                    "put it back and run again, or run with --prune if the record is gone for good"
+                )
+    return None
+
+
 def _stamps(files: Iterable[SourceFile]) -> list[tuple[str, int, str]]:
     return [(file.location, file.size, file.stamp) for file in files]
 
