@@ -7,7 +7,7 @@ from collections.abc import Callable
 from cyclopts import App, CycloptsError, Parameter
 
 from eigenbeat import __version__
-from eigenbeat.cli import compare, export, results, running, sweep, ui
+from eigenbeat.cli import compare, export, inspect, results, running, sweep, ui
 from eigenbeat.core.errors import EigenbeatError, UsageError
 
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
@@ -21,7 +21,13 @@ app = App(
     result_action="return_value",
     suppress_keyboard_interrupt=False,
 )
-_COMMANDS: list[Callable[..., int]] = [running.demo, running.run, running.fit, sweep.sweep]
+_COMMANDS: list[Callable[..., int]] = [
+    running.demo,
+    inspect.inspect,
+    running.run,
+    running.fit,
+    sweep.sweep,
+]
 _COMMANDS += [running.study, running.schedule, ui.ui, results.report, export.export]
 _COMMANDS += [compare.compare]
 for _position, _command in enumerate(_COMMANDS):

@@ -4,12 +4,10 @@ Each function can be repeated in a new worker. The worker's cache only saves tim
 """
 
 import gc
-import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
-from logging.handlers import BufferingHandler
 
 from numba.core import event
 
@@ -21,6 +19,7 @@ from eigenbeat.ecg.subspaces.fitting import PopulationSums, record_sums
 from eigenbeat.ecg.subspaces.population import PopulationModel
 from eigenbeat.readers.labels import read_labels
 from eigenbeat.readers.opening import open_record
+from eigenbeat.readers.reader_log import collected_warnings, without_path
 from eigenbeat.readers.source import SourceFile
 from eigenbeat.runtime.batch import READ, Batch, RecordWork, StepTally, Works
 from eigenbeat.runtime.staleness import has_same_input, why_not_current
@@ -39,11 +38,11 @@ def read_records(works: Works, batch: Batch) -> tuple[Works, StepTally]:
         work.file_stats = fingerprints.file_stats(work.source)
     for record, work in works.items():
         fingerprints.wait_until_settled(work.file_stats, batch.run_settings.settle_s)
-        with _attempt(record, work, READ, tally), _collected_warnings() as warnings:
+        with _attempt(record, work, READ, tally), collected_warnings() as warnings:
             fingerprints.confirm_unchanged(work.source, work.file_stats)
             work.fingerprint = work.fingerprint or fingerprints.fingerprint_of(work.source)
             work.facts = facts_of(cache.analysis(record).recording)
-            work.facts["warning"] = "; ".join(map(_without_path, warnings.buffer)) or None
+            work.facts["warning"] = "; ".join(map(without_path, warnings.buffer)) or None
     return works, tally
 
 
@@ -117,24 +116,6 @@ def _attempt(record: RecordId, work: RecordWork, step: str, tally: StepTally) ->
 def _files_read(work: RecordWork, step: str) -> tuple[SourceFile, ...]:
     uses_labels = step != READ and work.spec.all_steps[step].uses_labels
     return work.source.files + (work.source.label_files if uses_labels else ())
-
-
-@contextmanager
-def _collected_warnings() -> Iterator[BufferingHandler]:
-    """Nobody watches a worker's log, so its warnings go into the records table."""
-    handler, logger = BufferingHandler(capacity=1000), logging.getLogger("eigenbeat")
-    handler.setLevel(logging.WARNING)
-    logger.addHandler(handler)
-    try:
-        yield handler
-    finally:
-        logger.removeHandler(handler)
-
-
-def _without_path(warning: logging.LogRecord) -> str:
-    """The path that it begins with may be that of a temporary copy."""
-    path = next(iter(warning.args or ()), "")
-    return warning.getMessage().removeprefix(f"{path}: ")
 
 
 class Watchdog(event.Listener):
