@@ -115,6 +115,8 @@ def _print_results(done: list[tuple[str, Trial]]) -> None:
         print_table([title, "Kills", "Failed"], sorted(rows) if title != "Run" else rows)
     n_failed = sum(bool(trial.problem) for _, trial in counted)
     print(f"{len(counted) - n_failed} of {len(counted)} trials passed.")
+    names = {name for _, trial in counted for name in trial.expected.tables}
+    print(f"The tables compared: {', '.join(sorted(names))}.")
     print(f"{sum(trial.left_draft for _, trial in counted)} kills left a file half written.")
     print(f"{len(done) - len(counted)} more runs were missed by their fault, and passed.")
 

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import pyarrow.dataset as ds
 
 import eigenbeat
+from eigenbeat.store.source_files import SOURCE_FILES
 from eigenbeat.store.tables import STEP_OF_TABLE
 
 _RECORD = ("database", "record")
-_OWNER_COLUMNS = {"files": ("database", "location")}  # any other table's rows are a record's
+_OWNER_COLUMNS = {SOURCE_FILES.name: (*_RECORD, "path")}  # other tables' rows are a record's
 
 Owner = tuple[str, ...]
 
@@ -41,7 +42,7 @@ def read_tables(out: Path) -> Tables:
     for folder in sorted(out.glob("tables/*")):
         rows, files = defaultdict(list), defaultdict(set)
         for file, row in _rows_by_file(folder):
-            owner = tuple(row[column] for column in _OWNER_COLUMNS.get(folder.name, _RECORD))
+            owner = tuple(str(row[key]) for key in _OWNER_COLUMNS.get(folder.name, _RECORD))
             rows[owner].append(repr(row))
             files[owner].add(file)
         tables[folder.name] = Table(dict(rows), [o for o in files if len(files[o]) > 1])

@@ -90,7 +90,7 @@ def confirm_unchanged(source: SourceRecord, seen: list[tuple[int, float]]) -> No
 
 def deletion_among(files: Iterable[SourceFile]) -> str | None:
     """The error to report if one of the files was there when the run began, and is no longer."""
-    for file in files:
+    for file in (file.archive or file for file in files):
         with suppress(ReadError, OSError):  # out of reach, which is not the same
             if file.stamp and not still_exists(file.location):
                 return (
