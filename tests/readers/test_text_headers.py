@@ -93,7 +93,7 @@ def test_times_of_a_shorter_signal_give_no_rate(read_text, signal):
     ],
 )
 def test_lead_off_marks_are_missing_samples(read_text, signal, head, row, off, mark):
-    counts = (signal[:, 0] * 200 + 512).round()
+    counts = (signal[:, 0] * 800 + 2048).round()
     counts[150:550] = np.nan
     if row == "{v}":
         counts[:9] = counts[-9:] = np.nan

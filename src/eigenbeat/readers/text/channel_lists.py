@@ -67,8 +67,12 @@ def with_listed_names(table: Table, titles: Sequence[str], path: Path) -> Table:
 def without_channel_list(titles: Sequence[str]) -> list[str]:
     """Leave out lines such as "Channel 1,ECG" and "Channel 2,Resp", lest one pass for a heading."""
 
-    lines = map(_uncommented, titles)
-    keys = [_key_of(s) if _NUMBERED.fullmatch(s) or _LABEL.fullmatch(s) else "" for s in lines]
+    def key(line: str) -> str:
+        if _NUMBERED.fullmatch(line) or _LABEL.fullmatch(line):
+            return _key_of(line)
+        return "a bare name" if _is_signal_name(line) or line == "V" else ""
+
+    keys = [key(_uncommented(line)) for line in titles]
     counts = Counter(keys)
     return [line for line, own in zip(titles, keys, strict=True) if not own or counts[own] == 1]
 

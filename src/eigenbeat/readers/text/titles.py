@@ -63,7 +63,7 @@ class Titles:
         is_single = sum(numeric) == 1
         self.unit = next(filter(None, (_unit_in(line, is_single) for line in lines)), "")
         self.fs = stated_rate(lines)
-        rest = without_channel_list(lines)
+        rest = lines if is_single else without_channel_list(lines)
         rest = [line for line in rest if not rates_in(line) and not _unit_in(line, is_single)]
         self.columns = self._find_headings([s for s in rest if not (is_single and _lead_in(s))])
         if is_single and numeric[0] and not (first := self.columns[0]).name:
