@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import eigenbeat
 from eigenbeat.core.errors import NoEcgError, ReadError
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.leads import TWELVE_LEADS
@@ -109,3 +110,16 @@ def test_cut_waveform_fails(tmp_path):
     short.NumberOfWaveformSamples = 2**31
     with pytest.raises(ReadError, match="waveform is cut short"):
         read(write_dicom(tmp_path / "a.dcm", WaveformSequence=[short]))
+
+
+@pytest.mark.slow
+def test_beats_are_found_where_each_lead_lasts_a_quarter(ecg_data, tmp_path):
+    n_whole, n_wrong = 0, 0
+    for header in sorted(ecg_data.glob("ludb/**/*.hea"))[:16]:
+        whole = read(header)
+        groups, _ = columns(np.rint(200 * whole.signal), whole.fs)
+        in_columns = read(write_dicom(tmp_path / "a.dcm", WaveformSequence=groups))
+        expected, found = (eigenbeat.detect_beats(record) for record in (whole, in_columns))
+        n_whole += len(expected)
+        n_wrong += len(expected) * (1 - eigenbeat.score_beats(expected, found, whole.fs).f1)
+    assert n_wrong < 0.03 * n_whole

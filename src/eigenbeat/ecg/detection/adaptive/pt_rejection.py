@@ -104,6 +104,8 @@ def _p_waves(first: FirstPass, beats: Candidates) -> Mask:
         as_p_wave = _misfit(detrend(wave), detrend(_pieces(usual, -P_LEADS_BY))).min()
         # After a drop in gain, a QRS complex is as small as the P waves were.
         complexes = _pieces(usual, np.arange(-HALF // 2, HALF // 2 + 1))
+        if not np.std(complexes):  # each lead is missing for most beats, so their median is flat
+            return found
         complexes *= np.std(wave) / np.std(complexes)
         found[alike] = as_p_wave < min(MISFIT, _misfit(detrend(wave), detrend(complexes)).min())
     return found & (2 * np.count_nonzero(found) > np.count_nonzero(small))
