@@ -47,7 +47,7 @@ def fit(
     chosen = Settings().with_values(settings)
     files, name = model_destination(out)
     load_model(chosen.run.model)
-    records = discover(unwalked(sources), chosen.read, None)
+    records = discover(unwalked(sources), chosen.read, None).records
     with tracked_flow(files, "fit", sources, chosen, records) as run:
         with executor(workers, scheduler) as pool:
             sums, works = _sum_all(plan_fit(records, chosen), pool)

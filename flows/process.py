@@ -11,7 +11,7 @@ import time
 from typing import Any
 
 from eigenbeat.core.errors import StoreError
-from eigenbeat.readers.source import SourceRecord
+from eigenbeat.readers.source import Survey
 from eigenbeat.runtime.artifacts import announce
 from eigenbeat.runtime.batch import Batch, StepTally
 from eigenbeat.runtime.changes import Baseline
@@ -26,6 +26,7 @@ from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
 from eigenbeat.store.models import keep_model, load_model
 from eigenbeat.store.ownership import Lock, locked
+from eigenbeat.store.source_files import store_source_files
 from eigenbeat.tasks.classification import classification
 from eigenbeat.tasks.common import in_one_worker, task, unwalked
 from eigenbeat.tasks.detection import detection
@@ -90,15 +91,15 @@ def process(
     chosen, files = Settings().with_values(settings), Files(out)
     load_model(chosen.run.model)
     check_outside_code(chosen)
-    records = discover(unwalked(sources), chosen.read, files.location)
+    found = discover(unwalked(sources), chosen.read, files.location)
     with locked(files) as lock:
         chosen = keep_model(chosen, files)
-        with tracked_flow(files, "run", sources, chosen, records) as mlflow_run:
+        with tracked_flow(files, "run", sources, chosen, found.records) as mlflow_run:
             with (
                 notifying_of_failed_records(files, chosen.notify),
                 executor(workers, scheduler) as pool,
             ):
-                summary = update_folder(records, chosen, lock, pool, prune=prune)
+                summary = update_folder(found, chosen, lock, pool, prune=prune)
             log_summary(mlflow_run, summary, chosen)
             announce(summary)
             if summary.n_failed:
@@ -107,7 +108,7 @@ def process(
 
 
 def update_folder(
-    records: list[SourceRecord],
+    found: Survey,
     settings: Settings,
     lock: Lock,
     pool: Executor,
@@ -117,15 +118,16 @@ def update_folder(
 ) -> RunSummary:
     """Plan what is out of date, run the pipeline on each batch, and write the report."""
     started = time.perf_counter()
-    batches = plan(unwalked(records), settings, lock, pool.n_workers, prune)
+    batches = plan(unwalked(found.records), settings, lock, pool.n_workers, prune)
+    files = store_source_files(lock.confirm(), found.files)
     effort = Effort(sum(len(batch.records) for batch in batches), len(batches.gone), prune)
     baseline = Baseline(lock.location, batches, prune=prune)
     finished = []
     for tallies, state in pool.map(pipeline, batches, label):
         effort.add(tallies)
         finished.append(state)
-    summary = summarise(lock.location, records, effort)
-    summary.changes = baseline.changes()
+    summary = summarise(lock.location, found.records, effort)
+    summary.files, summary.changes = files, baseline.changes()
     try:
         summary.report = report(summary.out, wait_for=finished)
     except StoreError:

@@ -40,7 +40,7 @@ def study(
         scale: Multiplies the number of trials.
     """
     chosen, files, prefix = Settings().with_values(settings), Files(out), name.replace("-", "_")
-    records = discover(unwalked(sources), chosen.read, files.location) if sources else []
+    records = discover(unwalked(sources), chosen.read, files.location).records if sources else []
     with locked(files), tracked_flow(files, f"study {name}", sources, chosen, records) as run:
         run.log_parameters({"seed": seed, "scale": scale})
         run.log_dataset(data_fingerprint(records) if records else digest([name, seed, scale]))

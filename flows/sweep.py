@@ -1,7 +1,6 @@
 """The flow that runs a grid of settings."""
 
 import logging
-from itertools import chain
 from typing import Any
 
 from eigenbeat.flows.process import update_folder
@@ -60,11 +59,13 @@ def sweep(
     readings = dict.fromkeys([base.read, *(spec.settings.read for _, spec in plans)])
     found = {read: discover(unwalked(sources), read, files.location) for read in readings}
     if rank_by:
-        check_rank_by(rank_by, [spec for _, spec in plans], list(chain(*found.values())))
+        check_rank_by(
+            rank_by, [spec for _, spec in plans], [r for f in found.values() for r in f.records]
+        )
     points: list[Point] = []
     with (
         locked(files),
-        tracked_flow(files, "sweep", sources, base, found[base.read], list(grid)) as parent,
+        tracked_flow(files, "sweep", sources, base, found[base.read].records, list(grid)) as parent,
         executor(workers, scheduler) as pool,
     ):
         parent.log_parameters({"grid": grid})

@@ -16,8 +16,8 @@ from typing import Any
 from eigenbeat.cli.options import Compute
 from eigenbeat.cli.terminal import Terminal
 from eigenbeat.core.errors import EigenbeatError
-from eigenbeat.readers.discovery import discover
-from eigenbeat.readers.source import SourceRecord
+from eigenbeat.readers.discovery import survey
+from eigenbeat.readers.source import Survey
 from eigenbeat.runtime.notifications import COMMAND_VARIABLE, check_block, is_wanted
 from eigenbeat.runtime.parameters import packed_sources
 from eigenbeat.runtime.prefect_server import prefect_server
@@ -77,34 +77,35 @@ class FlowCall:
 
     def _start(self, terminal: Terminal, started: ExitStack) -> Any:
         """Check the call, and start what its flow needs. Returns the flow."""
-        files, terminal.records = self._check()
+        files, found = self._check()
+        terminal.survey = found
         started.enter_context(terminal.progress_bar)
         server = started.enter_context(prefect_server(files))
         pool = started.enter_context(worker_pool())
         if self.compute and not self.compute.scheduler:
-            pool.start(min(self.compute.workers or available_cores(), len(terminal.records)))
+            pool.start(min(self.compute.workers or available_cores(), len(found.records)))
         with loading_libraries():
             flow = self._flow()
             import_module("eigenbeat.tracking.embedded").preload_store()
         server.wait_until_ready()
         return flow
 
-    def _check(self) -> tuple[Files, list[SourceRecord]]:
-        """Refuse a wrong call before anything is started. Returns the folder and the records."""
+    def _check(self) -> tuple[Files, Survey]:
+        """Refuse a wrong call before anything is started. Returns the folder and the sources."""
         if self.name == "fit" or self.settings.run.model:
             from eigenbeat.store import models  # slow, and the server is not started yet
 
             models.load_model(self.settings.run.model)
         if self.name == "fit":
-            return models.model_destination(self.out)[0], discover(self.sources, self.settings.read)
+            return models.model_destination(self.out)[0], survey(self.sources, self.settings.read)
         files = Files(self.out)
         if self.settings.run.plugins or self.settings.detection.method not in ("adaptive", "glrt"):
             from eigenbeat.runtime.plugins import check_outside_code  # slow too
 
             check_outside_code(self.settings)
-        records = discover(self.sources, self.settings.read, files.location) if self.sources else []
+        found = survey(self.sources, self.settings.read, files.location)
         claim_folder(files)
-        return files, records
+        return files, found
 
     def _arguments(self) -> dict[str, Any]:
         """With paths that mean the same in any working directory."""

@@ -19,7 +19,7 @@ from eigenbeat.store.fingerprints import Fingerprint, digest
 from eigenbeat.store.parts import INCOMPLETE, RecordId, read_footer
 from eigenbeat.store.tables import RECORDS, STEP_OF_TABLE, RecordNote
 
-READER_VERSION = 1  # raise it when the same file would be read differently
+READER_VERSION = 2  # raise it when the same file would be read differently
 _REASONS = (
     "input changed",
     "settings changed",

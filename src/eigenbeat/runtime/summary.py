@@ -18,6 +18,7 @@ from eigenbeat.runtime.findings import Findings, count_findings
 from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.folder import ResultFolder
 from eigenbeat.store.parts import RecordId
+from eigenbeat.store.source_files import FileCounts
 from eigenbeat.store.tables import RECORDS, SCHEMAS
 
 _COUNTED_STEPS = ("detection", "classification", "separation")
@@ -70,6 +71,7 @@ class RunSummary:
     findings: Findings = field(default_factory=Findings)
     labels_fingerprint: str = ""
     changes: Changes = field(default_factory=Changes)
+    files: FileCounts = field(default_factory=FileCounts)
 
     def __repr__(self) -> str:
         """What a notebook shows after a call of the flow."""
@@ -93,6 +95,7 @@ class RunSummary:
             "records": self.n_records,
             "records_processed": self.effort.n_processed,
             **{f"records_{status}": self.statuses[status] for status in statuses},
+            "files_passed_over": self.files.roles["passed_over"],
             "hours_of_ecg": self.duration_s / 3600,
             **self.counts,
             **self.findings.metrics(),
@@ -118,6 +121,7 @@ class RunSummary:
         """What was found, then what was computed and why."""
         statuses = ", ".join(f"{n:,} {status}" for status, n in self.statuses.most_common())
         yield f"{counted(self.n_records, 'record')}, {length(self.duration_s)} of ECG: {statuses}"
+        yield from self.files.sentences()
         found = [counted(n, table.replace("_", " ")[:-1]) for table, n in self.counts.items() if n]
         if found:
             yield f"Found {' and '.join(found)}"

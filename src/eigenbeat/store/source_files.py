@@ -13,9 +13,10 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from eigenbeat.core.errors import ReadError
 from eigenbeat.core.table_schema import TableSchema
 from eigenbeat.core.text import counted, listed
-from eigenbeat.readers.discovery import record_exists
+from eigenbeat.readers.search import Search
 from eigenbeat.readers.source import FoundFile
 from eigenbeat.store.files import Files
 from eigenbeat.store.parts import parquet_bytes
@@ -56,10 +57,8 @@ class FileCounts:
 
     @property
     def totals(self) -> str:
-        records, parts = (
-            counted(self.roles["record"], "record"),
-            counted(self.roles["part"], "file"),
-        )
+        records = counted(self.roles["record"], "record")
+        parts = counted(self.roles["part"], "file")
         return f"{records}, {parts} belonging to records, {self.roles['passed_over']:,} passed over"
 
     def sentences(self) -> Iterator[str]:
@@ -100,9 +99,15 @@ def _as_table(found: Sequence[FoundFile]) -> pa.Table:
 def _not_asked_for(stored: pa.Table, found: Sequence[FoundFile]) -> Iterator[Row]:
     """The stored rows of other databases, and of files that are there but were not named."""
     seen = {(file.database, file.path) for file in found}
-    roots = {file.database: file.root for file in found}
+    roots, search = {file.database: file.root for file in found}, Search()
     keys = zip(stored["database"].to_pylist(), stored["path"].to_pylist(), strict=True)
     for row in stored.filter(pa.array([key not in seen for key in keys], pa.bool_())).to_pylist():
-        location = f"{roots.get(row['database'])}/{row['path']}"
-        if row["database"] not in roots or os.path.lexists(location) or record_exists(location):
+        root = roots.get(row["database"])
+        if root is None or _is_there(f"{root}/{row['path']}", search):
             yield row
+
+
+def _is_there(location: str, search: Search) -> bool:
+    with suppress(ReadError, OSError):  # what cannot be looked into may well be
+        return os.path.lexists(location) or bool(search.record_at(location))
+    return True
