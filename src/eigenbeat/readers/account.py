@@ -45,7 +45,6 @@ def account_for(
                 )
             elif known.role == "part" and known.record not in ("", record.name):
                 rows[file.location] = known._replace(record="")
-    stems = {stem for r in records for stem in (r.location, stem_of(r.location))}
     roots: dict[str, str] = {}
     for source in sources:
         database = databases.get(source.root) or printable(source.database or basename(source.root))
@@ -58,7 +57,7 @@ def account_for(
             )
         for file in source.files:
             if file.location not in rows:
-                rows[file.location] = _other_row(database, file, stems, search)
+                rows[file.location] = _other_row(database, file, search)
     roots |= {database: root for root, database in databases.items()}
     return [
         row._replace(location=printable(location), root=printable(roots[row.database]))
@@ -84,22 +83,22 @@ def _parts(record: SourceRecord, search: Search) -> Iterator[tuple[SourceFile, s
         yield file, "labels"
 
 
-def _other_row(database: str, file: SourceFile, stems: set[str], search: Search) -> FoundFile:
-    """`stems` are the records' locations with and without their extensions."""
+def _other_row(database: str, file: SourceFile, search: Search) -> FoundFile:
     if file.location in search.indexes:
         return FoundFile(database, file.location, "part", "", "list of records", "", file.size)
-    format, reason = _format_name(file.location, search), _reason(file, stems, search)
+    format, reason = _format_name(file.location, search), _reason(file, search)
     return FoundFile(database, file.location, "passed_over", "", format, reason, file.size)
 
 
-def _reason(file: SourceFile, stems: set[str], search: Search) -> str:
+def _reason(file: SourceFile, search: Search) -> str:
     contents, extension = search.contents(file.location), extension_of(file.location)
     if contents.is_archive:
         return "a zip archive without records"
     if is_exported_table(file):
         return EXPORTED_TABLE
     if extension[1:] in _ANNOTATORS and contents.reason == UNKNOWN:
-        if file.location[: -len(extension)] in stems:
+        record = search.record_at(stem_of(file.location))
+        if record and not search.contents(record).reason:
             return _UNUSED_LABELS
         return "WFDB annotations without their record"
     return contents.reason or "a part of a record that is not among the sources"

@@ -23,6 +23,7 @@ ZIP_MARKS = (b"PK\3\4", b"PK\5\6")  # the second begins an empty archive
 NESTED = "a zip archive within a zip archive; unpack the outer one"
 _DAMAGED = "a zip archive that is damaged or cut short; copy it again"
 _BLOCK_BYTES = 2**20  # of a request for a remote archive; fsspec keeps the last 32 blocks
+_MAX_NAME_LENGTH = 1024  # of a path on macOS, and of a key on S3
 _ENCRYPTED, _UTF8_NAME = 0x1, 0x800  # flags of an entry
 # Python unpacks bzip2 and LZMA without a bound on memory, whatever size the entry claims.
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
@@ -58,6 +59,8 @@ class Archive:
         location = f"{archive.location}/{posixpath.normpath(name)}"
         if not stays_inside(name):
             self.left_out[f"{archive.location}/{name}"] = "its name leads outside the archive"
+        elif len(name) > _MAX_NAME_LENGTH:
+            self.left_out[location[:_MAX_NAME_LENGTH]] = "its name is too long for a file"
         elif stat.S_ISLNK(entry.external_attr >> 16):
             self.left_out[location] = "a link within an archive, which is not followed"
         else:  # of two entries with one name the later counts, as it does when they are unpacked

@@ -21,12 +21,13 @@ NO_HEADER = "binary data, such as a WFDB signal file, that no .hea file names"
 _DICOM_INDEX_CLASS = b"1.2.840.10008.1.3.10"
 _DICOM_META_BYTES = 512
 _LEFTOVER = re.compile(r"(?:\.(?:bak|old|orig|tmp|part|partial|crdownload)|~)$", re.IGNORECASE)
-_NOTES = re.compile(r"README|LICEN[CS]E|COPYING|CHANGE(?:S|LOG)|(?:SHA\d*|MD5)SUMS", re.IGNORECASE)
+_NOTES = re.compile(r"RECORDS(?:-|$)|(?i:README|LICEN[CS]E|COPYING|CHANGELOG|(?:SHA\d*|MD5)SUMS)")
 _ZIP_BASED = (".npz", ".xlsx", ".xlsm")
 _OFFICE_MARKS = re.compile(rb"\[Content_Types\]\.xml|mimetypeapplication/")
 # Under these, a table is a record as a .txt file is. Under any other, it must name a lead.
 _TABLE_EXTENSIONS = ("", ".xls", ".ecg", ".ekg", ".log", ".text", ".data", ".tab", ".prn", ".lvm")
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+_MARKUP = re.compile(r"\s*[<{]")  # XML or JSON, whose samples may pass for a faulty table
 _TEXT_PROBE_BYTES = 2048
 _MAX_REMEMBERED = 8
 
@@ -108,7 +109,8 @@ def why_unknown(file: SourceFile, start: bytes) -> str:
 
 def is_table(file: SourceFile, start: bytes) -> bool:
     """Whether the file would be a record if its name ended in .txt."""
-    if TEXT.why_no_record and _is_text(start) and not told_by_content(start):
+    is_markup = _MARKUP.match(decode(start[:_TEXT_PROBE_BYTES]))
+    if TEXT.why_no_record and _is_text(start) and not is_markup and not told_by_content(start):
         with suppress(Exception):
             as_text = SourceFile(f"{file.location}.txt", file.size, file.stamp)
             return not TEXT.why_no_record(as_text, start)
@@ -126,12 +128,13 @@ def _without_data(file: SourceFile, reason: str, is_pointer: bool = False) -> Co
 
 
 def _in_format(format: Format, file: SourceFile, start: bytes) -> Contents:
-    if format.why_no_record and (reason := format.why_no_record(file, start)):
+    readable = seekable(file) if format.members else file
+    if format.why_no_record and (reason := format.why_no_record(readable, start)):
         if format is TEXT and start and not _is_text(start):
             is_samples = extension_of(file.location) == ".dat"
             return Contents(reason=told_by_content(start) or (NO_HEADER if is_samples else reason))
         return Contents(format, reason)
-    if not (members := format.members(seekable(file)) if format.members else ()):
+    if not (members := format.members(readable) if format.members else ()):
         return Contents(format)
     if len(remembered) >= _MAX_REMEMBERED:
         remembered.clear()

@@ -1,18 +1,22 @@
 """Temporary local copies of files that are remote or in a zip archive, for the readers."""
 
+import logging
 import posixpath
 import shutil
-import tempfile
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from pathlib import Path
 
+from eigenbeat.core.credentials import without_credentials
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.files import open_file
 from eigenbeat.readers.locations import parent
 from eigenbeat.readers.remote import is_remote, remote
 from eigenbeat.readers.source import SourceFile
+from eigenbeat.system.processes import temporary_folder
+
+_originals: dict[Path, str] = {}  # the location of each copy's file
 
 
 class LocalFiles:
@@ -22,12 +26,13 @@ class LocalFiles:
         self._copies: dict[SourceFile, Path] = {}
         if not (files[0].archive or is_remote(files[0].location)):
             return
-        folder = tempfile.mkdtemp(prefix="eigenbeat-")
-        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        folder = temporary_folder()
+        weakref.finalize(self, _remove, folder, self._copies.values())
         shared = parent(posixpath.commonprefix([file.location for file in files]))
         for file in files:
             self._copies[file] = Path(folder, file.location.removeprefix(f"{shared}/"))
             _copy(file, self._copies[file])
+            _originals[self._copies[file]] = without_credentials(file.location)
 
     def path(self, file: SourceFile) -> Path:
         return self._copies.get(file) or Path(file.location)
@@ -41,6 +46,22 @@ def seekable(file: SourceFile) -> SourceFile:
     if not file.archive:
         return file
     return SourceFile(shared_files((file,)).path(file).as_posix(), file.size, file.stamp)
+
+
+def _remove(folder: str, copies: Iterable[Path]) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    for path in copies:
+        _originals.pop(path, None)
+
+
+def _name_original(message: logging.LogRecord) -> bool:
+    """A reader's warning begins with the path that it was given, which the user does not know."""
+    if isinstance(message.args, tuple) and message.args and isinstance(message.args[0], Path):
+        message.args = (_originals.get(message.args[0], message.args[0]), *message.args[1:])
+    return True
+
+
+logging.getLogger("eigenbeat").addFilter(_name_original)
 
 
 def _copy(file: SourceFile, target: Path) -> None:

@@ -1,7 +1,6 @@
 """The table of the formats that are read, and their extensions."""
 
 from collections.abc import Callable, Iterable, Sequence
-from posixpath import basename
 from typing import NamedTuple
 
 from eigenbeat.readers.channels import Signals
@@ -106,9 +105,10 @@ EXTENSIONS = {
 
 def extension_of(location: str) -> str:
     """In lower case. It has two parts where the table lists such a one, as ".csv.gz"."""
-    rest, dot, last = basename(location).lower().rpartition(".")
-    double = f".{rest.rpartition('.')[2]}.{last}"
-    return double if "." in rest and double in EXTENSIONS else dot and f".{last}"
+    rest, dot, last = location.rpartition("/")[2].lower().rpartition(".")
+    if "." in rest and (double := f".{rest.rpartition('.')[2]}.{last}") in EXTENSIONS:
+        return double
+    return dot and f".{last}"
 
 
 def stem_of(location: str) -> str:

@@ -4,13 +4,14 @@ import logging
 import os
 import re
 import stat
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from posixpath import basename
 
 from eigenbeat.readers.archives import Archive, open_archive
 from eigenbeat.readers.locations import parent, stays_inside
-from eigenbeat.readers.remote import is_remote, remote, remote_file, remote_files
+from eigenbeat.readers.remote import PARALLEL_REQUESTS, is_remote, remote, remote_file, remote_files
 from eigenbeat.readers.source import SourceFile
 
 RESULT_MARKER = "eigenbeat.json"
@@ -49,6 +50,14 @@ class Listing:
         else:
             self._absent.add(location)
         return file
+
+    def files(self, locations: Sequence[str]) -> list[SourceFile]:
+        """Those that exist, of some files in one folder."""
+        folder = parent(locations[0])
+        if is_remote(folder) and folder not in self._walked and not self._archive_at(folder):
+            with ThreadPoolExecutor(PARALLEL_REQUESTS) as pool:
+                return list(filter(None, pool.map(self.file, locations)))
+        return list(filter(None, map(self.file, locations)))
 
     def is_folder(self, location: str) -> bool:
         """An archive is one, once it has been entered."""

@@ -56,6 +56,8 @@ def _without_extension(location: str, files: RecordFiles) -> str:
         return stem
     if files.file(stem):
         return location
+    if not files.may_have_namesakes(location):
+        return stem
     is_first = extension_of(location) in FIRST_EXTENSIONS
     first = files.with_extension(stem, FIRST_EXTENSIONS if is_first else RANKED_EXTENSIONS)
     return stem if first in (location, None) or first in files.parts_of(location) else location

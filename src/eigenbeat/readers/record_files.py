@@ -1,7 +1,10 @@
 """Tell which files of a folder are records, and which files make up each."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import cached_property
 from posixpath import basename
 
 from eigenbeat.readers.checks import MAX_HEADER_BYTES
@@ -23,6 +26,8 @@ FIRST_EXTENSIONS = (
     *(".csv", ".tsv", ".txt", ".dat", ".asc"),
 )
 RANKED_EXTENSIONS = tuple(dict.fromkeys([*FIRST_EXTENSIONS, *EXTENSIONS]))
+_OF_MANY = [".zip", *(known for format in FORMATS if format.members for known in format.extensions)]
+_WITHIN_FILE = re.compile("|".join(f"{re.escape(extension)}/" for extension in _OF_MANY))
 _HEADER = Contents(WFDB)
 _WITH_COMPANIONS = [format for format in FORMATS if format.companions]
 
@@ -63,29 +68,29 @@ class RecordFiles(Listing):
         """The record that is named: by any of its files, or without an extension."""
         if file := self.file(location):
             return self._owner_of(file) or location
-        if main := self.with_extension(location):
-            return main
-        if (above := self.file_above(location)) and not self.is_folder(above.location):
-            contents = self.contents(above.location)
-            if contents.is_archive:
-                self.enter(above)
-                return self.record_at(location)
-            if (member := location.removeprefix(f"{above.location}/")) in contents.members:
-                self.members[location] = above, member
-                return location
-        return None
+        if _WITHIN_FILE.search(location.lower()):  # spares the search for each extension
+            return self._within_file(location) or self.with_extension(location)
+        return self.with_extension(location) or self._within_file(location)
 
     def with_extension(self, stem: str, among: Sequence[str] = RANKED_EXTENSIONS) -> str | None:
         """The file that gets this plain name. An export does not take it from the user's own."""
         own_header = self.file(f"{stem}.hea")
         if own_header and not is_exported_signal(own_header):
             return own_header.location
-        spellings = (stem + case for known in among for case in (known, known.upper()))
+        spellings = [stem + case for known in among for case in (known, known.upper())]
         parts = self.parts_of(own_header.location) if own_header else []
-        found = [file for file in map(self.file, spellings) if file and file.location not in parts]
+        found = [file for file in self.files(spellings) if file.location not in parts]
         if len(found) > 1:
             found.sort(key=lambda file: is_exported_table(file) or is_exported_signal(file))
         return found[0].location if found else None
+
+    def may_have_namesakes(self, location: str) -> bool:
+        """To be asked once all folders are walked."""
+        return parent(location) not in self._walked or self._stems[stem_of(location)] != 1
+
+    @cached_property
+    def _stems(self) -> Counter[str]:
+        return Counter(map(stem_of, self._files))
 
     def files_of(self, location: str) -> tuple[tuple[SourceFile, ...], int]:
         """The files that a record's signal depends on, and an estimate of its number of values."""
@@ -121,6 +126,18 @@ class RecordFiles(Listing):
             with suppress(Exception):  # a damaged header fails when its record is opened
                 self._companions[main] = [part for part in format.companions(file) if part != main]
         return self._companions[main]
+
+    def _within_file(self, location: str) -> str | None:
+        """The record at a location that leads into an archive, or into a file of many records."""
+        if (above := self.file_above(location)) and not self.is_folder(above.location):
+            contents = self.contents(above.location)
+            if contents.is_archive:
+                self.enter(above)
+                return self.record_at(location)
+            if (member := location.removeprefix(f"{above.location}/")) in contents.members:
+                self.members[location] = above, member
+                return location
+        return None
 
     def _owner_of(self, file: SourceFile) -> str | None:
         """The record of the same name that this file is a part of."""

@@ -23,7 +23,7 @@ class SourceFile:
     location: str
     size: int
     stamp: str
-    archive: "SourceFile | None" = None
+    archive: "SourceFile | None" = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.checks import check_channel_count
-from eigenbeat.readers.files import decode, stays_inside
+from eigenbeat.readers.files import decode
 from eigenbeat.readers.leads import millivolts_per
+from eigenbeat.readers.locations import stays_inside
 
 GAP = "~"  # stands for a segment or a signal file that does not exist
 DEFAULT_FS_HZ = 250.0  # the format's own defaults

@@ -89,6 +89,7 @@ def _open_segment(
     files = []
     for name, group in groupby(range(len(signals)), lambda k: signals[k].file_name):
         indices, paths = list(group), [folder / path for path in candidate_paths(name)]
+        paths.append(folder / name.upper())  # a disc or an old system raises every file's name
         if not _is_absent(signals[indices[0]]):
             path = next(filter(Path.is_file, paths), paths[0])
             files.append(_SignalFile(path, [signals[k] for k in indices]))
