@@ -123,3 +123,16 @@ def test_beats_are_found_where_each_lead_lasts_a_quarter(ecg_data, tmp_path):
         n_whole += len(expected)
         n_wrong += len(expected) * (1 - eigenbeat.score_beats(expected, found, whole.fs).f1)
     assert n_wrong < 0.03 * n_whole
+
+
+@pytest.mark.slow
+def test_columns_give_a_heart_rate_but_are_not_acceptable(ecg_data, tmp_path):
+    whole = read(ecg_data / "formats/ecgtoolkit_Example.dcm")
+    groups, _ = columns(np.rint(200 * whole.signal), whole.fs)
+    in_columns = read(write_dicom(tmp_path / "a.dcm", WaveformSequence=groups))
+    expected, found = (
+        eigenbeat.analyze(record, steps=["detection", "quality"])["features"].to_pylist()[0]
+        for record in (whole, in_columns)
+    )
+    assert found["heart_rate_bpm"] == pytest.approx(expected["heart_rate_bpm"], abs=1)
+    assert (found["usable_share"], found["acceptable"]) == (1, False)

@@ -9,7 +9,7 @@ import numpy as np
 from eigenbeat.core.arrays import Indices, Mask, Matrix, Vector
 from eigenbeat.core.recording import Recording
 from eigenbeat.ecg.quality.activity import Activity
-from eigenbeat.ecg.quality.grading import REASONS, Grades, grade, grade_faults
+from eigenbeat.ecg.quality.grading import MAX_FAULTY_SHARE, REASONS, Grades, grade, grade_faults
 from eigenbeat.ecg.quality.settings import QualitySettings
 
 DEFAULTS = QualitySettings()
@@ -19,6 +19,7 @@ MIN_BANDS_S, MIN_SAMPLES = (
     0.5,
     100,
 )  # in a window; with less, the bands cannot be told apart
+MAX_PRINTOUT_S, MIN_COLUMN_S = 12.0, 2.0  # three-channel carts record four groups for 2.5 s each
 VALUES_AT_ONCE = 100_000  # windows are graded in stacks that stay in the processor's cache
 
 
@@ -76,6 +77,7 @@ def assess(
 ) -> Assessment:
     """Grade every lead in equal windows."""
     n_windows = min(math.ceil(recording.duration_s / settings.window_s), recording.n_samples)
+    n_windows = max(n_windows, _count_columns(recording))
     edges = np.linspace(0, recording.n_samples, n_windows + 1).round().astype(int)
     none = np.empty((0, recording.n_leads))
     parts = list(_grade_in_stacks(recording, activity, edges, settings)) or [
@@ -83,6 +85,18 @@ def assess(
     ]
     grades = Grades(*map(np.concatenate, zip(*parts, strict=True)))
     return Assessment(recording.leads, edges / recording.fs, grades)
+
+
+def _count_columns(recording: Recording) -> int:
+    """The equal turns in which a cart recorded its groups of leads, or 0 if any lead is whole."""
+    if recording.duration_s > MAX_PRINTOUT_S or recording.n_leads < 2 or not recording.n_samples:
+        return 0
+    is_held = np.isfinite(recording.window(0, recording.n_samples))
+    n_columns = round(len(is_held) / max(is_held.sum(axis=0).max(), 1))
+    if not 2 <= n_columns <= min(recording.n_leads, recording.duration_s / MIN_COLUMN_S):
+        return 0
+    shares = [column.mean(axis=0).max() for column in np.array_split(is_held, n_columns)]
+    return n_columns if min(shares) >= 1 - MAX_FAULTY_SHARE else 0
 
 
 def _grade_in_stacks(
