@@ -1,5 +1,6 @@
 """Limits on what a file may claim, checked before reading, and errors that name the file."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -23,16 +24,25 @@ MAX_UNPACKED_BYTES = 2**32
 NO_SAMPLES = "it holds no samples; copy or export it again"
 ONE_ROW_A_SAMPLE = "one row for each sample and one column for each lead"
 INSTALL_EXTRA = "in Eigenbeat's source folder, run: pip install '.[{}]'"
+_WAYS_OUT = {
+    errno.EACCES: "let this user read the record's files",
+    errno.EMFILE: "raise the limit on open files (ulimit -n)",
+    # Reading writes only temporary copies.
+    **dict.fromkeys([errno.ENOSPC, errno.EDQUOT], "set TMPDIR to a folder with more room"),
+}
 
 
 def check_channel_count(n_channels: int) -> None:
     if n_channels > MAX_CHANNELS:
-        raise ReadError(f"it claims {n_channels} channels, and the limit is {MAX_CHANNELS}")
+        raise ReadError(
+            f"it claims {n_channels} channels, and the limit is {MAX_CHANNELS}; "
+            "export the ECG leads alone"
+        )
 
 
 def check_extent(fs: float, n_samples: int, is_given: bool = False) -> None:
     """`is_given` says that the rate is the caller's, and not the file's."""
-    to_correct = "--fs (in Python, fs=)" if is_given else "the rate or the times that it states"
+    to_correct = "--fs (in Python, fs=)" if is_given else "its rate or its times"
     if not MIN_FS_HZ <= fs <= MAX_FS_HZ:
         raise ReadError(
             f"{'the given' if is_given else 'its'} sampling rate of {fs:g} Hz is outside the "
@@ -49,7 +59,10 @@ def check_extent(fs: float, n_samples: int, is_given: bool = False) -> None:
 
 def check_size(n_bytes: int, limit: int = MAX_WHOLE_FILE_BYTES) -> None:
     if n_bytes > limit:
-        raise ReadError(f"it has {n_bytes} bytes, and the limit is {limit // 2**20} MiB")
+        raise ReadError(
+            f"it has {n_bytes} bytes, and the limit is {limit // 2**20} MiB; "
+            "export it in shorter parts"
+        )
 
 
 def check_unpacked_size(
@@ -100,6 +113,7 @@ def as_read_error(location: str) -> Iterator[None]:
         raise ReadError(f"{location}: the file is missing; copy it again") from None
     except Exception as error:
         if isinstance(error, OSError) and error.strerror:
-            raise ReadError(f"{location}: {error.strerror}; check the file and its disk") from None
+            way_out = _WAYS_OUT.get(error.errno or 0, "check the file and its disk")
+            raise ReadError(f"{location}: {error.strerror}; {way_out}") from None
         cause = f"damaged, or not in the format that its name says ({type(error).__name__})"
         raise ReadError(f"{location}: {cause}; copy or export it again") from None

@@ -1,10 +1,16 @@
 """Tell lists of beats and pulse waves from an ECG, in channels whose names do not say."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from eigenbeat.core.arrays import Vector
+from eigenbeat.core.arrays import Matrix, Vector
+from eigenbeat.core.errors import NoEcgError
 from eigenbeat.core.recording import Recording
+from eigenbeat.core.text import listed
 from eigenbeat.readers.amplitude import stretches
+from eigenbeat.readers.channels import Channel
+from eigenbeat.readers.leads import Kind, millivolts_per
 
 LIST_ROWS = 8192  # these rows decide; they hold several beats of an ECG at 2 kHz
 MAX_LIST_COLUMNS = 3  # a beat's time, its interval and the rate
@@ -24,6 +30,24 @@ _MIN_RECURRENCE = 0.55  # the RR intervals of arrhythmic records reach 0.5 by ch
 PULSE_STRETCH_S, N_PULSE_STRETCHES = 4.0, 5
 PULSE_BAND_HZ, QRS_BAND_HZ = (0.5, 3.5), (12.0, 24.0)
 MAX_PULSE_QRS_POWER = 0.0015  # in the QRS band over the pulse's; that of fibrillation is higher
+
+
+def refuse_list(channels: Sequence[Channel], head: Matrix, way_out: str = "") -> None:
+    """Raise a NoEcgError if each channel is another signal by its name, or a list by its `head`."""
+    if not channels or any(channel.is_lead for channel in channels):
+        return
+    unknown = [k for k, channel in enumerate(channels) if channel.measures is not Kind.OTHER]
+    if len(unknown) > MAX_LIST_COLUMNS or any(millivolts_per(channels[k].unit) for k in unknown):
+        return
+    kinds = [kind_of_list(np.asarray(head[:, k], float)) for k in unknown]
+    if all(kinds):
+        cause = f": the numbers look like a list of {kinds[-1]}" if kinds else ""
+        raise NoEcgError(f"{no_ecg_among(channels)}{cause}{way_out}")
+
+
+def no_ecg_among(channels: Sequence[Channel]) -> str:
+    names = [channel.name or "no name" for channel in channels]
+    return f"no ECG among its channels ({listed(names, 20)})"
 
 
 def kind_of_list(values: Vector) -> str | None:

@@ -14,7 +14,13 @@ from eigenbeat.readers.calibration import Scale, calibrate, in_millivolts, scale
 from eigenbeat.readers.channels import Signals
 from eigenbeat.readers.checks import MIN_FS_HZ, as_read_error, check_channel_count, check_extent
 from eigenbeat.readers.leads import distinct_names, millivolts_per
-from eigenbeat.readers.lookalikes import LIST_ROWS, MAX_LIST_COLUMNS, is_pulse_wave, kind_of_list
+from eigenbeat.readers.lookalikes import (
+    LIST_ROWS,
+    MAX_LIST_COLUMNS,
+    is_pulse_wave,
+    no_ecg_among,
+    refuse_list,
+)
 from eigenbeat.readers.montage import choose_leads
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceRecord
@@ -70,23 +76,16 @@ def _choose(signals: Signals, settings: ReadSettings) -> tuple[list[str], list[i
 def _refuse_lists(signals: Signals, names: list[str], chosen: list[int]) -> None:
     """Channels that no name makes a lead may hold a value for each beat, or for each second."""
     leads = [signals.channels[k] for k in chosen]
-    if any(millivolts_per(lead.unit) or not lead.n_samples for lead in leads):
-        return
-    listed = ", ".join(names[k] if signals.channels[k].name else "no name" for k in chosen)
     if rates := [lead.fs for lead in leads if lead.fs is not None]:
-        if 0 < max(rates) < MIN_FS_HZ:
+        if 0 < max(rates) < MIN_FS_HZ and not any(millivolts_per(lead.unit) for lead in leads):
             raise NoEcgError(
-                f"no ECG among its channels ({listed}): at {max(rates):.3g} Hz they are trends, "
-                "such as the heart rate; if they are not, correct the rate or the times it states"
+                f"{no_ecg_among(leads)}: at {max(rates):.3g} Hz they are trends, such as the "
+                "heart rate; if they are not, correct its rate or its times"
             )
-    elif len(chosen) <= MAX_LIST_COLUMNS:
+    elif len(leads) <= MAX_LIST_COLUMNS and leads[0].n_samples:
         head = signals.load(chosen, 0, min(leads[0].n_samples, LIST_ROWS))
-        kinds = [kind_of_list(np.asarray(column, float)) for column in head.T]
-        if all(kinds):
-            raise NoEcgError(
-                f"no ECG among its channels ({listed}): the numbers look like a list of "
-                f"{kinds[-1]}; if they are an ECG, set read.leads={names[chosen[0]]}"
-            )
+        wanted = ",".join(names[k] for k in chosen)
+        refuse_list(leads, head, f"; if they are an ECG, set read.leads={wanted}")
 
 
 def _at_one_rate(

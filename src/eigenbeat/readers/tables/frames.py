@@ -28,6 +28,7 @@ from eigenbeat.readers.channels import (
     is_unit,
     parse_heading,
 )
+from eigenbeat.readers.checks import check_extent
 from eigenbeat.readers.leads import Kind, distinct_names, is_standard, millivolts_per, spell
 from eigenbeat.readers.selection import to_recording
 from eigenbeat.readers.settings import ReadSettings
@@ -40,7 +41,13 @@ _IN_COUNTS = re.compile(rf"[(\[](?:{COUNTS.pattern})[)\]]$", re.IGNORECASE)
 _CLOCK_PRECISION = 1e-6  # an index in whole nanoseconds steps at 360.0001 Hz, and means 360 Hz
 _RISING_SHARE = 0.9  # of a column's steps; no lead rises so often
 # The readers' messages speak of files and flags.
-_IN_PYTHON = {"it states": "fs is", "--fs": "fs", "read.leads": "leads", "save ": "pass "}
+_IN_PYTHON = {
+    " (in Python, fs=)": "",
+    "it states": "fs is",
+    "--fs": "fs",
+    "read.leads": "leads",
+    "save ": "pass ",
+}
 
 Column = tuple[Channel, Vector]
 
@@ -66,6 +73,8 @@ def read_frame(
 
 
 def _read(frame: pd.DataFrame, fs: float | None, leads: tuple[str, ...] | None) -> Recording:
+    if fs:
+        check_extent(fs, len(frame), is_given=True)
     notes = {str(key).casefold(): value for key, value in frame.attrs.items()}
     columns = _numeric_columns(_with_units_in_headings(frame))
     chooses = leads and all(_is_among(lead, [channel for channel, _ in columns]) for lead in leads)

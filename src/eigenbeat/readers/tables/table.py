@@ -16,6 +16,7 @@ from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.channels import RATE_NAME, Channel, Signals, with_gaps
 from eigenbeat.readers.checks import MIN_FS_HZ, NO_SAMPLES, ONE_ROW_A_SAMPLE, check_channel_count
 from eigenbeat.readers.leads import Kind, is_standard, kind_of, millivolts_per
+from eigenbeat.readers.lookalikes import refuse_list
 from eigenbeat.readers.tables.timeline import Timeline, fit_timeline
 
 MAX_BYTES_IN_MEMORY = 2**26
@@ -107,7 +108,11 @@ class Table:
             shape = f"{n_columns} columns and only {self.n_rows} rows"
             raise ReadError(f"it has {shape}; save {ONE_ROW_A_SAMPLE}")
         head, kept = self.head, [k for k in range(n_columns) if k not in self.axes]
-        fs, timeline = self._timing(head)
+        try:
+            fs, timeline = self._timing(head)
+        except ReadError:  # beats come at uneven times, and no resampling makes them an ECG
+            refuse_list([self.columns[k] for k in kept], head[:, kept])
+            raise
         if len(kept) > 1:
             kept = [k for k in kept if not _is_index_column(self.columns[k], head[:, k])]
         chosen = [self.columns[k] for k in kept]

@@ -123,7 +123,10 @@ def _open_segments(folder: Path, header: Header) -> tuple[list[Signal], list[dic
         try:
             own = _read_header(folder / f"{name}.hea")
             if own.segments or not np.isclose(own.frame_rate, header.frame_rate):
-                raise ReadError("it does not have the record's rate, or has segments of its own")
+                raise ReadError(
+                    "it does not have the record's rate, or has segments of its own; "
+                    "name single segments as sources"
+                )
             # A layout's gains apply to no sample, so the segments tell what is calibrated.
             layout = layout or [signal._replace(calibrated=True) for signal in own.signals]
             if length:
@@ -146,7 +149,10 @@ def _match(signals: Sequence[Signal], layout: Sequence[Signal], by_name: bool) -
     elif len(signals) == len(layout):
         found = {k: k for k in range(len(layout))}
     else:
-        raise ReadError("its signals differ from the first segment's, and there is no layout")
+        raise ReadError(
+            "its signals differ from the first segment's, and there is no layout; "
+            "name single segments as sources"
+        )
     if any(signals[j].per_frame != layout[k].per_frame for k, j in found.items()):
         raise ReadError("a signal changes its rate here; name single segments as sources")
     return found
@@ -241,5 +247,7 @@ class _SignalFile:
             stream = soundfile.info(file)
         n_rates = len(set(self._per_frame))
         if (stream.format, stream.channels, n_rates) != ("FLAC", len(self._signals), 1):
-            raise ReadError(f"{self.path.name} is not the FLAC stream that the header describes")
+            raise ReadError(
+                f"{self.path.name} is not the FLAC stream that the header describes; copy it again"
+            )
         return int(stream.frames - self._offset) // self._per_frame[0]
