@@ -132,10 +132,13 @@ def test_files_that_a_shell_names_one_by_one(ward, rng):
     write(ward / "docs" / "protocol.md", "# Protocol")
     write(ward / "ages.csv", "id,age,weight\n" + table(range(400), *rng.integers(20, 90, (2, 400))))
     write(ward / "out" / "eigenbeat.json", "{}")
+    write(ward / "ages.json", "{}")
+    write(ward / "loss.log", table(range(400), rng.random(400)))
     write(ward / "LICENSE", "Open data")
     rows = account(ward, *ward.iterdir())
     assert [row.record for row in rows.values() if row.role == "record"] == ["a", "b"]
-    assert set(reasons(rows)) == {"README.txt", "LICENSE", "ages.csv", "docs/protocol.md", "out"}
+    others = "README.txt LICENSE ages.csv ages.json loss.log docs/protocol.md out"
+    assert set(reasons(rows)) == set(others.split())
     assert rows["a.atr"].record == "a"
 
     (lone,) = discover([str(ward / "LICENSE")], SETTINGS)

@@ -1,6 +1,8 @@
 """Records in zip archives."""
 
 import gc
+import gzip
+import json
 import struct
 import tempfile
 import zipfile
@@ -20,7 +22,7 @@ from eigenbeat.store.fingerprints import fingerprint_of, stamp_of, still_exists
 from tests.readers.fuzzing import damaged
 from tests.readers.test_account import BEATS, account, reasons, write_beats
 from tests.readers.test_discovery import SETTINGS, names_in
-from tests.readers.writers import write, write_csv, write_edf, write_wfdb
+from tests.readers.writers import table, write, write_csv, write_edf, write_wfdb
 
 NAMES = ["ward.zip/b", "ward.zip/bed/a", "ward.zip/c"]
 
@@ -136,6 +138,16 @@ def test_a_warning_names_the_file_and_its_copy_goes(tmp_path, files, caplog, mon
     del record
     gc.collect()
     assert not any(temporary.iterdir())
+
+
+def test_a_sidecar_is_inherited_from_a_folder_above(tmp_path, signal):
+    described = {"SamplingFrequency": 250, "StartTime": 0, "Columns": ["respiratory", "cardiac"]}
+    samples = gzip.compress(table(*signal.T, delimiter="\t").encode())
+    files = {
+        "sub-01/sub-01_task-rest_physio.json": json.dumps(described),
+        "sub-01/func/sub-01_task-rest_physio.tsv.gz": samples,
+    }
+    assert read(pack(tmp_path / "bids.zip", files), leads=["cardiac"]).fs == 250
 
 
 def test_unsafe_names_are_passed_over(tmp_path, files):

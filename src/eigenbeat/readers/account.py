@@ -3,10 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from posixpath import basename
 
-from eigenbeat.readers.contents import UNKNOWN
+from eigenbeat.readers.contents import ANNOTATIONS
 from eigenbeat.readers.exported import is_exported_table
-from eigenbeat.readers.formats import extension_of, stem_of
-from eigenbeat.readers.labels import USUAL_ANNOTATORS
+from eigenbeat.readers.formats import stem_of
 from eigenbeat.readers.locations import printable
 from eigenbeat.readers.search import Search, Source
 from eigenbeat.readers.source import FoundFile, SourceFile, SourceRecord
@@ -14,19 +13,6 @@ from eigenbeat.readers.source import FoundFile, SourceFile, SourceRecord
 ARCHIVE = "zip archive"
 EXPORTED_TABLE = "a table of results that Eigenbeat exported"
 _UNUSED_LABELS = "annotations that are not used; to score against them, set read.beat_annotator"
-_ANNOTATORS = {
-    *USUAL_ANNOTATORS,
-    "ari",
-    "ecg",
-    "man",
-    "q1c",
-    "q2c",
-    "qt1",
-    "qt2",
-    "pu",
-    "pu0",
-    "pu1",
-}
 
 
 def account_for(
@@ -91,16 +77,15 @@ def _other_row(database: str, file: SourceFile, search: Search) -> FoundFile:
 
 
 def _reason(file: SourceFile, search: Search) -> str:
-    contents, extension = search.contents(file.location), extension_of(file.location)
+    contents = search.contents(file.location)
     if contents.is_archive:
         return "a zip archive without records"
     if is_exported_table(file):
         return EXPORTED_TABLE
-    if extension[1:] in _ANNOTATORS and contents.reason == UNKNOWN:
+    if contents.reason == ANNOTATIONS:
         record = search.record_at(stem_of(file.location))
         if record and not search.contents(record).reason:
             return _UNUSED_LABELS
-        return "WFDB annotations without their record"
     return contents.reason or "a part of a record that is not among the sources"
 
 

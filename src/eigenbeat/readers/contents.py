@@ -11,22 +11,29 @@ from eigenbeat.readers.channels import parse_heading
 from eigenbeat.readers.copies import seekable
 from eigenbeat.readers.files import decode
 from eigenbeat.readers.formats import EXTENSIONS, FORMATS, TEXT, Format, extension_of
+from eigenbeat.readers.labels import USUAL_ANNOTATORS
 from eigenbeat.readers.other_files import told_by_content, told_by_extension
 from eigenbeat.readers.placeholders import BROKEN_LINK, placeholder
 from eigenbeat.readers.source import SourceFile
+from eigenbeat.readers.text.devices import device_with_header
+from eigenbeat.readers.text.file import GZIP_MARK
+from eigenbeat.readers.text.sniffing import why_no_signal
 
 DICOM_INDEX = "DICOMDIR"
 UNKNOWN = "not in a format that is read, by its name or its content"
+ANNOTATIONS = "WFDB annotations without their record"
 NO_HEADER = "binary data, such as a WFDB signal file, that no .hea file names"
 _DICOM_INDEX_CLASS = b"1.2.840.10008.1.3.10"
 _DICOM_META_BYTES = 512
 _LEFTOVER = re.compile(r"(?:\.(?:bak|old|orig|tmp|part|partial|crdownload)|~)$", re.IGNORECASE)
 _NOTES = re.compile(r"RECORDS(?:-|$)|(?i:README|LICEN[CS]E|COPYING|CHANGELOG|(?:SHA\d*|MD5)SUMS)")
+_ANNOTATORS = {*USUAL_ANNOTATORS, "ari", "man", "q1c", "q2c", "qt1", "qt2", "pu", "pu0", "pu1"}
 _ZIP_BASED = (".npz", ".xlsx", ".xlsm")
 _OFFICE_MARKS = re.compile(rb"\[Content_Types\]\.xml|mimetypeapplication/")
-# Under these, a table is a record as a .txt file is. Under any other, it must name a lead.
-_TABLE_EXTENSIONS = ("", ".xls", ".ecg", ".ekg", ".log", ".text", ".data", ".tab", ".prn", ".lvm")
+# Under these, a table is a record as a .txt file is. Under any other, it must show an ECG.
+_TABLE_EXTENSIONS = ("", ".xls", ".ecg", ".ekg", ".text", ".data", ".tab", ".prn", ".lvm")
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+_CELL_ENDS = re.compile(r"[,;\t|\r\n]")
 _MARKUP = re.compile(r"\s*[<{]")  # XML or JSON, whose samples may pass for a faulty table
 _TEXT_PROBE_BYTES = 2048
 _MAX_REMEMBERED = 8
@@ -59,11 +66,12 @@ def contents_of(file: SourceFile, start: bytes | None) -> Contents:
         return Contents(reason="a backup or an unfinished copy, by its name")
     if name.upper() == DICOM_INDEX or _DICOM_INDEX_CLASS in start[:_DICOM_META_BYTES]:
         return Contents(reason="the index of a DICOM disc, which has no samples itself")
-    if is_archive(file, start):
-        return Contents(is_archive=True)
-    if not (format := format_of(file, start)):
-        return Contents(reason=why_unknown(file, start))
+    format = None
     try:
+        if is_archive(file, start):
+            return Contents(is_archive=True)
+        if not (format := format_of(file, start)):
+            return Contents(reason=why_unknown(file, start))
         return _in_format(format, file, start)
     except Exception:  # whatever the fault, opening the record reports it
         return Contents(format, is_broken=True)
@@ -104,16 +112,17 @@ def why_unknown(file: SourceFile, start: bytes) -> str:
         return reason
     if is_table(file, start):
         return "numbers under an unknown extension; if they are an ECG, rename the file to .txt"
-    return "text without a signal" if _is_text(start) else UNKNOWN
+    if _is_text(start):
+        return "text without a signal"
+    return ANNOTATIONS if extension_of(file.location)[1:] in _ANNOTATORS else UNKNOWN
 
 
 def is_table(file: SourceFile, start: bytes) -> bool:
     """Whether the file would be a record if its name ended in .txt."""
-    is_markup = _MARKUP.match(decode(start[:_TEXT_PROBE_BYTES]))
-    if TEXT.why_no_record and _is_text(start) and not is_markup and not told_by_content(start):
+    is_plain = _is_text(start) and not _MARKUP.match(decode(start[:_TEXT_PROBE_BYTES]))
+    if (is_plain or start.startswith(GZIP_MARK)) and not told_by_content(start):
         with suppress(Exception):
-            as_text = SourceFile(f"{file.location}.txt", file.size, file.stamp)
-            return not TEXT.why_no_record(as_text, start)
+            return not why_no_signal(SourceFile(".txt", file.size, file.stamp), start)
     return False
 
 
@@ -153,8 +162,11 @@ def _is_misnamed_table(file: SourceFile, start: bytes) -> bool:
         return False
     if extension in _TABLE_EXTENSIONS or extension in EXTENSIONS:
         return True
-    cells = set(re.split(r"[,;\t|\r\n]", decode(start[:_TEXT_PROBE_BYTES])))
-    return any(parse_heading(cell.strip(' "')).is_lead for cell in cells)
+    text = decode(start[:_TEXT_PROBE_BYTES])
+    names_lead = any(
+        parse_heading(cell.strip(' "')).is_lead for cell in set(_CELL_ENDS.split(text))
+    )
+    return names_lead or bool(device_with_header(text.splitlines()))
 
 
 def _is_text(start: bytes) -> bool:

@@ -11,11 +11,12 @@ from pathlib import Path
 from eigenbeat.core.credentials import without_credentials
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.files import open_file
-from eigenbeat.readers.locations import parent
+from eigenbeat.readers.locations import parent, stays_inside
 from eigenbeat.readers.remote import is_remote, remote
 from eigenbeat.readers.source import SourceFile
 from eigenbeat.system.processes import temporary_folder
 
+_FOLDERS_KEPT = 2  # in BIDS, the folders of the subject and the session say which sidecars apply
 _originals: dict[Path, str] = {}  # the location of each copy's file
 
 
@@ -29,8 +30,10 @@ class LocalFiles:
         folder = temporary_folder()
         weakref.finalize(self, _remove, folder, self._copies.values())
         shared = parent(posixpath.commonprefix([file.location for file in files]))
+        named = [name for name in shared.rpartition("://")[2].split("/")[1:] if stays_inside(name)]
         for file in files:
-            self._copies[file] = Path(folder, file.location.removeprefix(f"{shared}/"))
+            path = file.location.removeprefix(f"{shared}/")
+            self._copies[file] = Path(folder, *named[-_FOLDERS_KEPT:], path)
             _copy(file, self._copies[file])
             _originals[self._copies[file]] = without_credentials(file.location)
 

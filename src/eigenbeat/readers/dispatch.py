@@ -8,7 +8,7 @@ from eigenbeat.readers.channels import Signals
 from eigenbeat.readers.contents import UNKNOWN, contents_of, format_of, is_archive, is_table
 from eigenbeat.readers.copies import LocalFiles, shared_files
 from eigenbeat.readers.files import read_start, start_of
-from eigenbeat.readers.formats import EXTENSIONS, SNIFF_BYTES, TEXT, Format
+from eigenbeat.readers.formats import FORMATS, SNIFF_BYTES, TEXT, Format
 from eigenbeat.readers.other_files import told_by_content
 from eigenbeat.readers.placeholders import MAX_POINTER_BYTES, placeholder
 from eigenbeat.readers.settings import ReadSettings
@@ -63,8 +63,6 @@ def _format(file: SourceFile, start: bytes) -> Format:
     if format or is_table(file, start):
         return format or TEXT
     reason = contents_of(file, start).reason or UNKNOWN
-    raise ReadError(
-        f"{reason}; files that are read end in {', '.join(EXTENSIONS)}"
-        if ";" not in reason
-        else reason
-    )
+    if reason == UNKNOWN:
+        reason += f"; the formats are {', '.join(known.name for known in FORMATS)}"
+    raise ReadError(reason)

@@ -9,11 +9,8 @@ from typing import BinaryIO, cast
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.archives import archive_around, open_archive
 from eigenbeat.readers.checks import check_size
-from eigenbeat.readers.locations import below, parent, stays_inside
 from eigenbeat.readers.remote import PARALLEL_REQUESTS, is_remote, remote
 from eigenbeat.readers.source import SourceFile
-
-__all__ = ["below", "parent", "stays_inside"]
 
 _BYTE_ORDER_MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),

@@ -145,13 +145,10 @@ class RecordFiles(Listing):
         owners = [".hea", ".HEA"] if extension != ".hea" else []
         if extension == ".dat" or extension not in EXTENSIONS:
             owners += [known for format in _WITH_COMPANIONS for known in format.extensions]
-        for owner in (stem + known for known in owners):
-            if (
-                owner != file.location
-                and self.file(owner)
-                and file.location in self.parts_of(owner)
-            ):
-                return owner
+        for owner in self.files([stem + known for known in owners]) if owners else ():
+            main = owner.location
+            if file.location in self.parts_of(main) and not self.contents(main).reason:
+                return main
         return None
 
     def _is_label(self, file: SourceFile) -> bool:
