@@ -69,7 +69,7 @@ def contents_of(file: SourceFile, start: bytes | None) -> Contents:
     format = None
     try:
         if is_archive(file, start):
-            return Contents(is_archive=True)
+            return _remember(file, Contents(is_archive=True))
         if not (format := format_of(file, start)):
             return Contents(reason=why_unknown(file, start))
         return _in_format(format, file, start)
@@ -145,9 +145,13 @@ def _in_format(format: Format, file: SourceFile, start: bytes) -> Contents:
         return Contents(format, reason)
     if not (members := format.members(readable) if format.members else ()):
         return Contents(format)
+    return _remember(file, Contents(format, members=dict.fromkeys(members)))
+
+
+def _remember(file: SourceFile, contents: Contents) -> Contents:
     if len(remembered) >= _MAX_REMEMBERED:
         remembered.clear()
-    remembered[file] = contents = Contents(format, members=dict.fromkeys(members))
+    remembered[file] = contents
     return contents
 
 

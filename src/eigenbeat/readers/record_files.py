@@ -143,7 +143,7 @@ class RecordFiles(Listing):
         """The record of the same name that this file is a part of."""
         stem, extension = stem_of(file.location), extension_of(file.location)
         owners = [".hea", ".HEA"] if extension != ".hea" else []
-        if extension == ".dat" or extension not in EXTENSIONS:
+        if extension == ".dat" or extension not in (*EXTENSIONS, ".zip"):
             owners += [known for format in _WITH_COMPANIONS for known in format.extensions]
         for owner in self.files([stem + known for known in owners]) if owners else ():
             main = owner.location
