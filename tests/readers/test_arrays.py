@@ -70,9 +70,9 @@ def test_npy_states_no_rate_and_no_unit(tmp_path, signal):
 
 
 @pytest.mark.parametrize(
-    "array", [np.zeros((3, 600, 2)), np.array([{}] * 600), np.zeros(600, complex)]
+    "array", [np.zeros((2, 3, 600, 2)), np.array([{}] * 600), np.zeros(600, complex)]
 )
-def test_npy_that_is_not_one_record_is_refused(tmp_path, array):
+def test_npy_that_holds_no_records_is_refused(tmp_path, array):
     np.save(tmp_path / "a.npy", array)
-    with pytest.raises(ReadError, match="save one record a file"):
+    with pytest.raises(ReadError, match=r"of shape \(n_samples, n_leads\)"):
         read(tmp_path / "a.npy", fs=250)

@@ -72,7 +72,7 @@ def test_what_lies_beside_records_is_not_taken_for_one(ward, rng):
         + "".join(f"{b // 21600}:{b / 360 % 60:06.3f} {b} N 0 0 0\n" for b in beats),
         "heart_rate.csv": "time (s),hr\n" + table(range(n), ages),
         "layout.xml": "<layout/>",
-        "index.xlsx": "PK",
+        "index.ods": "PK",
         "._a.hea": "\0\5\26\7",
         "~$a.csv": "",
     }

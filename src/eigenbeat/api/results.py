@@ -135,7 +135,7 @@ class Results:
         if (facts := current.facts[record])["status"] not in ("ok", "partial"):
             raise ReadError(f"{record} has no results: {facts['error']}")
         note = current.folder.note(record)
-        if not still_exists(note.location):
+        if not still_exists(note.location, note.settings):
             raise ReadError(
                 f"{note.location}: it is gone; put it back, or run again on its new place. "
                 "Its tables can be read without it"

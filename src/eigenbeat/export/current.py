@@ -166,7 +166,7 @@ def _files_have_changed(note: RecordNote, with_labels: bool) -> bool:
         if with_labels:
             source = discover([note.location], settings_of(note).read)[0]
         else:
-            source = find_record(note.location)
+            source = find_record(note.location, settings_of(note).read)
         if source.location.endswith(".hea") and len(source.files) == 1:  # its samples are gone
             return False
         if with_labels and stamp_of(source) != note.stamp:

@@ -14,6 +14,7 @@ from eigenbeat.readers.formats import EXTENSIONS, FORMATS, TEXT, Format, extensi
 from eigenbeat.readers.labels import USUAL_ANNOTATORS
 from eigenbeat.readers.other_files import told_by_content, told_by_extension
 from eigenbeat.readers.placeholders import BROKEN_LINK, placeholder
+from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceFile
 from eigenbeat.readers.text.devices import device_with_header
 from eigenbeat.readers.text.file import GZIP_MARK
@@ -52,10 +53,11 @@ class Contents(NamedTuple):
     is_broken: bool = False
 
 
-remembered: dict[SourceFile, Contents] = {}  # files of many records: each record asks again
+# Files of many records, with `read.variable` and `read.axes`: each record asks again.
+remembered: dict[tuple[SourceFile, str, tuple[str, ...]], Contents] = {}
 
 
-def contents_of(file: SourceFile, start: bytes | None) -> Contents:
+def contents_of(file: SourceFile, start: bytes | None, settings: ReadSettings) -> Contents:
     """`start` is None for a file that cannot be read."""
     name = basename(file.location)
     if start is None:
@@ -69,10 +71,10 @@ def contents_of(file: SourceFile, start: bytes | None) -> Contents:
     format = None
     try:
         if is_archive(file, start):
-            return _remember(file, Contents(is_archive=True))
+            return _remember(file, settings, Contents(is_archive=True))
         if not (format := format_of(file, start)):
             return Contents(reason=why_unknown(file, start))
-        return _in_format(format, file, start)
+        return _in_format(format, file, start, settings)
     except Exception:  # whatever the fault, opening the record reports it
         return Contents(format, is_broken=True)
 
@@ -136,22 +138,23 @@ def _without_data(file: SourceFile, reason: str, is_pointer: bool = False) -> Co
     return Contents(reason=reason)
 
 
-def _in_format(format: Format, file: SourceFile, start: bytes) -> Contents:
+def _in_format(format: Format, file: SourceFile, start: bytes, settings: ReadSettings) -> Contents:
     readable = seekable(file) if format.members else file
     if format.why_no_record and (reason := format.why_no_record(readable, start)):
         if format is TEXT and start and not _is_text(start):
             is_samples = extension_of(file.location) == ".dat"
             return Contents(reason=told_by_content(start) or (NO_HEADER if is_samples else reason))
         return Contents(format, reason)
-    if not (members := format.members(readable) if format.members else ()):
+    list_members = format.given(settings).members
+    if not (members := list_members(readable) if list_members else ()):
         return Contents(format)
-    return _remember(file, Contents(format, members=dict.fromkeys(members)))
+    return _remember(file, settings, Contents(format, members=dict.fromkeys(members)))
 
 
-def _remember(file: SourceFile, contents: Contents) -> Contents:
+def _remember(file: SourceFile, settings: ReadSettings, contents: Contents) -> Contents:
     if len(remembered) >= _MAX_REMEMBERED:
         remembered.clear()
-    remembered[file] = contents
+    remembered[file, settings.variable, settings.axes] = contents
     return contents
 
 

@@ -36,7 +36,7 @@ def survey(
     listed, or if its source has no other records. A source without records is a UsageError, if
     `needs_records`.
     """
-    search = Search(exclude and absolute(os.fspath(exclude)))
+    search = Search(exclude and absolute(os.fspath(exclude)), settings)
     found = _resolve(search, sources, settings, needs_records)
     records, databases = _records(search, found, settings)
     return Survey(records, account_for(records, found, databases, search))
@@ -46,16 +46,16 @@ def discover(
     sources: Sequence[str], settings: ReadSettings, exclude: str | None = None
 ) -> list[SourceRecord]:
     """The records of `survey`."""
-    search = Search(exclude and absolute(os.fspath(exclude)))
+    search = Search(exclude and absolute(os.fspath(exclude)), settings)
     return _records(search, _resolve(search, sources, settings, True), settings)[0]
 
 
-def find_record(path: str) -> SourceRecord:
+def find_record(path: str, settings: ReadSettings | None = None) -> SourceRecord:
     """The one record that `path` names, without its labels.
 
     For an array of many records, that is the file, which says how to name one when it is opened.
     """
-    search, target = Search(), absolute(path)
+    search, target = Search(settings=settings), absolute(path)
     try:
         if not (location := search.record_at(target)):
             is_folder = search.is_folder(target)
@@ -75,9 +75,9 @@ def find_record(path: str) -> SourceRecord:
     return SourceRecord(*identity, own_files, (), n_values, member=search.member(location))
 
 
-def record_exists(location: str) -> bool:
+def record_exists(location: str, settings: ReadSettings | None = None) -> bool:
     """Whether a stored record is still there. One in a file that cannot be read may well be."""
-    search = Search()
+    search = Search(settings=settings)
     try:
         if not (file := search.file(location)):
             if not (above := search.file_above(location)):
@@ -133,7 +133,7 @@ def _is_other_file(location: str, source: Source, search: Search, settings: Read
         # Any table of numbers opens at a rate that is given, unless its leads are asked for too.
         own_rate = settings if settings.leads else settings.model_copy(update={"fs_hz": None})
         with suppress(ReadError):
-            open_record(find_record(location), own_rate)
+            open_record(find_record(location, settings), own_rate)
             return False
     return True
 

@@ -33,7 +33,7 @@ def open_signals(source: SourceRecord, settings: ReadSettings) -> tuple[Signals,
         ):
             raise ReadError(f"{basename(part.location)} is {absent}")
     _refuse_archive(main, start)
-    format = _format(main, start)
+    format = _format(main, start).given(settings)
     if source.member:
         return format.open(path, source.member), local
     if format.members and (members := format.members(SourceFile(str(path), main.size, main.stamp))):
@@ -62,7 +62,7 @@ def _format(file: SourceFile, start: bytes) -> Format:
         raise ReadError(other)
     if format or is_table(file, start):
         return format or TEXT
-    reason = contents_of(file, start).reason or UNKNOWN
+    reason = contents_of(file, start, ReadSettings()).reason or UNKNOWN
     if reason == UNKNOWN:
         reason += f"; the formats are {', '.join(known.name for known in FORMATS)}"
     raise ReadError(reason)

@@ -1,8 +1,10 @@
 """The table of the formats that are read, and their extensions."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
+from eigenbeat.readers.arrays import hdf5, matlab, numpy_files, reader
 from eigenbeat.readers.channels import Signals
 from eigenbeat.readers.clinical import (
     aecg,
@@ -17,8 +19,10 @@ from eigenbeat.readers.clinical import (
     scp,
 )
 from eigenbeat.readers.edf import is_edf, open_edf
+from eigenbeat.readers.lab import acq, brainvision, wav, workbook
+from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceFile
-from eigenbeat.readers.tables import arrays
+from eigenbeat.readers.tables.parquet import open_parquet, parquet_holds_signal
 from eigenbeat.readers.text.reader import open_text
 from eigenbeat.readers.text.sidecars import sidecars_of
 from eigenbeat.readers.text.sniffing import TEXT_EXTENSIONS, why_no_signal
@@ -46,6 +50,8 @@ class Format(NamedTuple):
         Where the record's other files would be. Those that exist are hashed and fetched with it.
     members : (file) -> names
         The records of a file that holds several, from its header alone. Empty if it holds one.
+    takes_settings : bool
+        Whether `open` and `members` need `settings=`, to choose among a file's variables.
     """
 
     name: str
@@ -55,7 +61,29 @@ class Format(NamedTuple):
     recognises: Callable[[bytes], bool] | None = None
     why_no_record: Callable[[SourceFile, bytes], str | None] | None = None
     companions: Callable[[SourceFile], Iterable[str]] | None = None
-    members: Callable[[SourceFile], Sequence[str]] | None = None
+    members: Callable[..., Sequence[str]] | None = None
+    takes_settings: bool = False
+
+    def given(self, settings: ReadSettings) -> "Format":
+        if not self.takes_settings:
+            return self
+        members = self.members and partial(self.members, settings=settings)
+        return self._replace(open=partial(self.open, settings=settings), members=members)
+
+
+def _of_arrays(
+    name: str, extensions: str, load: reader.Load, recognises: Callable[[bytes], bool] | None
+) -> Format:
+    return Format(
+        name,
+        tuple(extensions.split()),
+        partial(reader.open_arrays, load),
+        bytes_per_value=4,
+        recognises=recognises,
+        why_no_record=partial(reader.why_no_record, load),
+        members=partial(reader.members_of, load),
+        takes_settings=True,
+    )
 
 
 def _unless(holds: Callable[[SourceFile, bytes], bool]) -> Callable[..., str | None]:
@@ -86,13 +114,30 @@ FORMATS = (
     Format("ISHNE", (".ecg",), ishne.open_ishne, 2, ishne.is_ishne, ishne.why_not_ishne),
     Format("AliveCor ATC", (".atc",), atc.open_atc, 2, atc.is_atc),
     # Arrays, and the formats of laboratories
+    Format("Parquet", (".parquet",), open_parquet, why_no_record=_unless(parquet_holds_signal)),
+    _of_arrays("NumPy", ".npy", numpy_files.npy_variables, numpy_files.is_npy),
+    _of_arrays("NumPy archive", ".npz", numpy_files.npz_variables, None),
+    _of_arrays("MATLAB", ".mat", matlab.matlab_variables, matlab.is_matlab),
+    _of_arrays("HDF5", ".h5 .hdf5 .hdf", hdf5.hdf5_variables, hdf5.is_hdf5),
+    Format("BIOPAC AcqKnowledge", (".acq",), acq.open_acq, recognises=acq.is_acq),
     Format(
-        "Parquet",
-        (".parquet",),
-        arrays.open_parquet,
-        why_no_record=_unless(arrays.parquet_holds_signal),
+        "BrainVision",
+        (".vhdr",),
+        brainvision.open_brainvision,
+        recognises=brainvision.is_brainvision,
+        companions=brainvision.brainvision_companions,
     ),
-    Format("NumPy", (".npy",), arrays.open_npy, 4, why_no_record=_unless(arrays.npy_holds_signal)),
+    Format("WAV", (".wav",), wav.open_wav, recognises=wav.is_wav),
+    Format(
+        "Excel workbook",
+        (".xlsx", ".xlsm"),
+        workbook.open_workbook,
+        bytes_per_value=8,
+        recognises=workbook.is_workbook,
+        why_no_record=workbook.why_workbook_is_no_record,
+        members=workbook.workbook_members,
+        takes_settings=True,
+    ),
     # Text
     TEXT,
 )

@@ -20,6 +20,8 @@ def read(
     unit: str | None = None,
     gain: float | None = None,
     offset: float = 0.0,
+    variable: str = "",
+    axes: str | Sequence[str] = (),
 ) -> Recording:
     """Open the ECG leads of one record. Samples are loaded when they are first used.
 
@@ -39,6 +41,10 @@ def read(
     gain, offset : float, optional
         For raw counts in such a file. As in a WFDB header, `gain` is the counts for 1 mV (for one
         `unit`, if that is given), and `offset` the count for 0: a value is (count - offset) / gain.
+    variable : str, optional
+        The array or the sheet with the ECG, by name or number, in a file that has several.
+    axes : str or sequence of str, optional
+        What the axes of an array count, where its shape does not tell: "records,leads,samples".
 
     Returns
     -------
@@ -64,7 +70,8 @@ def read(
     """
     scale = {"unit": unit, "gain": gain, "offset": offset or 0.0}
     options = {"fs_hz": fs, "leads": () if leads is None else leads, **scale}
-    return open_record(find_record(os.fspath(path)), ReadSettings.from_options(options))
+    settings = ReadSettings.from_options({**options, "variable": variable, "axes": axes})
+    return open_record(find_record(os.fspath(path), settings), settings)
 
 
 def open_record(source: SourceRecord, settings: ReadSettings) -> Recording:

@@ -16,6 +16,7 @@ from eigenbeat.readers.labels import USUAL_ANNOTATORS
 from eigenbeat.readers.listing import Listing
 from eigenbeat.readers.locations import below, parent
 from eigenbeat.readers.placeholders import placeholder
+from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceFile
 from eigenbeat.readers.wfdb.header import Outline, outline
 
@@ -29,14 +30,16 @@ RANKED_EXTENSIONS = tuple(dict.fromkeys([*FIRST_EXTENSIONS, *EXTENSIONS]))
 _OF_MANY = [".zip", *(known for format in FORMATS if format.members for known in format.extensions)]
 _WITHIN_FILE = re.compile("|".join(f"{re.escape(extension)}/" for extension in _OF_MANY))
 _HEADER = Contents(WFDB)
+_DEFAULTS = ReadSettings()
 _WITH_COMPANIONS = [format for format in FORMATS if format.companions]
 
 
 class RecordFiles(Listing):
     """Finds the records among files, and the files of each record. Reads no file's start twice."""
 
-    def __init__(self, exclude: str | None = None) -> None:
+    def __init__(self, exclude: str | None = None, settings: ReadSettings | None = None) -> None:
         super().__init__(exclude)
+        self._settings = settings or _DEFAULTS  # they say which records an array holds
         self.members: dict[str, tuple[SourceFile, str]] = {}  # by the record's location
         self._outlines: dict[str, Outline] = {}
         self._contents: dict[str, Contents] = {}
@@ -157,14 +160,14 @@ class RecordFiles(Listing):
         return annotator in USUAL_ANNOTATORS and f"{stem}.hea" in self._outlines
 
     def _judge(self, files: Iterable[SourceFile]) -> None:
-        new = []
+        new, choice = [], (self._settings.variable, self._settings.axes)
         for file in files:
-            if known := self._contents.get(file.location) or remembered.get(file):
+            if known := self._contents.get(file.location) or remembered.get((file, *choice)):
                 self._contents[file.location] = known
             else:
                 new.append(file)
         for file, start in zip(new, read_starts(new, SNIFF_BYTES), strict=True):
-            self._contents[file.location] = contents_of(file, start)
+            self._contents[file.location] = contents_of(file, start, self._settings)
 
     def _signal_files(self, header: str) -> list[str]:
         """The signal files that a WFDB header names, or its segments with theirs."""

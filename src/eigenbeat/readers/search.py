@@ -17,6 +17,7 @@ from eigenbeat.readers.listing import NOT_A_FILE, RESULTS, is_special
 from eigenbeat.readers.locations import absolute, below, parent, stays_inside
 from eigenbeat.readers.placeholders import placeholder
 from eigenbeat.readers.record_files import RecordFiles
+from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceFile
 
 INDEX = "RECORDS"
@@ -44,8 +45,8 @@ class Source(NamedTuple):
 class Search(RecordFiles):
     """Resolves folders, archives, RECORDS files, globs, URLs and PhysioNet databases."""
 
-    def __init__(self, exclude: str | None = None) -> None:
-        super().__init__(exclude)
+    def __init__(self, exclude: str | None = None, settings: ReadSettings | None = None) -> None:
+        super().__init__(exclude, settings)
         self.indexes: set[str] = set()
         self._seen: list[SourceFile] = []
 

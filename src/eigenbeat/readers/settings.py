@@ -28,6 +28,12 @@ class ReadSettings(Section):
     leads: tuple[str, ...] = ()
     """The channels to read, by name and in this order. Empty means every ECG lead."""
 
+    variable: str = Field(default="", coerce_numbers_to_str=True)
+    """The array or the sheet with the ECG, by name or number, in a file that has several."""
+
+    axes: tuple[Literal["records", "leads", "samples"], ...] = ()
+    """What the axes of an array count, where its shape does not tell: `records,leads,samples`."""
+
     beat_annotator: Annotator = "atr"
     """Extension of the WFDB annotation files that hold the reference beats."""
 
@@ -40,7 +46,14 @@ class ReadSettings(Section):
         factor = millivolts_per(unit) if isinstance(unit, str) else None
         return next((name for name in VOLTAGES if VOLTAGES[name] == factor), unit)
 
-    @field_validator("leads", mode="before")
+    @field_validator("axes")
+    @classmethod
+    def _check_axes(cls, axes: tuple[str, ...]) -> tuple[str, ...]:
+        if axes and ("samples" not in axes or len(set(axes)) < len(axes)):
+            raise ValueError("must name the samples, and no axis twice")
+        return axes
+
+    @field_validator("leads", "axes", mode="before")
     @classmethod
     def _split_at_commas(cls, leads: object) -> object:
         if isinstance(leads, str):

@@ -155,13 +155,14 @@ def _is_gone(note: RecordNote | None, source: SourceRecord | None, keys: dict[st
     """A record that this run was merely not asked for is not gone. A list may name one that is."""
     if source and (any(file.size for file in source.files) or not keys):
         return False
-    return not note or not still_exists(note.location)  # no note: left by a run that was cut off
+    # Rows without a note were left by a run that was cut off.
+    return not note or not still_exists(note.location, note.settings)
 
 
 def _refuse_name_clash(source: SourceRecord, note: RecordNote) -> None:
     """A database may move or be copied, but another of the same name must not take its rows."""
     is_beside = source.location.rpartition("/")[0] == note.location.rpartition("/")[0]
-    if is_beside or note.signal == UNKNOWN.signal or not still_exists(note.location):
+    if is_beside or note.signal == UNKNOWN.signal or not still_exists(note.location, note.settings):
         return
     if signal_hash(source) != note.signal:
         raise UsageError(

@@ -3,16 +3,17 @@
 import hashlib
 import json
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.discovery import record_exists
 from eigenbeat.readers.files import open_file
 from eigenbeat.readers.remote import is_remote
+from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceFile, SourceRecord
 
 _CHUNK_BYTES = 1 << 22
@@ -60,8 +61,11 @@ def data_fingerprint(sources: Iterable[SourceRecord]) -> str:
     return digest(sorted(((s.database, s.name), readable_hash(s)) for s in sources))
 
 
-def still_exists(location: str) -> bool:
-    return record_exists(location)
+def still_exists(location: str, settings: Mapping[str, Any] | None = None) -> bool:
+    """The record's `settings` say which records an array holds."""
+    stored = settings or {}
+    choice = {key: stored[f"read.{key}"] for key in ("variable", "axes") if f"read.{key}" in stored}
+    return record_exists(location, ReadSettings(**choice))
 
 
 def file_stats(source: SourceRecord) -> list[tuple[int, float]]:

@@ -163,7 +163,7 @@ def has_changed(source: SourceRecord, note: RecordNote) -> bool:
 
 def reopen(note: RecordNote) -> Recording:
     """Raises ReadError if the files are gone, or no longer the ones that were analysed."""
-    source = find_record(note.location)
+    source = find_record(note.location, settings_of(note).read)
     if has_changed(source, note):
         raise ReadError(f"{note.location}: it has changed since it was analysed; run again first")
     return open_record(source, settings_of(note).read)

@@ -25,7 +25,7 @@ def read(file: TextFile) -> Signals:
         devices = json.loads(bare(header.removeprefix("#"))).values()
         devices = sorted(devices, key=lambda device: device.get("position", 0))
         (fs,) = {float(device["sampling rate"]) for device in devices}
-        columns = [column for device in devices for column in _columns_of(device)]
+        columns = [column for device in devices for column in columns_of(device)]
         channels, gains, offsets = zip(*columns, strict=True)
     except (StopIteration, ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
         raise described.damaged_header("is not the JSON that OpenSignals writes") from None
@@ -33,7 +33,7 @@ def read(file: TextFile) -> Signals:
     return described.read_channels(file, rows, fs, gains, offsets)
 
 
-def _columns_of(device: Mapping[str, Any]) -> list[tuple[Channel, float, float]]:
+def columns_of(device: Mapping[str, Any]) -> list[tuple[Channel, float, float]]:
     """Each column, with the gain and the offset that calibrate it."""
     names = device["column"]
     columns = [(Channel(str(name), kind=Kind.OTHER), 1.0, 0.0) for name in names]

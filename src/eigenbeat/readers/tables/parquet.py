@@ -1,8 +1,6 @@
-"""Binary tables with one row for each sample: Parquet, and NumPy's `.npy`. Nothing is unpickled."""
+"""Parquet files, with one row for each sample."""
 
-import io
 import json
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
@@ -10,77 +8,22 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.lib import format as npy
 
 from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.channels import RATE_NAME, Channel, Signals, parse_heading, seconds_per
-from eigenbeat.readers.checks import MAX_UNPACKED_VALUES, check_channel_count, check_complete
+from eigenbeat.readers.checks import MAX_UNPACKED_VALUES, check_channel_count
 from eigenbeat.readers.exported import parquet_holds_results
-from eigenbeat.readers.files import open_binary, read_start
+from eigenbeat.readers.files import open_binary
 from eigenbeat.readers.leads import is_standard, millivolts_per
 from eigenbeat.readers.source import SourceFile
-from eigenbeat.readers.tables.table import HEAD_ROWS, MIN_SIGNAL_ROWS, Table, refuse_long_form
+from eigenbeat.readers.tables.table import HEAD_ROWS, Table, refuse_long_form
 from eigenbeat.readers.text.dialect import parse_clock
 
-_MAX_NPY_HEADER_BYTES = 2**14
 _BATCH_VALUES = 2**20
 _BUFFER_BYTES = 2**16  # for each column; without it, a whole row group is read at once
 _NUMERIC_TYPES = ("int", "uint", "halffloat", "float", "double", "decimal")
 _CLOCK_TYPES = ("timestamp", "duration", "time32", "time64")
-
-
-def open_npy(path: Path) -> Signals:
-    """The longer axis is time."""
-    stated, dtype, offset = _npy_header(read_start(path, _MAX_NPY_HEADER_BYTES))
-    shape, fields = [length for length in stated if length != 1], _numeric_fields(dtype)
-    if not fields or not 1 <= len(shape) <= (1 if dtype.names else 2):
-        raise ReadError(
-            f"it holds an array of shape {stated} and type {dtype.name}; "
-            "save one record a file, as numbers of shape (n_samples, n_leads)"
-        )
-    check_complete("the file", path.stat().st_size, offset + math.prod(shape) * dtype.itemsize)
-    n_columns, n_rows = sorted([*shape, 1][:2])
-    check_channel_count(n_columns)
-
-    def rows(start: int, stop: int) -> Matrix:
-        array = np.load(path, mmap_mode="r").squeeze()  # mapped anew, so that its pages are freed
-        if dtype.names:
-            return np.stack([array[name][start:stop] for name in fields], axis=1, dtype=float)
-        by_time = array.T if len(array) < n_rows else array
-        return np.array(by_time[start:stop], dtype=float).reshape(stop - start, n_columns)
-
-    columns = [parse_heading(name) for name in fields * n_columns]
-    return Table(columns, n_rows if n_columns else 0, rows).signals()
-
-
-def npy_holds_signal(_: SourceFile, start: bytes) -> bool:
-    """Tell a signal from the arrays of labels or beat positions that are saved beside it."""
-    try:
-        shape, dtype, offset = _npy_header(start)
-    except Exception:  # NumPy evaluates the header, and passes on whatever that raises
-        return True
-    if not _numeric_fields(dtype) or max(shape, default=0) < MIN_SIGNAL_ROWS:
-        return False
-    if dtype.kind not in "iu" or len(shape) > 1:
-        return True
-    values = np.frombuffer(start, dtype, (len(start) - offset) // dtype.itemsize, offset)
-    return not (len(values) > 1 and (values[1:] > values[:-1]).all())
-
-
-def _npy_header(start: bytes) -> tuple[tuple[int, ...], np.dtype[Any], int]:
-    """The array's shape and type, and the position of its first value."""
-    file = io.BytesIO(start)
-    is_first_version = npy.read_magic(file) == (1, 0)
-    parse = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-    shape, _, dtype = parse(file)
-    return shape, dtype, file.tell()
-
-
-def _numeric_fields(dtype: np.dtype[Any]) -> list[str]:
-    """Those of a structured array. A plain array of numbers has one field, without a name."""
-    kinds = {name: dtype[name].kind for name in dtype.names or ()} or {"": dtype.kind}
-    return [name for name, kind in kinds.items() if kind in "iuf" and not dtype.hasobject]
 
 
 def open_parquet(path: Path) -> Signals:

@@ -1,0 +1,117 @@
+"""HDF5 files, through h5py. Links and storage that lead to other files are not followed."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eigenbeat.core.errors import ReadError
+from eigenbeat.readers.arrays.isolation import allow, isolated
+from eigenbeat.readers.arrays.variables import SMALL_BYTES, numeric_fields
+from eigenbeat.readers.checks import MAX_WHOLE_FILE_BYTES, check_unpacked_size, import_extra
+from eigenbeat.readers.stored import Array, Key, StoredArray
+from eigenbeat.readers.tables.table import MIN_SIGNAL_ROWS
+
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_CACHE_BYTES = 2**26  # a chunk of a training set holds parts of hundreds of records
+_MAX_TEXTS = 1024  # a longer list names records, not channels
+_ELSEWHERE = "its samples are in other files, which are not followed; save them in this one"
+
+
+def is_hdf5(start: bytes) -> bool:
+    return start.startswith(SIGNATURE)
+
+
+def hdf5_variables(path: Path) -> dict[str, Array]:
+    return isolated(_read_tree, path)
+
+
+def open_file(path: Path) -> Any:
+    """In the child process."""
+    h5py = import_extra("h5py", "lab")
+    allow()
+    return h5py.File(path, "r", locking=False, rdcc_nbytes=_CACHE_BYTES, rdcc_nslots=100_003)
+
+
+def children(group: Any) -> Iterator[tuple[str, Any]]:
+    """What a group itself holds. A soft link repeats a name, and may lead to an external one."""
+    import h5py
+
+    for name in group:
+        allow()
+        if isinstance(group.get(name, getlink=True), h5py.HardLink):
+            yield name, group[name]
+
+
+def numbers_of(dataset: Any) -> Array:
+    """A dataset of numbers, after the checks that it is in the file and within the limits."""
+    if dataset.external or dataset.is_virtual:
+        raise ReadError(_ELSEWHERE)
+    fields = numeric_fields(dataset.dtype) if dataset.dtype.names else []
+    dtype = np.dtype([(name, dataset.dtype[name].str) for name in fields] or dataset.dtype.str)
+    shape, chunk_bytes = dataset.shape, math.prod(dataset.chunks or [0]) * dataset.dtype.itemsize
+    allow(min(dataset.nbytes, MAX_WHOLE_FILE_BYTES) if chunk_bytes else 0)  # to list the chunks
+    if dataset.nbytes > dataset.id.get_storage_size():
+        check_unpacked_size(dataset.nbytes, way_out="save it without compression")
+        check_unpacked_size(chunk_bytes, MAX_WHOLE_FILE_BYTES, "save it in smaller chunks")
+        n_chunks = math.prod(-(-n // k) for n, k in zip(shape, dataset.chunks or (), strict=False))
+        is_written = dataset.chunks and 2 * dataset.id.get_num_chunks() >= n_chunks
+        if not is_written and dataset.nbytes > SMALL_BYTES:
+            raise ReadError("most of an array in it was never written; save it again")
+
+    def read(key: Key) -> NDArray[Any]:
+        lengths = [len(range(n)[k]) for n, k in zip(shape, key, strict=True) if type(k) is slice]
+        # A narrow part of a compressed array may need every chunk.
+        allow(dataset.nbytes if chunk_bytes else math.prod(lengths) * dtype.itemsize)
+        return np.asarray((dataset.fields(fields) if fields else dataset)[key]).astype(dtype)
+
+    if dataset.nbytes <= SMALL_BYTES and max(shape, default=0) < 10 * MIN_SIGNAL_ROWS:
+        return read((slice(None),) * len(shape))
+    return StoredArray(shape, dtype, read)
+
+
+def _read_tree(path: Path) -> dict[str, Array]:
+    import_extra("h5py", "lab")
+    import h5py
+
+    arrays: dict[str, Array] = {}
+    seen, waiting, has_links = set(), [("", open_file(path)["/"])], False
+    while waiting:
+        name, node = waiting.pop()
+        allow()
+        if node in seen:  # hard links may form a cycle
+            continue
+        seen.add(node)
+        below = f"{name}/" if name else ""
+        arrays |= {below + key: value for key, value in _attributes(node)}
+        if isinstance(node, h5py.Group):
+            waiting += [(below + key, child) for key, child in children(node)]
+            has_links |= any(type(node.get(k, getlink=True)) is h5py.ExternalLink for k in node)
+        elif isinstance(node, h5py.Dataset) and node.size:
+            if numeric_fields(node.dtype):
+                arrays[name] = numbers_of(node)
+            elif h5py.check_string_dtype(node.dtype) and node.size <= _MAX_TEXTS:
+                if node.external or node.is_virtual:
+                    raise ReadError(_ELSEWHERE)
+                arrays[name] = _as_text(node[()])
+    if has_links and all(math.prod(array.shape) < MIN_SIGNAL_ROWS for array in arrays.values()):
+        raise ReadError(_ELSEWHERE)
+    return arrays
+
+
+def _attributes(node: Any) -> Iterator[tuple[str, NDArray[Any]]]:
+    for key in node.attrs:
+        with suppress(TypeError):  # a type that NumPy lacks
+            value = np.asarray(node.attrs[key])
+            if 0 < value.size <= _MAX_TEXTS and value.dtype.kind in "iufSUO":
+                yield key, value if value.dtype.kind in "iuf" else _as_text(value)
+
+
+def _as_text(value: object) -> NDArray[np.str_]:
+    cells = np.ravel(np.asarray(value, dtype=object))
+    texts = (c.decode(errors="replace") if isinstance(c, bytes) else str(c) for c in cells)
+    return np.array([text[:200] or " " for text in texts])
