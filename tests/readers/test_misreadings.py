@@ -9,7 +9,7 @@ from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.opening import read
 from eigenbeat.readers.settings import ReadSettings
-from eigenbeat.readers.text import rows
+from eigenbeat.readers.text import file
 from tests.readers.writers import table, write
 
 COUNT = np.arange(600)
@@ -89,7 +89,7 @@ def test_row_of_units_or_missing_first_samples(read_text, signal, head, n_missin
 
 @pytest.mark.parametrize("block_characters", [50, 2**20])
 def test_blank_lines_in_one_column(read_text, signal, caplog, monkeypatch, block_characters):
-    monkeypatch.setattr(rows, "BLOCK_CHARACTERS", block_characters)
+    monkeypatch.setattr(file, "BLOCK_CHARACTERS", block_characters)
     body = table(signal[:, 0])
     for harmless in (f"\nECG\n\n{body}\n\n \n", body.replace("\n", "\n\n"), body.strip()):
         assert read_text(harmless).n_samples == 600

@@ -29,9 +29,13 @@ TWO_LEADS = [
     (exports.bids, {}),
     (exports.listed, {}),
     (exports.packets, {}),
+    (exports.polar, {}),
+    (exports.polar, {"row": "{values},{stamp}"}),
+    (exports.labview, {}),
+    (exports.labview, {"times": False}),
     (exports.plain, {}),
 ]
-OTHERS = [exports.openbci, exports.opensignals, exports.watch, exports.vernier]
+OTHERS = [exports.openbci, exports.opensignals, exports.watch, exports.vernier, exports.arduino]
 ONE_ROW = [exports.fitbit, exports.withings]
 
 
@@ -51,8 +55,10 @@ def test_leads_are_read_and_other_channels_are_not(tmp_path, signal, caplog, exp
 @pytest.mark.slow
 @pytest.mark.parametrize("export", [*dict(TWO_LEADS), *OTHERS, *ONE_ROW])
 def test_damage_gives_an_error_or_a_record(tmp_path, signal, export):
-    name = BIDS_NAME if export is exports.bids else "a.txt"
-    survives_damage(export(tmp_path / name, signal), n_trials=16)
+    path = export(tmp_path / (BIDS_NAME if export is exports.bids else "a.txt"), signal)
+    if export is not exports.bids:  # in a short file, more of the damage falls in the header
+        path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:90]))
+    survives_damage(path, n_trials=16)
 
 
 @pytest.mark.parametrize("labels", [("I",), ("I", "HIS d")])
@@ -148,6 +154,18 @@ def test_bids_without_its_json_is_refused(tmp_path, signal):
     next(tmp_path.glob("*.json")).unlink()
     with pytest.raises(ReadError, match="JSON file that names its columns is missing"):
         read(path, fs=250)
+
+
+def test_arduino_labels_in_each_row(tmp_path, signal):
+    recording = read(exports.arduino(tmp_path / "a.txt", signal))
+    assert (recording.fs, recording.leads) == (250, ("ECG",))
+    assert_array_equal(recording.signal, signal[:, :1])
+
+
+def test_arduino_log_that_begins_with_minutes_of_lead_off(tmp_path, signal):
+    path = write(tmp_path / "a.txt", "!\n" * 70_000 + table(signal[:, 0]))
+    assert_array_equal(read(path, fs=250).signal[70_000:], signal[:, :1])
+    assert len(records_in(tmp_path)) == 1
 
 
 def test_vernier_runs_are_not_simultaneous_leads(tmp_path, signal):

@@ -69,6 +69,13 @@ def test_lost_packet_is_a_gap_wherever_the_time_stands(read_text, rng, stamped):
     assert_allclose(recording.signal[:, 0], values / 1000)
 
 
+def test_empty_row_in_a_packet_keeps_its_place(read_text, signal):
+    signal[100] = np.nan
+    stamps = ["" if k % 73 else t for k, t in enumerate(TIMES)]
+    text = "time_s,I,II\n" + table(stamps, *signal.T).replace("nan", "")
+    assert_array_equal(read_text(text).signal, signal)
+
+
 def test_packets_stamped_on_arrival_have_no_gaps(read_text, rng):
     arrivals = np.arange(73 * 400) / 130 + rng.uniform(0, 0.35, 73 * 400)
     cells = ["" if k % 73 else f"10:{t // 60:02.0f}:{t % 60:06.3f}" for k, t in enumerate(arrivals)]
@@ -112,6 +119,18 @@ def test_times_with_a_unit_in_each_cell(read_text, signal, cell):
     recording = read_text("Time,I,II\n" + table(times, *signal.T))
     assert recording.fs == 250
     assert_array_equal(recording.signal, signal)
+
+
+def test_repeated_heading_is_passed_where_times_go_on(read_text, signal):
+    first, second = (f"time_s,I,II\n{table(TIMES + start, *signal.T)}" for start in (0, 3))
+    assert_array_equal(read_text(first + second).signal[750:], signal)
+    with pytest.raises(ReadError, match="line 602 has a cell"):
+        read_text(f"I,II\n{table(*signal.T)}" * 2, 250)
+
+
+def test_packet_in_each_row_is_not_many_leads(read_text, signal):
+    with pytest.raises(ReadError, match="several samples of one signal"):
+        read_text(table(np.arange(75) * 32, *signal[:, 0].reshape(-1, 8).T), 250)
 
 
 def test_intervals_with_a_unit_are_not_times(read_text, signal, rng):

@@ -8,7 +8,7 @@ import pytest
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.opening import read
 from eigenbeat.readers.settings import ReadSettings
-from eigenbeat.readers.text import rows
+from eigenbeat.readers.text import file
 from tests.readers.writers import write
 
 LEADS = ["I", "II", "III", "aVR", "V1", "V5"]
@@ -76,7 +76,7 @@ def save_somehow(path, rng):
 @pytest.mark.parametrize("seeds", [range(k, k + 60) for k in range(0, 300, 60)], ids=str)
 @pytest.mark.slow
 def test_any_table_reads_back_equal(tmp_path, monkeypatch, seeds):
-    monkeypatch.setattr(rows, "BLOCK_CHARACTERS", 3000)  # both parsers take turns within a file
+    monkeypatch.setattr(file, "BLOCK_CHARACTERS", 3000)  # both parsers take turns within a file
     for seed in seeds:
         path = tmp_path / f"{seed}.txt"
         signal, fs, leads, options = save_somehow(path, np.random.default_rng(seed))

@@ -140,6 +140,35 @@ def packets(path, signal):
     return write(path, "sensor timestamp [ns],I [mV],V1 [mV]\n" + table(stamps, *signal.T))
 
 
+def polar(path, signal, row="{stamp},{values}"):
+    heading = row.format(stamp="time [ns]", values="I [mV],V1 [mV]")
+    rows = [
+        values if k % 73 else row.format(stamp=6 * 10**17 + k * 4_000_000, values=values)
+        for k, values in enumerate(table(*signal.T).splitlines())
+    ]
+    return write(path, table([heading, *rows]))
+
+
+def arduino(path, signal):
+    cells = [
+        [f"{name}:{v}" for v in values] for name, values in (("BPM", PULSE), ("ECG", signal[:, 0]))
+    ]
+    return write(
+        path, table([f"10:00:{t:06.3f} -> {a},{b}" for t, a, b in zip(TIMES, *cells, strict=True)])
+    )
+
+
+def labview(path, signal, times=True):
+    head = (
+        "LabVIEW Measurement\t\nOperator\tJane Doe\n***End_of_Header***\t\n\t\nChannels\t3\t\t\n"
+        "Y_Unit_Label\tmV\tVolts\tmV\t\nX_Dimension\tTime\tTime\tTime\t\n"
+        "Delta_X\t0.004000\t0.004000\t0.004000\t\n***End_of_Header***\t\t\t\n"
+        "X_Value\tI\tPulse\tV1\tComment\n"
+    )
+    columns = TIMES if times else [""] * 600, signal[:, 0], PULSE, signal[:, 1]
+    return write(path, head + table(*columns, delimiter="\t"))
+
+
 def plain(path, signal):
     times = [f"{t:.3f} sec" for t in TIMES]
     return write(path, "Ward 3\nTime;I;V1\ns;mV;mV\n" + table(times, *signal.T, delimiter=";"))

@@ -17,6 +17,7 @@ from eigenbeat.readers.channels import RATE_NAME, Channel, Signals, with_gaps
 from eigenbeat.readers.checks import MIN_FS_HZ, NO_SAMPLES, ONE_ROW_A_SAMPLE, check_channel_count
 from eigenbeat.readers.leads import Kind, is_standard, kind_of, millivolts_per
 from eigenbeat.readers.lookalikes import refuse_list
+from eigenbeat.readers.tables.orientation import is_smooth, refuse_signals_along_rows
 from eigenbeat.readers.tables.timeline import Timeline, fit_timeline
 
 MAX_BYTES_IN_MEMORY = 2**26
@@ -28,9 +29,7 @@ RATE_TOLERANCE = 0.02  # between a stated rate and the time column's
 _TIME_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _UNIX_TIMES_S = (6e8, 4e9)  # the years 1989 to 2096
 _MIN_RAMP_ROWS = 50  # no ECG rises for this long without falling once
-_MIN_BEAT_COLUMNS = 64  # in a table with one beat or record in each row
 _MAX_CHANGES_OF_PERSON = 0.1  # per row; beyond this, the rows are patients
-_MIN_SMOOTHNESS = 0.5  # correlation of neighbouring rows; it is about 0 in a list of patients
 _LONG_FORM = "a column names a lead in each row; save one column for each lead, without that one"
 _CHANNEL = r"(?:lead|channel|chan|ch|kanal|canal)"
 _NUMBERING = re.compile(rf"{_CHANNEL}[\s_]*(?:id|no\.?|nr\.?|number|index|idx)?")
@@ -116,11 +115,8 @@ class Table:
         if len(kept) > 1:
             kept = [k for k in kept if not _is_index_column(self.columns[k], head[:, k])]
         chosen = [self.columns[k] for k in kept]
-        if not any(column.is_lead for column in chosen) and _is_transposed(head[:, kept]):
-            raise ReadError(
-                "each of its rows seems to be a beat or a record of its own; "
-                f"save one record a file, with {ONE_ROW_A_SAMPLE}"
-            )
+        if not any(column.is_lead for column in chosen):
+            refuse_signals_along_rows(head[:, kept])
         # R names columns V1, V2 and so on. A V10, or a time column among them, is no lead.
         named = {k: c.name for k, c in enumerate(self.columns) if c.name not in ("", "index")}
         is_counted = list(named.values()) == [f"V{k + 1}" for k in range(len(named))]
@@ -247,18 +243,3 @@ def _is_index_column(column: Channel, values: Vector) -> bool:
     usual = np.median(steps)
     is_sawtooth = np.mean(abs(steps - usual) < 1e-3 * abs(usual)) > 0.9
     return bool(is_staircase or is_sawtooth)
-
-
-def _is_transposed(head: Matrix) -> bool:
-    """Whether a wide table is smooth from left to right, and not from top to bottom."""
-    if head.shape[1] < _MIN_BEAT_COLUMNS:
-        return False
-    rows, columns = (list(map(is_smooth, part[:_MIN_BEAT_COLUMNS])) for part in (head, head.T))
-    return bool(np.mean(rows) > 0.9 and np.mean(columns) < 0.5)
-
-
-def is_smooth(values: Vector) -> bool:
-    known = values[np.isfinite(values)]
-    if len(known) < 2:
-        return False
-    return bool(np.mean(np.diff(known) ** 2) < 2 * (1 - _MIN_SMOOTHNESS) * np.var(known))

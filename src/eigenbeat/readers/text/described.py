@@ -70,8 +70,7 @@ def read_channels(
     offsets: Sequence[float] | float = 0.0,
 ) -> Signals:
     """Each column that `rows` describes is a channel, of `cell * gain + offset`."""
-    with file.open() as text:
-        table = RowReader(rows).table(text, fs)
+    table = RowReader(rows).table(file.pieces(rows.n_title_lines), fs)
 
     def load(indices: list[int], start: int, stop: int) -> Matrix:
         return np.asarray(table.rows(start, stop) * gains + offsets)[:, indices]

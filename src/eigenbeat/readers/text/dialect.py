@@ -15,7 +15,7 @@ import numpy as np
 
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.channels import seconds_per
-from eigenbeat.readers.tables.table import is_smooth
+from eigenbeat.readers.tables.orientation import is_smooth
 
 COMMENT_MARKS = ("#", "%", "//")
 SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#num!", "#ref!", "#value!")

@@ -3,7 +3,9 @@
 import gzip
 import re
 import zlib
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from copy import copy
 from pathlib import Path
 from typing import TextIO
 
@@ -12,6 +14,7 @@ from eigenbeat.readers.checks import MAX_UNPACKED_BYTES, check_unpacked_size
 from eigenbeat.readers.files import decode, encoding_of, read_start
 
 HEAD_BYTES = 2**17  # the titles must end in the first half of this
+BLOCK_CHARACTERS = 2**20
 GZIP_MARK = b"\x1f\x8b"
 MAX_GZIP_RATIO = 100  # samples as text pack to a tenth at best, and a few bytes repeated to 1/1000
 GZIP_BYTES_AT_ANY_RATIO = 2**26  # so that a flat lead is read
@@ -33,6 +36,21 @@ class TextFile:
             start = _check_gzip(path)
         self._encoding = encoding_of(start)
         self.lines = lines_in(start, is_whole=len(start) < HEAD_BYTES)
+        self._rewrite: Callable[[str], str] = str
+
+    def rewritten(self, rewrite: Callable[[str], str]) -> "TextFile":
+        """The file as `rewrite` changes it, which gets whole lines and must keep their number."""
+        file = copy(self)
+        file.lines, file._rewrite = rewrite("\n".join(self.lines)).split("\n"), rewrite
+        return file
+
+    def pieces(self, n_skipped_lines: int) -> Iterator[str]:
+        """The text after so many lines, in pieces of whole lines."""
+        with self.open() as text:
+            for _ in range(n_skipped_lines):
+                text.readline()
+            while piece := text.read(BLOCK_CHARACTERS) + text.readline(BLOCK_CHARACTERS):
+                yield self._rewrite(piece)
 
     def open(self) -> TextIO:
         if self._is_gzipped:

@@ -18,8 +18,7 @@ def read_table(file: TextFile, layout: Layout) -> Table:
     """A warning says which of two readings was taken, and what to change."""
     layout.refuse_misreadings()
     reader, path = RowReader(layout.row_format), file.path
-    with file.open() as text:
-        table = reader.table(text, layout.titles.fs, layout.titles.unit)
+    table = reader.table(file.pieces(layout.n_title_lines), layout.titles.fs, layout.titles.unit)
     if layout.may_have_thousands():
         how = f"numbers such as 32{layout.dialect.decimal}452 are read as decimals"
         logger.warning("%s: %s; if they are thousands, save them without a separator", path, how)

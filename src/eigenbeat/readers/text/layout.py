@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 from statistics import mode
 
 from eigenbeat.core.errors import ReadError
@@ -74,8 +74,15 @@ class Layout:
 
     @property
     def row_format(self) -> RowFormat:
+        """Rows below a repeated heading are read only if their times show where they belong."""
+        has_times = any(column.is_time for column in self.columns.values())
+        titles = frozenset(
+            filter(_is_filled, self.lines[: self.n_title_lines] if has_times else ())
+        )
         n_named = len(self.titles.columns)
-        return RowFormat(self.dialect, self.n_title_lines, self.columns, self.width, n_named)
+        return RowFormat(
+            self.dialect, self.n_title_lines, self.columns, self.width, n_named, titles
+        )
 
     def is_list(self) -> bool:
         """Whether the rows are sentences, or begin with the name of a record or a patient."""
@@ -160,8 +167,8 @@ class Layout:
     def _first_sample(self, first: int, columns: Sequence[Channel]) -> int:
         """Missing samples may stand above the first row. Below names, dashes may be units."""
         lines, cells = self.lines, self.dialect.cells
-        while first and is_lead_off(lines[first - 1]):
-            first -= 1
+        above = takewhile(lambda k: not _is_filled(lines[k]), reversed(range(first)))
+        first = min((k for k in above if is_lead_off(lines[k])), default=first)
         if not any(column.name for column in columns):
             return first
         if set(cells(lines[first])) == {"-"} and not any(column.unit for column in columns):

@@ -2,8 +2,8 @@
 
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple, TextIO
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,6 @@ from eigenbeat.readers.text.dialect import (
     parse_number,
 )
 
-BLOCK_CHARACTERS = 2**20
 MAX_CLOSING_LINES = 8  # a remark below the table, or a row that was cut off
 ANY_WIDTH = sys.maxsize
 _BLANK_LINE = re.compile(r"^ *\n", re.MULTILINE)
@@ -31,6 +30,7 @@ class RowFormat(NamedTuple):
     """A row has `width` cells, of which `columns` describes those that are read, by position.
 
     Some loggers add cells for a heart rate or a marker now and then, up to `max_width` in all.
+    Some write their titles again whenever they resume.
     """
 
     dialect: Dialect
@@ -38,6 +38,7 @@ class RowFormat(NamedTuple):
     columns: Mapping[int, Channel]
     width: int
     max_width: int
+    repeated_titles: Set[str] = frozenset()
 
 
 class RowReader:
@@ -55,16 +56,11 @@ class RowReader:
         self._faults: list[str] = []
         self.n_blank_lines = 0  # among the samples of a single column
 
-    def table(self, file: TextIO, fs: float | None, unit: str = "") -> Table:
-        for _ in range(self._rows.n_title_lines):
-            file.readline()
-        texts = iter(lambda: file.read(BLOCK_CHARACTERS) + file.readline(BLOCK_CHARACTERS), "")
+    def table(self, texts: Iterable[str], fs: float | None, unit: str = "") -> Table:
         return Table.from_blocks(list(self._rows.columns.values()), self.blocks(texts), fs, unit)
 
     def blocks(self, texts: Iterable[str]) -> Iterator[Matrix]:
         """Parse what follows the titles, given in pieces of whole lines."""
-        columns = self._rows.columns.values()
-        is_timed = len(columns) > 1 and any(c.is_time or c.is_counter for c in columns)
         n_rows = n_closing = 0
         for text in texts:
             is_pending = self._faults or self._n_empty_rows  # what follows decides what those are
@@ -79,16 +75,24 @@ class RowReader:
                 n_closing += len(_BLANK_LINE.findall(text, len(text.rstrip())))
             self._n_lines += text.count("\n")
             n_rows += len(block)
-            yield block[~np.isnan(block).all(axis=1)] if is_timed else block
+            yield self._without_untimed_gaps(block)
         self.n_blank_lines -= n_closing
         if len(self._faults) > n_rows:
             raise ReadError(self._faults[0])
+
+    def _without_untimed_gaps(self, block: Matrix) -> Matrix:
+        """Where all filled rows have a time, the times alone tell how many samples are missing."""
+        axes = [c.is_time or c.is_counter for c in self._rows.columns.values()]
+        if len(axes) == 1 or not any(axes):
+            return block
+        filled = block[~np.isnan(block).all(axis=1)]
+        return filled if np.isfinite(filled[:, axes]).any(axis=1).all() else block
 
     def _parse_cells(self, text: str) -> Matrix:
         rows: list[list[float]] = []
         n_columns = len(self._rows.columns)
         for number, line in enumerate(text.split("\n"), start=self._n_lines + 1):
-            if is_blank(line):
+            if is_blank(line) or line in self._rows.repeated_titles:
                 continue
             cells = self._rows.dialect.split(line)
             if self._rows.width > 1 and is_lead_off(line):

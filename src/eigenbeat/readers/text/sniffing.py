@@ -1,6 +1,5 @@
 """Tell a text file with a signal from notes, indexes and lists, by its first bytes."""
 
-import io
 import re
 from collections.abc import Sequence
 from functools import lru_cache
@@ -25,7 +24,7 @@ from eigenbeat.readers.text.file import (
 from eigenbeat.readers.text.layout import Layout
 from eigenbeat.readers.text.rows import RowReader
 
-_PLAIN = (".csv", ".tsv", ".txt", ".dat", ".asc")
+_PLAIN = (".csv", ".tsv", ".txt", ".dat", ".asc", ".lvm")
 TEXT_EXTENSIONS = (*_PLAIN, *(f"{extension}.gz" for extension in _PLAIN), ".gz")
 _CSV = (".csv", ".tsv", ".csv.gz", ".tsv.gz")
 _NOT_TEXT = {False: "not text, and no header names it", True: "gzipped, and not text; unpack it"}
@@ -71,14 +70,14 @@ def _why_no_table(lines: list[str]) -> str | None:
         layout = Layout(lines)
     except ReadError as error:
         return "text without a table of numbers" if isinstance(error, NoTableError) else None
-    text = "\n".join(lines)
     try:
-        rows = RowReader(layout.row_format)
+        rows, titles = ["\n".join(lines[layout.n_title_lines :])], layout.titles
         is_signal = (
             not layout.is_list()
-            and rows.table(io.StringIO(text), layout.titles.fs, layout.titles.unit).is_signal()
+            and RowReader(layout.row_format).table(rows, titles.fs, titles.unit).is_signal()
         )
     except ReadError:  # prose has faulty rows, too
+        text = "".join(lines)
         is_numeric = sum(map(str.isdigit, text)) > 10 * sum(map(str.isalpha, text))
         is_signal = is_numeric or any(column.is_lead for column in layout.columns.values())
     return None if is_signal else "a list or a short table, and not the samples of a signal"

@@ -42,7 +42,8 @@ _PERSONAL = re.compile(
 _HEADING_KEY = re.compile(r"(?i)^\s*(?:leads|channels|columns|signals|labels|units) ?:=? *(?=\w)")
 _JOINED = re.compile(
     r"""(?i)"[^"]*"|'[^']*'|"""
-    r"""(?:elapsed time|date time|sample #|(?:lead|e[ck]g) (?:[iv]+|av[rlf]|v?\d+)\b|\S+)"""
+    r"""(?:elapsed time|date time|sample #|(?:phone|sensor) timestamp"""
+    r"""|(?:lead|e[ck]g) (?:[iv]+|av[rlf]|v?\d+)\b|\S+)"""
     r"(?: ?[(\[][^)\]]*[)\]])?"
 )
 _ONE_WORD = re.compile(r"[^\W\d_]*(?:[\s_]?\d{0,2}|[\s_](?:raw|signal|data))", re.IGNORECASE)

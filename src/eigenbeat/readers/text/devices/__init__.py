@@ -10,21 +10,27 @@ from typing import Protocol
 from eigenbeat.readers.channels import Signals
 from eigenbeat.readers.text.devices import (
     acqknowledge,
+    arduino,
     bard,
     bids,
     cardiolab,
     fitbit,
     labchart,
+    labview,
     openbci,
     opensignals,
+    polar,
     vernier,
     watch,
     withings,
 )
 from eigenbeat.readers.text.file import TextFile
 
-_HEADER_LINES = 24  # each header shows what it is within these
-_BY_HEADER = (acqknowledge, bard, fitbit, labchart, openbci, opensignals, vernier, watch, withings)
+_HEADER_LINES = 24  # each layout shows what it is within these
+_BY_HEADER = (
+    *(acqknowledge, bard, fitbit, labchart, labview, openbci, opensignals, vernier, withings),
+    *(watch, arduino, polar),  # these have no word of their own, so they come last
+)
 _BY_SIDECAR = (bids, cardiolab)
 
 

@@ -44,7 +44,7 @@ class _Header(NamedTuple):
 
 def recognises(lines: Sequence[str]) -> bool:
     keys = {key[1] for key in map(_KEY.match, lines) if key}
-    return {"Interval", "ChannelTitle"} <= keys
+    return "Interval" in keys and bool(keys & {"ChannelTitle", "Range"})
 
 
 def read(file: TextFile) -> Signals:
@@ -149,7 +149,7 @@ def _parse_header(lines: Sequence[str]) -> _Header:
     if len(intervals) != 1 or not (interval := _QUANTITY.fullmatch(intervals.pop())):
         raise described.damaged_header("does not give one interval for all channels")
     channels = []
-    for k, title in enumerate(cells.get("ChannelTitle", ())):
+    for k, title in enumerate(cells.get("ChannelTitle") or [""] * len(cells.get("Range", ()))):
         unit, span = (("".join(cells.get(key, [])[k : k + 1])) for key in ("UnitName", "Range"))
         in_range = _QUANTITY.fullmatch(span)
         channels.append(Channel(title, unit.strip("*") or (in_range[2] if in_range else "")))
