@@ -154,6 +154,14 @@ def test_bids_without_its_json_is_refused(tmp_path, signal):
     next(tmp_path.glob("*.json")).unlink()
     with pytest.raises(ReadError, match="JSON file that names its columns is missing"):
         read(path, fs=250)
+    assert read(write(path, "I\tII\n" + table(*signal.T, delimiter="\t")), fs=250).n_leads == 2
+
+
+def test_opensignals_keeps_lost_samples_as_a_gap(tmp_path, signal):
+    lines = exports.opensignals(tmp_path / "a.txt", signal).read_text().splitlines()
+    signal[100:110] = np.nan
+    recording = read(write(tmp_path / "a.txt", table(lines[:103] + lines[113:])))
+    assert_allclose(recording.signal, signal[:, :1], atol=1e-4)
 
 
 def test_arduino_labels_in_each_row(tmp_path, signal):

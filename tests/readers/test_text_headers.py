@@ -45,6 +45,25 @@ def test_channels_listed_in_json_beside_the_samples(tmp_path, read_text, signal)
     assert_array_equal(read_text(table(PULSE, signal[:, 0]), 250).signal, signal[:, :1])
 
 
+@pytest.mark.parametrize(
+    ("title", "width"),
+    [
+        ("Sensor: chest strap", 1),
+        ("Label: ECG of Jane", 1),
+        ("Label: Jane ECG", 2),
+        ("Labels: N; V", 2),
+    ],
+)
+def test_remark_is_no_list_of_channels(read_text, signal, title, width):
+    recording = read_text(f"{title}\n{table(*signal.T[:width])}", 250)
+    assert recording.leads == ("ECG1", "ECG2")[:width]
+
+
+def test_unit_that_a_change_of_case_has_split(read_text, signal):
+    recording = read_text(f"i_m_v,II U V\n{table(*signal.T)}", 250)
+    assert_allclose(recording.signal, signal * [1, 1e-3])
+
+
 def test_single_column_that_the_header_calls_another_signal(read_text, signal):
     with pytest.raises(NoEcgError, match="EDA"):
         read_text(f"# Sampling Rate (Hz):= 1000.00\n# Labels:= EDA\n{table(PULSE)}")

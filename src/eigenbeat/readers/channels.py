@@ -19,6 +19,7 @@ _SECONDS_PER = {
     **dict.fromkeys(["h", "hours"], 3600.0),
 }
 _MULTIPLE = re.compile(r"(\d*\.?\d+(?:e-?\d+)?)?\s*(\w+)")
+_SPLIT_VOLTS = re.compile(r"(?<=[\s_(\[])([mMuUµ])[ _][vV]\b")  # "mV" in snake case is "m_v"
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]\s*(?:in )?([^()\[\]]*?)\s*[)\]}]")
 _SUFFIXED = re.compile(r"(.+?)(?:[\s_]in[\s_]|[\s_/,.-]+|(?<=[a-z])(?=Ms$|Sec))([^\s_/,.-]+)")
 _TIME = re.compile(
@@ -81,7 +82,7 @@ class Signals(NamedTuple):
 
 def parse_heading(heading: str, unit: str = "") -> Channel:
     """Split "ECG (mV)", "ecg_uV" or "time/s" into a name and a unit."""
-    heading = heading.strip()
+    heading = _SPLIT_VOLTS.sub(r"\1V", heading.strip())
     if spell(heading) == "V" or _TIME.fullmatch(heading.casefold()):  # "Lead V" is no voltage
         return Channel(heading, unit)
     if is_unit(heading):

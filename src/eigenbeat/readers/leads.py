@@ -63,7 +63,7 @@ _OTHER = _words(
     "abp art bp nbp nibp pap cvp icp lap rap uap press* *pleth* *ppg* bvp puls* spo sao co etco "
     "sp02 oxim* heartrate* hrm rri rrs rrint* nni? interval* ppi herzfrequenz* fr[eé]quen* "
     "frecuencia чсс пульс 心率 心拍* 脈* 脉* rsp edr skt egg bcg sqi stim* photic ttl sync "
-    "resp* breath* flow airflow nasal snor* thor chest abdo? effort eda gsr pcg scg temp* "
+    "resp* breath* flow airflow nasal snor* thor chest abdo? effort eda gs[rc] pcg scg temp* "
     "acc* gyr* mag pos position light sound hr bpm rate rr ibi hrv uc toco fhr battery "
     "status mark* event* trig* annot* label* class* target quality flag* peaks? beats? symbol "
     "onsets? offsets? phase off loff leads?off "

@@ -12,7 +12,7 @@ from itertools import groupby
 from pathlib import Path
 
 from eigenbeat.readers.channels import Channel, is_unit, parse_heading
-from eigenbeat.readers.leads import Kind, is_standard
+from eigenbeat.readers.leads import Kind, is_standard, kind_of
 from eigenbeat.readers.tables.table import Table
 from eigenbeat.readers.text.dialect import bare
 from eigenbeat.readers.text.sidecars import inf_locations, json_locations, read_sidecars
@@ -47,7 +47,7 @@ def with_listed_names(table: Table, titles: Sequence[str], path: Path) -> Table:
     location = path.as_posix()
     sidecars = read_sidecars(json_locations(location) + inf_locations(location))
     lines = _lines_of("\n".join([*titles, *sidecars]))
-    lists = [found for found in _lists_in(lines) if any(map(_is_known, found))]
+    lists = [found for found in _lists_in(lines) if _names_signals(found)]
     for channels in lists:
         for positions in (signals, range(len(table.columns))):
             if len(channels) == len(positions):
@@ -79,7 +79,7 @@ def without_channel_list(titles: Sequence[str]) -> list[str]:
 
 def _key_of(line: str) -> str:
     """What stands before the value, where "Channel 1" and "Channel 2" have one key."""
-    return re.sub(r"\d+", "0", re.split(r"[:=,;\t]|(?<=\d) ", line)[0]).casefold()
+    return re.sub(r"\d+", "0", re.split(r"[:=,;\t]|(?<=\d) ", line)[0]).strip('"').casefold()
 
 
 def _uncommented(line: str) -> str:
@@ -96,7 +96,8 @@ def _lists_in(lines: Sequence[str]) -> Iterator[list[Channel]]:
     """Each reading of the lines as a list of channels."""
     for match in filter(None, map(_LIST.fullmatch, lines)):  # "Channels: ECG, Resp"
         yield _channels(_split(match[1]))
-        yield _channels(match[1].split())
+        if all(map(_is_known, words := _channels(match[1].split()))):
+            yield words
     numbered: dict[int, str] = {}
     for match in filter(None, map(_NUMBERED.fullmatch, lines)):  # "Channel 1: ECG"
         if not _UNIT.fullmatch(match[0]):
@@ -147,6 +148,14 @@ def _renamed(table: Table, channels: dict[int, Channel]) -> Table:
 
 def _is_nameless(column: Channel) -> bool:
     return not column.name or column.measures is Kind.NAMELESS
+
+
+def _names_signals(channels: Sequence[Channel]) -> bool:
+    """As opposed to "Sensor: chest strap", "Label: ECG of Jane Doe" or "Labels: N, V"."""
+    names = [channel.name for channel in channels if channel.name != "V"]
+    if len(channels) == 1:
+        return any(map(_is_signal_name, names))
+    return any(kind_of(name) is Kind.ECG or _OTHER_SIGNAL.search(name) for name in names)
 
 
 def _is_known(channel: Channel) -> bool:

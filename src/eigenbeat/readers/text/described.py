@@ -3,15 +3,14 @@
 import logging
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import mode
 
-import numpy as np
-
-from eigenbeat.core.arrays import Matrix
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.channels import Channel, Signals, seconds_per
 from eigenbeat.readers.checks import NO_SAMPLES, check_channel_count
 from eigenbeat.readers.leads import Kind, spell
+from eigenbeat.readers.tables.table import Table
 from eigenbeat.readers.tables.timeline import roundest
 from eigenbeat.readers.text.dialect import bare, find_dialect, is_blank
 from eigenbeat.readers.text.file import TextFile
@@ -62,20 +61,22 @@ def rows_below(
     return RowFormat(dialect, n_header_lines, dict(enumerate(channels, n_leading)), width, width)
 
 
-def read_channels(
-    file: TextFile,
-    rows: RowFormat,
-    fs: float | None,
-    gains: Sequence[float] | float = 1.0,
-    offsets: Sequence[float] | float = 0.0,
-) -> Signals:
-    """Each column that `rows` describes is a channel, of `cell * gain + offset`."""
-    table = RowReader(rows).table(file.pieces(rows.n_title_lines), fs)
+def read_rows(file: TextFile, rows: RowFormat, fs: float | None) -> Table:
+    return RowReader(rows).table(file.pieces(rows.n_title_lines), fs)
 
-    def load(indices: list[int], start: int, stop: int) -> Matrix:
-        return np.asarray(table.rows(start, stop) * gains + offsets)[:, indices]
 
-    return Signals([c._replace(fs=fs, n_samples=table.n_rows) for c in table.columns], load)
+def calibrated(table: Table, gains: Sequence[float], offsets: Sequence[float] | float = 0) -> Table:
+    return replace(table, rows=lambda start, stop: table.rows(start, stop) * gains + offsets)
+
+
+def as_channels(table: Table) -> Signals:
+    """Each column is a channel, and none is searched for times."""
+    channels = [column._replace(fs=table.fs, n_samples=table.n_rows) for column in table.columns]
+    return Signals(channels, lambda indices, start, stop: table.rows(start, stop)[:, indices])
+
+
+def read_channels(file: TextFile, rows: RowFormat, fs: float | None) -> Signals:
+    return as_channels(read_rows(file, rows, fs))
 
 
 def warn_of_other_length(file: TextFile, signals: Signals, n_stated: int | None) -> None:

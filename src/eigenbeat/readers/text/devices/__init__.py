@@ -1,7 +1,7 @@
 """The layouts of devices and programs, a module for each.
 
 A module has a `NAME` for people, `read(file)`, and either `recognises(lines)`, which knows it by
-a file's first lines, or `describes(path)`, which knows it by a file beside the samples.
+a file's first lines, or `describes(file)`, which knows it by a file beside the samples.
 """
 
 from collections.abc import Sequence
@@ -41,7 +41,7 @@ class Device(Protocol):
 
 
 def device_of(file: TextFile) -> Device | None:
-    beside = (device for device in _BY_SIDECAR if device.describes(file.path))
+    beside = (device for device in _BY_SIDECAR if device.describes(file))
     return device_with_header(file.lines) or next(beside, None)
 
 

@@ -36,7 +36,8 @@ def read(file: TextFile) -> Signals:
     channels = list(map(described.ep_channel, labels, units))
     rows = described.rows_below(file.lines, lines.index("[Data]") + 1, channels)
     gains = [to_float(size) / _COUNTS_IN_RANGE for size, _ in ranges]
-    signals = described.read_channels(file, rows, rates.pop(), gains)
+    counts = described.read_rows(file, rows, rates.pop())
+    signals = described.as_channels(described.calibrated(counts, gains))
     stated = re.search(r"Samples per channel:\W*(\d{1,12})", header)
     described.warn_of_other_length(file, signals, int(stated[1]) if stated else None)
     return signals

@@ -2,7 +2,6 @@
 
 import json
 import re
-from pathlib import Path
 from typing import Any
 
 from eigenbeat.core.errors import ReadError
@@ -18,12 +17,12 @@ _SAYS_ECG = re.compile(r"\be[ck]g\b|electrocardio", re.IGNORECASE)
 _SAYS_PULSE = re.compile(r"\bppg\b|pleth|oxim", re.IGNORECASE)
 
 
-def describes(path: Path) -> bool:
-    """Other tables borrow these two keys."""
-    if _FILE_NAME.fullmatch(path.name):
+def describes(file: TextFile) -> bool:
+    """By its name, if it has no heading, or by the two keys, which other tables borrow too."""
+    if _FILE_NAME.fullmatch(file.path.name) and re.match(r"[-\d]|n/a", file.lines[0]):
         return True
-    texts = read_sidecars(json_locations(path.as_posix()))
-    return any('"Columns"' in text and '"SamplingFrequency"' in text for text in texts)
+    text = "".join(read_sidecars(json_locations(file.path.as_posix())))
+    return '"Columns"' in text and '"SamplingFrequency"' in text
 
 
 def read(file: TextFile) -> Signals:
@@ -52,4 +51,6 @@ def _channel(name: str, about: Any) -> Channel:
         and _SAYS_ECG.search(said)
         and not _SAYS_PULSE.search(said)
     )
+    if not is_ecg and channel.measures is Kind.NAMELESS:
+        return channel
     return channel._replace(kind=Kind.ECG if is_ecg else Kind.OTHER)

@@ -15,8 +15,8 @@ _CHANNEL_LIST = re.compile(r"Channel Number\s+Channel Label")
 _PRESSURE = re.compile(r"press|^(?:P\d|ABP|ART|AO)\b", re.IGNORECASE)
 
 
-def describes(path: Path) -> bool:
-    inf = _inf_of(path)
+def describes(file: TextFile) -> bool:
+    inf = _inf_of(file.path)
     return "Points for Each Channel" in inf or bool(_CHANNEL_LIST.search(inf))
 
 

@@ -30,7 +30,8 @@ def read(file: TextFile) -> Signals:
     except (StopIteration, ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
         raise described.damaged_header("is not the JSON that OpenSignals writes") from None
     rows = described.rows_below(file.lines, k + 1, channels)
-    return described.read_channels(file, rows, fs, gains, offsets)
+    counts = described.read_rows(file, rows, fs)
+    return described.calibrated(counts, gains, offsets).signals()  # "nSeq" shows lost samples
 
 
 def columns_of(device: Mapping[str, Any]) -> list[tuple[Channel, float, float]]:
