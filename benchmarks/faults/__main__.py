@@ -9,6 +9,7 @@ import argparse
 import logging
 import os
 import random
+import signal
 import sys
 from collections import Counter
 from collections.abc import Iterator
@@ -46,6 +47,7 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     logging.getLogger("eigenbeat").setLevel(logging.ERROR)  # stale rows are to be expected here
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the disk is unmounted
     done: list[tuple[str, Trial]] = []
     with TemporaryDirectory() as scratch:
         folder = Path(scratch).resolve()
@@ -58,7 +60,7 @@ def main() -> int:
             for number, stage, trial in _trials(folder, arguments.trials, arguments.seed):
                 done.append((stage, trial))
                 verdict = trial.problem or ("passed" if trial.struck else "missed, and passed")
-                what = f"{stage}, {trial.victim} {trial.company}, {trial.phase or 'any phase'}"
+                what = f"{stage}, {trial.victim} {trial.company}, {trial.phase or 'after its end'}"
                 print(f"{number + 1}: {what}: {verdict}", file=sys.stderr, flush=True)
     _print_results(done)
     return any(trial.problem for _, trial in done)
@@ -107,7 +109,7 @@ def _print_results(done: list[tuple[str, Trial]]) -> None:
     groups = {
         "Run": [stage for stage, _ in counted],
         "Killed": [f"{trial.victim} {trial.company}" for _, trial in counted],
-        "While": [trial.phase or "not known: the coordinator was held" for _, trial in counted],
+        "While": [trial.phase for _, trial in counted],
     }
     for title, names in groups.items():
         failed = Counter(n for n, (_, t) in zip(names, counted, strict=True) if t.problem)

@@ -112,7 +112,7 @@ class Trial:
             return run.process.pid
         if held.pid != run.process.pid:
             return held.pid
-        self.phase = ""  # that of the coordinator says nothing of the worker
+        self.phase = "idle or busy (a worker, at a moment of the coordinator's)"
         return self.rng.choice(held.workers) if held.workers else None
 
     def _start_second_writer(self) -> tuple[bool, Run]:
