@@ -110,8 +110,9 @@ def _rhythm_groups(groups: list[_Group], path: Path) -> list[_Group]:
     recorded = [group for group in groups if not group.is_derived] or groups
     distinct: dict[object, _Group] = {}
     for group in recorded:
-        distinct.setdefault((group.span, group.leads), group)
-    if len(distinct) < len(recorded) and recorded[0].leads:
+        names = frozenset(strip.channel.name for strip in group.strips)
+        distinct.setdefault((group.span, names), group)
+    if len(distinct) < len(recorded):
         logger.warning("%s: it holds several strips for one time, and the first is read", path)
     held = frozenset().union(*(group.leads for group in recorded))
     if any(group.leads - held for group in groups if group.duration_s >= MIN_STRIP_S):
