@@ -24,6 +24,7 @@ _ROUGH, _SMOOTH = 0.1, 0.9
 # The largest steps over the usual ones: 1.4 in a sine, and 3.8 in Gaussian noise.
 _UNEVEN, _SHARP = 2.5, 4.5
 _MAX_RATE_STEP_BPM = 2  # in two rows of a monitor's averaged readings
+_MID_8_BITS = (110, 146)
 _BEAT_ROWS = (20, 300)  # between QRS complexes, from 300 a minute at 100 Hz
 _MIN_RECURRENCE = 0.55  # the RR intervals of arrhythmic records reach 0.5 by chance
 
@@ -70,15 +71,17 @@ def kind_of_list(values: Vector) -> str | None:
 def _is_sampled(values: Vector, kind: str) -> bool:
     """Whether these are a converter's counts, which may lie in the same range as a list."""
     steps, (usual, large) = np.diff(values), _step_sizes(values)
-    if kind == HEART_RATES and large <= _MAX_RATE_STEP_BPM:
+    # An averaged heart rate has wide spikes too, but seldom lies where an 8-bit ECG does.
+    may_be_counts = kind == RR_INTERVALS or _MID_8_BITS[0] < np.median(values) < _MID_8_BITS[1]
+    is_gradual = large <= _MAX_RATE_STEP_BPM and (not may_be_counts or 10 * large <= np.ptp(values))
+    if kind == HEART_RATES and is_gradual:
         return False
     if _correlation(steps) > _SMOOTH or _is_hum(steps):
         return True
     # Means of several rows have less noise, and bring any rate near to 100 or 200 Hz.
     coarse = [values[: len(values) // n * n].reshape(-1, n).mean(axis=1) for n in (1, 2, 4, 8)]
     long = [means for means in coarse if len(means) >= _BEAT_ROWS[1]]
-    # An averaged heart rate has wide spikes too.
-    if kind == RR_INTERVALS and any(map(_has_wide_spikes, [values, *long[1:]])):
+    if may_be_counts and any(map(_has_wide_spikes, [values, *long[1:]])):
         return True
     return large > _UNEVEN * usual and any(map(_has_recurring_spikes, long))
 
