@@ -5,6 +5,7 @@ from typing import Any
 
 from eigenbeat.core.text import counted
 from eigenbeat.ecg.subspaces.fitting import PopulationSums
+from eigenbeat.readers.account import log_passed_over
 from eigenbeat.runtime.artifacts import publish
 from eigenbeat.runtime.batch import READ, Batch, Works
 from eigenbeat.runtime.executors import Executor, executor
@@ -47,7 +48,8 @@ def fit(
     chosen = Settings().with_values(settings)
     files, name = model_destination(out)
     load_model(chosen.run.model)
-    records = discover(unwalked(sources), chosen.read, None).records
+    records, account = discover(unwalked(sources), chosen.read, None)
+    log_passed_over(account)
     with tracked_flow(files, "fit", sources, chosen, records) as run:
         with executor(workers, scheduler) as pool:
             sums, works = _sum_all(plan_fit(records, chosen), pool)

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from matplotlib.figure import Figure
 
+from eigenbeat.readers.account import log_passed_over
 from eigenbeat.runtime.artifacts import publish
 from eigenbeat.runtime.flow_decorator import flow
 from eigenbeat.runtime.flow_runs import tracked_flow
@@ -40,7 +41,10 @@ def study(
         scale: Multiplies the number of trials.
     """
     chosen, files, prefix = Settings().with_values(settings), Files(out), name.replace("-", "_")
-    records = discover(unwalked(sources), chosen.read, files.location).records if sources else []
+    records, account = (
+        discover(unwalked(sources), chosen.read, files.location) if sources else ([], [])
+    )
+    log_passed_over(account)
     with locked(files), tracked_flow(files, f"study {name}", sources, chosen, records) as run:
         run.log_parameters({"seed": seed, "scale": scale})
         run.log_dataset(data_fingerprint(records) if records else digest([name, seed, scale]))

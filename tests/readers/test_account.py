@@ -108,9 +108,9 @@ def test_pipes_and_sockets_are_never_opened(ward, monkeypatch):
         rows = account(ward, *sources)
         assert "pipe" in rows["live.edf"].reason
         assert "socket" in rows["monitor.csv"].reason
-    with pytest.raises(UsageError, match="pipe"):
+    with pytest.raises(UsageError, match="a pipe, socket"):
         names_in(ward / "live.edf")
-    with pytest.raises(ReadError, match="pipe"):
+    with pytest.raises(ReadError, match="a pipe, socket"):
         read(ward / "live.edf")
 
 
@@ -157,9 +157,10 @@ def test_a_named_table_that_opens_as_an_ecg_is_read_among_others(ward, signal):
 def test_a_source_without_records_says_what_it_holds(tmp_path):
     for name in ("a.mwf", "b.mwf"):
         write(tmp_path / name, "\0")
+    write(tmp_path / "results" / "eigenbeat.json", "{}")
     with pytest.raises(UsageError, match=r"a\.mwf and 1 more: a file in MFER"):
         names_in(tmp_path)
-    assert len(account(tmp_path, needs_records=False)) == 2
+    assert len(account(tmp_path, needs_records=False)) == 3
 
 
 @pytest.mark.parametrize("name", ["x", "x.dat", "x.txt", "x.dcm", "x.zip", "1.2.840.7", "X.EDF"])

@@ -3,6 +3,7 @@
 import gc
 import gzip
 import json
+import shutil
 import struct
 import tempfile
 import zipfile
@@ -89,6 +90,14 @@ def test_account_of_an_archive(zipped):
     pack(zipped.with_name("letter.docx"), {"[Content_Types].xml": "<a/>"})
     more = reasons(account(zipped.parent)).keys() - rows.keys()
     assert more == {"papers.zip", "papers.zip/a.pdf", "letter.docx"}
+
+
+def test_an_archive_beside_its_unpacked_files_gets_a_warning(zipped, caplog):
+    account(zipped.parent)
+    assert not caplog.records
+    shutil.unpack_archive(zipped, zipped.with_suffix(""))
+    assert sum(row.role == "record" for row in account(zipped.parent).values()) == 6
+    assert caplog.text.count("count twice") == 1
 
 
 def test_sources_within_an_archive(zipped):

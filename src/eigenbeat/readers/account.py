@@ -1,18 +1,22 @@
 """Account for every file of some sources: a record, a part of one, or passed over."""
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from posixpath import basename
 
+from eigenbeat.core.text import counted, listed
 from eigenbeat.readers.contents import ANNOTATIONS
 from eigenbeat.readers.exported import is_exported_table
 from eigenbeat.readers.formats import stem_of
-from eigenbeat.readers.locations import printable
+from eigenbeat.readers.locations import parent, printable
 from eigenbeat.readers.search import Search, Source
 from eigenbeat.readers.source import FoundFile, SourceFile, SourceRecord
 
 ARCHIVE = "zip archive"
 EXPORTED_TABLE = "a table of results that Eigenbeat exported"
 _UNUSED_LABELS = "annotations that are not used; to score against them, set read.beat_annotator"
+
+logger = logging.getLogger("eigenbeat")
 
 
 def account_for(
@@ -46,9 +50,33 @@ def account_for(
                 rows[file.location] = _other_row(database, file, search)
     roots |= {database: root for root, database in databases.items()}
     return [
-        row._replace(location=printable(location), root=printable(roots[row.database]))
+        FoundFile(row.database, printable(location), *row[2:-1], printable(roots[row.database]))
         for location, row in sorted(rows.items())
     ]
+
+
+def log_passed_over(files: Sequence[FoundFile]) -> None:
+    """For the commands that store no account."""
+    if names := [basename(file.location) for file in files if file.role == "passed_over"]:
+        what = f"{counted(len(names), 'file')} ({listed(names)})"
+        logger.info("Passed over %s; `eigenbeat inspect` says why", what)
+
+
+def warn_of_unpacked_archives(records: Sequence[SourceRecord]) -> None:
+    """A download is often kept beside its files. Only reading both could prove them the same."""
+    mains = [record.files[0] for record in records if record.files]
+    sizes = {file.location: file.size for file in mains}
+    twice = set()
+    for file in mains:
+        if file.archive:
+            archive = file.archive.location
+            beside = (parent(archive), stem_of(archive))
+            path = file.location.removeprefix(archive)
+            if any(sizes.get(folder + path) == file.size for folder in beside):
+                twice.add(archive)
+    for archive in sorted(twice):
+        cause = "its records seem to lie unpacked beside it too, and so count twice"
+        logger.warning("%s: %s; move one of the two", archive, cause)
 
 
 def _record_row(record: SourceRecord, search: Search) -> FoundFile:

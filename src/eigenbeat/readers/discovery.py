@@ -7,10 +7,10 @@ from contextlib import suppress
 from posixpath import basename
 
 from eigenbeat.core.errors import ReadError, UsageError
-from eigenbeat.readers.account import EXPORTED_TABLE, account_for
+from eigenbeat.readers.account import EXPORTED_TABLE, account_for, warn_of_unpacked_archives
 from eigenbeat.readers.formats import EXTENSIONS
 from eigenbeat.readers.labels import find_label_files
-from eigenbeat.readers.listing import RESULTS
+from eigenbeat.readers.listing import NOT_A_FILE, RESULTS, is_special
 from eigenbeat.readers.locations import absolute, parent
 from eigenbeat.readers.naming import name_databases, name_records
 from eigenbeat.readers.remote import is_remote, remote_exists
@@ -39,6 +39,7 @@ def survey(
     search = Search(exclude and absolute(os.fspath(exclude)), settings)
     found = _resolve(search, sources, settings, needs_records)
     records, databases = _records(search, found, settings)
+    warn_of_unpacked_archives(records)
     return Survey(records, account_for(records, found, databases, search))
 
 
@@ -58,10 +59,9 @@ def find_record(path: str, settings: ReadSettings | None = None) -> SourceRecord
     search, target = Search(settings=settings), absolute(path)
     try:
         if not (location := search.record_at(target)):
-            is_folder = search.is_folder(target)
-            raise ReadError(
-                "a folder; name one record in it" if is_folder else "no such record or file"
-            )
+            if search.is_folder(target):
+                raise ReadError("a folder; name one record in it")
+            raise ReadError(NOT_A_FILE if is_special(target) else "no such record or file")
         if search.may_hold_many(location):
             location = _only_record_in(location, search)
         own_files, n_values = search.files_of(location)
@@ -141,18 +141,17 @@ def _is_other_file(location: str, source: Source, search: Search, settings: Read
 def _refuse_empty(name: str, source: Source, search: Search, has_records: bool) -> None:
     """Results may lie among the sources of a run that has records."""
     passed = [row for row in account_for([], [source], {}, search) if row.reason]
-    if any(row.reason in (EXPORTED_TABLE, RESULTS) for row in passed):
+    is_results = source.left_out.get(source.root) == RESULTS
+    if is_results or any(row.reason == EXPORTED_TABLE for row in passed):
         if has_records:
             return
         raise UsageError(f"{name}: exported results, not ECG records; name the records")
     examples = {row.reason: basename(row.location) for row in reversed(passed)}
     commonest = Counter(row.reason for row in passed).most_common(_REASONS_IN_MESSAGE)
+    lines = [f"\n  {examples[why]}{f' and {n - 1} more' * (n > 1)}: {why}" for why, n in commonest]
     raise UsageError(
         f"{name}: no ECG records here; looked for a {INDEX} file and for signals in files such as "
-        f"{', '.join(EXTENSIONS)}"
-        + "".join(
-            f"\n  {examples[why]}{f' and {n - 1} more' * (n > 1)}: {why}" for why, n in commonest
-        )
+        f"{', '.join(EXTENSIONS)}{''.join(lines)}"
     )
 
 

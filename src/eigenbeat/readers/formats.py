@@ -116,7 +116,7 @@ FORMATS = (
     # Arrays, and the formats of laboratories
     Format("Parquet", (".parquet",), open_parquet, why_no_record=_unless(parquet_holds_signal)),
     _of_arrays("NumPy", ".npy", numpy_files.npy_variables, numpy_files.is_npy),
-    _of_arrays("NumPy archive", ".npz", numpy_files.npz_variables, None),
+    _of_arrays("NumPy archive", ".npz", numpy_files.npz_variables, numpy_files.is_npz),
     _of_arrays("MATLAB", ".mat", matlab.matlab_variables, matlab.is_matlab),
     _of_arrays("HDF5", ".h5 .hdf5 .hdf", hdf5.hdf5_variables, hdf5.is_hdf5),
     Format("BIOPAC AcqKnowledge", (".acq",), acq.open_acq, recognises=acq.is_acq),

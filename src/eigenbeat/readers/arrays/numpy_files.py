@@ -31,6 +31,12 @@ class _Header(NamedTuple):
     offset: int  # of the first value
 
 
+def is_npz(start: bytes) -> bool:
+    """A zip archive whose first file is an array."""
+    name_end = 30 + int.from_bytes(start[26:28], "little")
+    return start.startswith(b"PK\3\4") and start[30:name_end].endswith(b".npy")
+
+
 def is_npy(start: bytes) -> bool:
     return start.startswith(b"\x93NUMPY")
 
