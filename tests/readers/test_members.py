@@ -53,8 +53,8 @@ def test_reading_an_array_asks_for_one_record_and_the_rate(tmp_path, strips):
 def test_records_are_gone_when_their_array_shrinks(tmp_path, strips):
     np.save(path := tmp_path / "train.npy", strips)
     locations = [record.location for record in discover([str(path)], AT_100_HZ)]
-    np.save(path, strips[:20])
-    assert list(map(still_exists, locations)) == [True] * 20 + [False] * 10
+    np.save(path, strips[:8])
+    assert list(map(still_exists, locations)) == [True] * 8 + [False] * 22
     assert not still_exists(str(path))  # an earlier release stored it as one failed record
     path.write_bytes(path.read_bytes()[:40])
     assert all(map(still_exists, locations))
@@ -66,7 +66,7 @@ def test_an_array_in_an_archive(tmp_path, strips):
     np.save(tmp_path / "train.npy", strips)
     path = pack(tmp_path / "in" / "x.zip", {"train.npy": (tmp_path / "train.npy").read_bytes()})
     record = discover([str(path)], AT_100_HZ)[17]
-    assert record.name == "x.zip/train.npy/17"
+    assert record.name == "x.zip/train.npy/00017"
     assert still_exists(record.location)
     assert_allclose(read(record.location, fs=100).signal, strips[17].T)
     shutil.rmtree(path.parent)

@@ -15,6 +15,7 @@ from eigenbeat.readers.formats import EXTENSIONS, FORMATS, SNIFF_BYTES, WFDB, ex
 from eigenbeat.readers.labels import USUAL_ANNOTATORS
 from eigenbeat.readers.listing import Listing
 from eigenbeat.readers.locations import below, parent
+from eigenbeat.readers.members import member_named
 from eigenbeat.readers.placeholders import placeholder
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceFile
@@ -137,7 +138,8 @@ class RecordFiles(Listing):
             if contents.is_archive:
                 self.enter(above)
                 return self.record_at(location)
-            if (member := location.removeprefix(f"{above.location}/")) in contents.members:
+            if member := member_named(location[len(above.location) + 1 :], contents.members):
+                location = f"{above.location}/{member}"
                 self.members[location] = above, member
                 return location
         return None
