@@ -5,6 +5,8 @@ import re
 from collections.abc import Sequence
 from itertools import accumulate
 
+from eigenbeat.core.credentials import without_credentials
+
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -31,8 +33,8 @@ def plain(text: str) -> str:
 
 
 def one_line(text: str, longest: int) -> str:
-    """Safe to print, with no line break, and cut to `longest` characters."""
-    line = " ".join(plain(text).split())
+    """Safe to print, with no line break or credentials, and cut to `longest` characters."""
+    line = " ".join(plain(without_credentials(text)).split())
     return line if len(line) <= longest else f"{line[: longest - 3]}..."
 
 

@@ -18,7 +18,6 @@ from prefect.artifacts import (
 )
 from prefect.runtime import deployment
 
-from eigenbeat.core.credentials import without_credentials
 from eigenbeat.core.text import one_line
 
 if TYPE_CHECKING:
@@ -47,7 +46,7 @@ class ProgressBar:
             return
         percent = 100.0 if is_last else 100 * self._n_done / self._n_records
         count = f"{self._n_done:,} of {self._n_records:,}" if self._n_records else "all up to date"
-        text = as_text(f"{self._label}: {count}")
+        text = _as_text(f"{self._label}: {count}")
         try:
             if self._id:
                 update_progress_artifact(self._id, percent, text)
@@ -65,7 +64,8 @@ def announce(summary: "RunSummary") -> None:
     lines = [*summary.sentences(), headline, *summary.score_sentences()]
     lines += summary.problems[:_PROBLEMS_LISTED]
     publish("eigenbeat-summary", [*lines, f"Results: {summary.out}"])
-    cells = [{k: as_text(v, _LONGEST_CELL) for k, v in row._asdict().items()} for row in rows]
+    # Prefect shows a table's cells as they are, and not as Markdown.
+    cells = [{k: one_line(v, _LONGEST_CELL) for k, v in row._asdict().items()} for row in rows]
     try:
         if cells:
             create_table_artifact(cells, "eigenbeat-changes", headline)
@@ -85,17 +85,17 @@ def publish(key: str, lines: Iterable[str]) -> None:
 
 
 def print_with_time(lines: Iterable[str]) -> None:
-    texts = (one_line(without_credentials(line), _LONGEST_LINE) for line in lines)
+    texts = (one_line(line, _LONGEST_LINE) for line in lines)
     print(time.strftime("%Y-%m-%d %H:%M:%S"), *texts, sep="\n  ", flush=True)
 
 
 def as_markdown(lines: Iterable[str]) -> str:
     """A list."""
-    return "\n".join(f"- {as_text(line)}" for line in lines)
+    return "\n".join(f"- {_as_text(line)}" for line in lines)
 
 
-def as_text(line: str, longest: int = _LONGEST_LINE) -> str:
+def _as_text(line: str) -> str:
     """Markdown that shows the line as it is, whatever a record's name holds."""
     signs = r"[^\w\s,.;:()%/-]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.|^-"
-    text = one_line(without_credentials(line), longest)
+    text = one_line(line, _LONGEST_LINE)
     return re.sub(signs, lambda sign: f"&#{ord(sign[0])};", text)

@@ -11,7 +11,6 @@ from eigenbeat.ecg.classification.tables import BURDEN, EPISODES
 from eigenbeat.ecg.scoring.targets import name_of_kind
 from eigenbeat.runtime.planning import Plan
 from eigenbeat.store.files import Files
-from eigenbeat.store.fingerprints import UNKNOWN
 from eigenbeat.store.parts import RecordId, list_parts, read_as_written
 from eigenbeat.store.tables import RECORDS, RecordNote
 
@@ -92,7 +91,8 @@ class Baseline:
         stored: dict[RecordId, _Stored] = {}
         for record, row in self._rows(RECORDS, ["error"]):
             note = RecordNote(**row["note"])
-            stored[record] = _Stored(note.signal, note.labels, note.status, row["error"] or "")
+            error = (row["error"] or "").removeprefix(f"{note.location}: ")
+            stored[record] = _Stored(note.signal, note.labels, note.status, error)
         for record, row in self._rows(EPISODES, ["kind"]):
             if record in stored:
                 stored[record].findings[row["kind"]] += 1
@@ -120,10 +120,10 @@ def _change(old: _Stored | None, new: _Stored) -> tuple[str, str] | None:
         return "failed", f"{'as before' if old and old.has_failed else 'newly'}: {new.error}"
     if old is None:
         return "new", f"skipped: {new.error}" if new.error else ""
-    if old.signal not in (new.signal, UNKNOWN.signal) and not old.has_failed:
-        return "changed", "its signal"
     if old.has_failed:
         return "changed", "no longer fails"
+    if old.signal != new.signal:
+        return "changed", "its signal"
     return ("changed", "its labels") if old.labels != new.labels else None
 
 

@@ -33,13 +33,13 @@ class Message(NamedTuple):
 
     @property
     def subject(self) -> str:
-        return _safe(f"Eigenbeat: {self.headline}", _LONGEST_SUBJECT)
+        return one_line(f"Eigenbeat: {self.headline}", _LONGEST_SUBJECT)
 
     @property
     def body(self) -> str:
         """No line begins with a user's text, which `mail` could take for an escape of its own."""
-        causes = shortlist([_safe(cause, _LONGEST_LINE) for cause in self.causes], _LONGEST_BODY)
-        results = f"Results: {_safe(self.out, _LONGEST_LINE)}"
+        causes = shortlist([one_line(cause, _LONGEST_LINE) for cause in self.causes], _LONGEST_BODY)
+        results = f"Results: {one_line(self.out, _LONGEST_LINE)}"
         return "\n".join([self.subject, *(f"- {cause}" for cause in causes), results, ""])
 
 
@@ -152,7 +152,3 @@ def _by_block(message: Message, settings: NotifySettings) -> bool:
 
 def _too_slow(settings: NotifySettings) -> EigenbeatError:
     return EigenbeatError(f"it took more than {settings.timeout_s:g} s; see notify.timeout_s")
-
-
-def _safe(text: str, longest: int) -> str:
-    return one_line(without_credentials(text), longest)
