@@ -130,6 +130,12 @@ def test_lead_off_marks_are_missing_samples(read_text, signal, head, row, off, m
     assert_array_equal(read_text(head + table(lines), 250).signal[:, 0], counts)
 
 
+def test_column_whose_lead_is_mostly_off_is_kept(read_text, signal):
+    cells = [*signal[:200, 0], *["!"] * 400]
+    signal[200:] = np.nan
+    assert_array_equal(read_text(table(TIMES, cells)).signal, signal[:, :1])
+
+
 @pytest.mark.parametrize("cell", ["{s:.3f} sec", "{ms}ms", '"{comma} s"'])
 def test_times_with_a_unit_in_each_cell(read_text, signal, cell):
     times = [

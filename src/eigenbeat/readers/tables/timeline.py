@@ -45,7 +45,7 @@ def roundest(value: float, uncertainty: float) -> float:
 
 def fit_timeline(read: Callable[[int, int], Vector], n_rows: int, is_clock: bool) -> Timeline:
     """`read(start, stop)` gives the times of those rows, or NaN. A clock may pass midnight."""
-    blocks = []  # the gaps of each, and a subset of its rows with their times
+    blocks: list[tuple[Indices, Vector, Indices, Vector]] = []  # some rows, their times, the gaps
     elapsed, spacing = 0.0, None
     for rows, times in _timed_rows(read, n_rows):
         steps, spans = np.diff(times), np.diff(rows)

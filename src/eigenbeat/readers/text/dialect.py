@@ -134,6 +134,8 @@ class Dialect(NamedTuple):
         return [classify(cell, self.decimal) for cell in self.split(line)]
 
     def usual_kind(self, column: Sequence[str]) -> Cell:
+        if {cell.strip(PADDING) for cell in column} == {"!"}:  # its lead is off in all these rows
+            return Cell.NUMBER
         cells = ("0" if _ODD_NUMBER.fullmatch(cell.strip(PADDING)) else cell for cell in column)
         kinds = [kind for cell in cells if (kind := classify(cell, self.decimal)) != Cell.MISSING]
         kind = mode(kinds) if kinds else Cell.MISSING

@@ -180,6 +180,8 @@ class Layout:
 
 
 def _is_filled(line: str) -> bool:
+    if line.lstrip(" -")[:1].isdigit():  # nearly all lines
+        return True
     return bool(bare(line)) and not is_blank(line) and not is_lead_off(line)
 
 

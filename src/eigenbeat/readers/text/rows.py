@@ -83,7 +83,7 @@ class RowReader:
     def _without_untimed_gaps(self, block: Matrix) -> Matrix:
         """Where all filled rows have a time, the times alone tell how many samples are missing."""
         axes = [c.is_time or c.is_counter for c in self._rows.columns.values()]
-        if len(axes) == 1 or not any(axes):
+        if len(axes) == 1 or not any(axes) or not np.isnan(block).any():
             return block
         filled = block[~np.isnan(block).all(axis=1)]
         return filled if np.isfinite(filled[:, axes]).any(axis=1).all() else block

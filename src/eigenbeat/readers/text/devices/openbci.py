@@ -66,7 +66,7 @@ def _warn_of_lost_rows(file: TextFile, signals: Signals) -> None:
     for start in range(1, n_rows, _ROWS_AT_ONCE):
         counter = signals.load([0], start - 1, min(start + _ROWS_AT_ONCE, n_rows))[:, 0]
         steps = np.diff(counter)
-        n_skips += np.count_nonzero(steps > max(float(np.median(steps)), 1))
+        n_skips += int(np.sum(steps > max(float(np.median(steps)), 1)))
     if n_skips:
         cause = f"its sample index skips ({n_skips} times), so packets were lost"
         logger.warning("%s: %s; the rows are read as if none were", file.path, cause)
