@@ -59,10 +59,6 @@ def why_no_signal(file: SourceFile, start: bytes) -> str | None:
     return _why_no_table(lines_in(start, is_whole=len(start) >= size))
 
 
-def text_holds_signal(file: SourceFile, start: bytes) -> bool:
-    return why_no_signal(file, start) is None
-
-
 def _why_no_table(lines: list[str]) -> str | None:
     try:
         if device_with_header(lines):
