@@ -181,3 +181,9 @@ def test_files_fail_with_the_install_command_without_their_library(tmp_path, cou
     for record in records:
         with pytest.raises(ReadError, match=r"pip install '.\[lab\]'"):
             open_record(record, ReadSettings())
+
+
+def test_a_warning_names_the_workbook(tmp_path, signal, caplog):
+    path = write_workbook(tmp_path / "a.xlsx", Data=[[0], *signal[:50, :1].tolist()])
+    read(path, fs=250)
+    assert f"{path}: line 1 is read as the first sample" in caplog.text

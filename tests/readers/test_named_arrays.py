@@ -288,3 +288,28 @@ def test_damage(tmp_path, signal, name):
 def test_damage_to_npy(tmp_path, signal):
     np.save(tmp_path / "a.npy", signal)
     survives_damage(tmp_path / "a.npy", fs=250, n_trials=30)
+
+
+def test_twelve_leads_are_named_only_if_their_order_is_borne_out(tmp_path, rng):
+    leads = beats(rng, 12)
+    first, second = leads[:, 0], np.roll(leads[:, 1], 3)
+    limbs = [second, second - first, -(first + second) / 2, first - second / 2, second - first / 2]
+    leads[:, 1:6] = np.column_stack(limbs)
+    assert read(written(tmp_path, "v5.mat", ECG={"data": leads.T}), fs=500).leads[3] == "aVR"
+    swapped = leads[:, [0, 1, 2, 4, 5, 3, *range(6, 12)]]
+    assert read(written(tmp_path, "plain.h5", tracings=swapped), fs=400).leads[3] == "ECG4"
+
+
+@pytest.mark.parametrize("title", ["ECG of Jane Doe", "Patient Jane Doe", "Jane Doe"])
+def test_a_title_names_no_channel(tmp_path, signal, title):
+    recording = read(written(tmp_path, "stored.npz", data=signal[:, 0], title=title, fs=250))
+    assert recording.leads in (("ECG",), ("data",))
+
+
+@pytest.mark.parametrize("name", ["stored.npz", "packed.npz"])
+def test_large_arrays_in_npz_are_read_by_windows(tmp_path, rng, monkeypatch, name):
+    monkeypatch.setattr(numpy_files, "_MAX_BYTES_AT_ONCE", 1000)
+    monkeypatch.setattr(numpy_files, "BLOCK_BYTES", 1000)
+    signal = beats(rng, 2)
+    path = written(tmp_path, name, ecg=np.asfortranarray(signal), fs=250)
+    assert_array_equal(in_pieces(read(path), rng), signal)

@@ -12,12 +12,18 @@ from numpy.typing import NDArray
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.arrays.isolation import allow, isolated
 from eigenbeat.readers.arrays.variables import SMALL_BYTES, numeric_fields
-from eigenbeat.readers.checks import MAX_WHOLE_FILE_BYTES, check_unpacked_size, import_extra
+from eigenbeat.readers.checks import (
+    MAX_UNPACKED_BYTES,
+    MAX_WHOLE_FILE_BYTES,
+    check_unpacked_size,
+    import_extra,
+)
 from eigenbeat.readers.stored import Array, Key, StoredArray
 from eigenbeat.readers.tables.table import MIN_SIGNAL_ROWS
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CACHE_BYTES = 2**26  # a chunk of a training set holds parts of hundreds of records
+_BYTES_PER_CHUNK = 2**12  # the library's memory and time for a chunk, even one of a single row
 _MAX_TEXTS = 1024  # a longer list names records, not channels
 _ELSEWHERE = "its samples are in other files, which are not followed; save them in this one"
 
@@ -41,10 +47,13 @@ def children(group: Any) -> Iterator[tuple[str, Any]]:
     """What a group itself holds. A soft link repeats a name, and may lead to an external one."""
     import h5py
 
+    return ((name, group[name]) for name, link in _links(group) if type(link) is h5py.HardLink)
+
+
+def _links(group: Any) -> Iterator[tuple[str, Any]]:
     for name in group:
         allow()
-        if isinstance(group.get(name, getlink=True), h5py.HardLink):
-            yield name, group[name]
+        yield name, group.get(name, getlink=True)
 
 
 def numbers_of(dataset: Any) -> Array:
@@ -54,11 +63,12 @@ def numbers_of(dataset: Any) -> Array:
     fields = numeric_fields(dataset.dtype) if dataset.dtype.names else []
     dtype = np.dtype([(name, dataset.dtype[name].str) for name in fields] or dataset.dtype.str)
     shape, chunk_bytes = dataset.shape, math.prod(dataset.chunks or [0]) * dataset.dtype.itemsize
-    allow(min(dataset.nbytes, MAX_WHOLE_FILE_BYTES) if chunk_bytes else 0)  # to list the chunks
+    n_chunks = math.prod(-(-n // k) for n, k in zip(shape, dataset.chunks or (), strict=False))
+    n_of_work = min(dataset.nbytes + n_chunks * _BYTES_PER_CHUNK, MAX_UNPACKED_BYTES)
+    allow(min(n_of_work, dataset.file.id.get_filesize()))  # to list the chunks
     if dataset.nbytes > dataset.id.get_storage_size():
         check_unpacked_size(dataset.nbytes, way_out="save it without compression")
         check_unpacked_size(chunk_bytes, MAX_WHOLE_FILE_BYTES, "save it in smaller chunks")
-        n_chunks = math.prod(-(-n // k) for n, k in zip(shape, dataset.chunks or (), strict=False))
         is_written = dataset.chunks and 2 * dataset.id.get_num_chunks() >= n_chunks
         if not is_written and dataset.nbytes > SMALL_BYTES:
             raise ReadError("most of an array in it was never written; save it again")
@@ -66,7 +76,7 @@ def numbers_of(dataset: Any) -> Array:
     def read(key: Key) -> NDArray[Any]:
         lengths = [len(range(n)[k]) for n, k in zip(shape, key, strict=True) if type(k) is slice]
         # A narrow part of a compressed array may need every chunk.
-        allow(dataset.nbytes if chunk_bytes else math.prod(lengths) * dtype.itemsize)
+        allow(n_of_work if chunk_bytes else math.prod(lengths) * dtype.itemsize)
         return np.asarray((dataset.fields(fields) if fields else dataset)[key]).astype(dtype)
 
     if dataset.nbytes <= SMALL_BYTES and max(shape, default=0) < 10 * MIN_SIGNAL_ROWS:
@@ -75,9 +85,7 @@ def numbers_of(dataset: Any) -> Array:
 
 
 def _read_tree(path: Path) -> dict[str, Array]:
-    import_extra("h5py", "lab")
-    import h5py
-
+    h5py = import_extra("h5py", "lab")
     arrays: dict[str, Array] = {}
     seen, waiting, has_links = set(), [("", open_file(path)["/"])], False
     while waiting:
@@ -90,7 +98,7 @@ def _read_tree(path: Path) -> dict[str, Array]:
         arrays |= {below + key: value for key, value in _attributes(node)}
         if isinstance(node, h5py.Group):
             waiting += [(below + key, child) for key, child in children(node)]
-            has_links |= any(type(node.get(k, getlink=True)) is h5py.ExternalLink for k in node)
+            has_links |= any(type(link) is h5py.ExternalLink for _, link in _links(node))
         elif isinstance(node, h5py.Dataset) and node.size:
             if numeric_fields(node.dtype):
                 arrays[name] = numbers_of(node)
@@ -105,6 +113,7 @@ def _read_tree(path: Path) -> dict[str, Array]:
 
 def _attributes(node: Any) -> Iterator[tuple[str, NDArray[Any]]]:
     for key in node.attrs:
+        allow()
         with suppress(TypeError):  # a type that NumPy lacks
             value = np.asarray(node.attrs[key])
             if 0 < value.size <= _MAX_TEXTS and value.dtype.kind in "iufSUO":

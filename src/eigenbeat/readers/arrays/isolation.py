@@ -100,7 +100,7 @@ def _stop() -> None:
 
 
 def allow(n_bytes: int = 0, cpu_s: float = STEP_CPU_S) -> None:
-    """In the child: give the next step time and memory for so many bytes. Beyond that it ends."""
+    """In the child: give the next step time and memory for so many bytes. No time is no limit."""
     signal.setitimer(signal.ITIMER_PROF, cpu_s + n_bytes * CPU_S_PER_BYTE)
     with suppress(OSError, ValueError):  # only Linux tells the size, and keeps the limit
         with open("/proc/self/statm", "rb") as sizes:  # noqa: PTH123

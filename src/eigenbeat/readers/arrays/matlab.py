@@ -103,6 +103,7 @@ def _from_hdf5(node: Any, seen: set[object]) -> object:
             return [dict(zip(fields, item, strict=False)) for item in zip(*lists, strict=False)]
         return fields
     if h5py.check_ref_dtype(node.dtype) and not (node.external or node.is_virtual):
+        allow(min(node.nbytes, MAX_BYTES))
         references = node[()].ravel()
         cells = [_from_hdf5(node.file[reference], seen) for reference in references[:1]]
         if len(references) > _MAX_SHORT_CELLS and not _has_signal(cells):
@@ -128,6 +129,7 @@ def _from_dataset(node: Any) -> Array | None:
 
 
 def _flattened(tree: object) -> dict[str, Array]:
+    allow(cpu_s=0)  # the library's work is done
     leaves = dict(_leaves("", tree))
     arrays = {name[1:]: v for name, v in leaves.items() if isinstance(v, np.ndarray | StoredArray)}
     if not _has_signal(tree) and any(value is _OBJECT for value in leaves.values()):

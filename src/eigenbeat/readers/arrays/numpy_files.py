@@ -3,24 +3,35 @@
 import io
 import math
 import struct
+import zlib
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any, NamedTuple
-from zipfile import ZIP_STORED, ZipFile, ZipInfo
+from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile, ZipInfo
 
 import numpy as np
 from numpy.lib import format as npy
+from numpy.typing import NDArray
 
 from eigenbeat.core.errors import ReadError
-from eigenbeat.readers.arrays.variables import SMALL_BYTES, numeric_fields
+from eigenbeat.readers.arrays.variables import numeric_fields
 from eigenbeat.readers.checks import check_complete, check_unpacked_size
 from eigenbeat.readers.files import start_of
 from eigenbeat.readers.source import SourceFile
-from eigenbeat.readers.stored import BLOCK_BYTES, Array, Order, packed_array, plain_array
+from eigenbeat.readers.stored import (
+    BLOCK_BYTES,
+    Array,
+    Key,
+    Order,
+    StoredArray,
+    packed_array,
+    plain_array,
+)
 from eigenbeat.readers.tables.table import MIN_SIGNAL_ROWS
 
 _MAX_HEADER_BYTES = 2**14
+_MAX_BYTES_AT_ONCE = 2**24  # a larger array in an archive is read by windows
 _ZIP_ENTRY = struct.Struct("<26xHH")  # ends in the lengths of the name and of the extra field
 
 
@@ -86,19 +97,40 @@ def npz_variables(path: Path) -> dict[str, Array]:
 def _entry(path: Path, archive: ZipFile, entry: ZipInfo) -> Array | None:
     with archive.open(entry) as file:
         shape, dtype, order, offset = _read_header(file)
-        if dtype.hasobject or not dtype.itemsize:
-            return None
-        n_bytes = math.prod(shape) * dtype.itemsize
-        check_complete("an array", entry.file_size, offset + n_bytes)
-        if n_bytes <= SMALL_BYTES:
-            file.seek(offset)
-            return np.frombuffer(file.read(n_bytes), dtype).reshape(shape, order=order)
-    if entry.compress_type != ZIP_STORED:
-        return packed_array(_unpacked(path, entry, offset), shape, dtype, order)
+    if dtype.hasobject or not dtype.itemsize:
+        return None
+    count = math.prod(shape)
+    check_complete("an array", entry.file_size, offset + count * dtype.itemsize)
     with path.open("rb") as outer:
         outer.seek(entry.header_offset)
         lengths = _ZIP_ENTRY.unpack(outer.read(_ZIP_ENTRY.size))
-        return plain_array(path, outer.tell() + sum(lengths) + offset, shape, dtype, order)
+        position = outer.tell() + sum(lengths)
+    is_stored = entry.compress_type == ZIP_STORED
+    if entry.file_size > _MAX_BYTES_AT_ONCE or not (
+        is_stored or entry.compress_type == ZIP_DEFLATED
+    ):
+        if is_stored:
+            return plain_array(path, position + offset, shape, dtype, order)
+        return packed_array(_unpacked(path, entry, offset), shape, dtype, order)
+
+    def read(key: Key) -> NDArray[Any]:
+        content = _content(path, entry, position)
+        return np.frombuffer(content, dtype, count, offset).reshape(shape, order=order)[key]
+
+    return StoredArray(shape, dtype, read)
+
+
+@lru_cache(maxsize=2)
+def _content(path: Path, entry: ZipInfo, position: int) -> bytes:
+    """Opening the archive again would list all its arrays, for each of thousands of records."""
+    with path.open("rb") as file:
+        file.seek(position)
+        content = file.read(min(entry.compress_size, 2 * _MAX_BYTES_AT_ONCE))
+    if entry.compress_type == ZIP_DEFLATED:
+        content = zlib.decompressobj(-zlib.MAX_WBITS).decompress(content, entry.file_size)
+    if zlib.crc32(content) != entry.CRC:
+        raise ReadError("an array in it has a wrong checksum; copy or save it again")
+    return content
 
 
 def _unpacked(path: Path, entry: ZipInfo, offset: int) -> Iterator[bytes]:

@@ -10,8 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from eigenbeat.core.arrays import Matrix
-from eigenbeat.core.errors import ReadError
-from eigenbeat.readers.arrays import labchart, opensignals
+from eigenbeat.readers.arrays import labchart, layouts, opensignals
 from eigenbeat.readers.arrays.axes import LEADS, RECORDS, SAMPLES, Arranged, arrange
 from eigenbeat.readers.arrays.matlab import matlab_variables
 from eigenbeat.readers.arrays.numpy_files import is_plain_npy, npy_variables, why_npy_is_no_record
@@ -86,7 +85,7 @@ class _Contents:
 
     @cached_property
     def candidates(self) -> list[Candidate]:
-        return find_candidates(self._variables)
+        return [] if layouts.is_keras_model(self._variables) else find_candidates(self._variables)
 
     def records(self, settings: ReadSettings) -> list[Callable[[], Signals]]:
         """A function that opens it, for each record."""
@@ -104,9 +103,11 @@ class _Contents:
         if "" in variables.arrays:
             chosen = [[""]]
         else:
-            chosen = choose(variables, self.candidates, wanted or _eeglab_data(variables))
+            chosen = choose(
+                variables, self.candidates, wanted or layouts.eeglab_data(variables) or ""
+            )
         records: list[Callable[[], Signals]] = []
-        for names in chosen:
+        for names in (sorted(names, key=_position) for names in chosen):
             n_names = set(map(len, variables.names(names[0])))
             parts = [arrange(variables.arrays[n], axes, n_names, self._is_matlab) for n in names]
             signals = partial(self._signals, dict(zip(names, parts, strict=True)), bool(wanted))
@@ -118,10 +119,6 @@ class _Contents:
         columns = [c for name, part in parts.items() for c in self._columns(name, part)]
         if is_named and len(columns) == 1:
             columns = [columns[0]._replace(kind=Kind.ECG)]
-        if list(parts.values())[1:]:
-            order = sorted(range(len(columns)), key=lambda k: _position(columns[k]))
-            columns = [columns[k] for k in order]
-            parts = {list(parts)[k]: list(parts.values())[k] for k in order}
         n_rows, fs = parts[first].count(SAMPLES), variables.rate_hz(first)
         sources = [partial(part.rows, record) for part in parts.values()]
         if times := self._times(first, n_rows):
@@ -142,13 +139,14 @@ class _Contents:
             channel = channel_of(variables, name)
             columns = [channel._replace(name="") if channel.measures is Kind.UNKNOWN else channel]
         else:
-            names = next((names for names in variables.names(name) if len(names) == n), [""] * n)
+            stated = (names for names in variables.names(name) if len(names) == n)
+            names = next(stated, None) or layouts.usual_lead_names(name, part)
             columns = [parse_heading(each, parse_heading(leaf_of(name)).unit) for each in names]
         units = [
             column.unit or ("" if column.is_time else unit)
             for column, unit in zip(columns, variables.units(name, len(columns)), strict=True)
         ]
-        if name and name == _eeglab_data(variables):
+        if name == layouts.eeglab_data(variables):
             units = [unit or "uV" for unit in units]
         if self._holds_counts(name, part, any(map(millivolts_per, units))):
             units = [_UNSCALED] * len(units)
@@ -156,7 +154,7 @@ class _Contents:
 
     def _holds_counts(self, name: str, part: Arranged, has_volts: bool) -> bool:
         """WFDB's `val` does. So may an array with a gain, which may multiply it or divide it."""
-        is_wfdb = self._is_matlab and list(self._variables.arrays) == ["val"]
+        is_wfdb = self._is_matlab and layouts.is_wfdb_signal(self._variables)
         is_suspect = is_wfdb or (has_volts and self._variables.has_gain(name))
         return is_suspect and not np.nan_to_num(part.head % 1).any()
 
@@ -182,18 +180,7 @@ class _Contents:
         return found
 
 
-def _eeglab_data(variables: Variables) -> str:
-    """The name of an EEGLAB dataset's samples, which are in µV, if the file is one."""
-    for group in ("", "EEG"):
-        if variables.has(group, "nbchan", "srate"):
-            name = f"{group}/data".lstrip("/")
-            if name in variables.arrays and variables.arrays[name].dtype.kind in "SU":
-                raise ReadError("its samples are in an .fdt file; save it from EEGLAB as one file")
-            return name
-    return ""
-
-
-def _position(channel: Channel) -> int:
+def _position(name: str) -> int:
     """The twelve leads come first, in their usual order."""
-    name = spell(channel.name)
-    return TWELVE_LEADS.index(name) if name in TWELVE_LEADS else len(TWELVE_LEADS)
+    lead = spell(parse_heading(leaf_of(name)).name)
+    return TWELVE_LEADS.index(lead) if lead in TWELVE_LEADS else len(TWELVE_LEADS)

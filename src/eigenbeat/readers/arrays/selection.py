@@ -25,7 +25,9 @@ NO_SIGNAL = (
     f"it holds no signal: no array of {MIN_SIGNAL_ROWS} or more numbers, but for times and labels"
 )
 _MAX_LISTED = 12
-_RECORD = re.compile(r"(?:p|id|patient|subject)[\s_-]*\d*", re.IGNORECASE)  # "P01" is no electrode
+_RECORD = re.compile(
+    r"(?:p|id|patient|subject)(?![a-z])[\s_-]*\d*", re.IGNORECASE
+)  # "P01" is no electrode
 _MAX_CLASSES = 10  # whole numbers from 0 to below this are labels, not samples
 
 
@@ -86,9 +88,10 @@ def channel_of(variables: Variables, name: str) -> Channel:
         for leaf in (leaf_of(name), leaf_of(parent_of(name)))
     )
     if own.measures is not Kind.OTHER and not is_standard(own.name):
-        for names in variables.names(name):
-            if len(names) == 1:
-                return parse_heading(names[0], own.unit)
+        labels = (parse_heading(n[0], own.unit) for n in variables.names(name) if len(n) == 1)
+        # A title such as "Patient 12" says nothing of the channel.
+        labels = (c for c in labels if c.is_lead or not (own.is_lead or _RECORD.match(c.name)))
+        own = next(labels, own)
     if own.measures is Kind.NAMELESS and group.measures in (Kind.ECG, Kind.OTHER):  # "ECG/data"
         own = group._replace(unit=own.unit or group.unit)
     if is_impersonal(own.name):

@@ -113,13 +113,13 @@ class Variables:
         return [""] * n_channels
 
     def names(self, name: str) -> Iterator[list[str]]:
-        """The lists that may name the channels. Some must be known, as others list patients."""
+        """The lists that may name the channels. Those without a known name list other things."""
         for array in self._nearest(name, _NAMES):
             names = texts_of(array)
             if len(names) == 1 and all(map(is_standard, re.split(r"[,;\s]+", names[0]))):
                 names = re.split(r"[,;\s]+", names[0])
-            known = [n for n in names if n and parse_heading(n).measures is not Kind.UNKNOWN]
-            if known and (known == names or set(known) != {"V"}):  # V is also a class of beats
+            kinds = {parse_heading(n).measures for n in names if n != "V"}  # also a beat's class
+            if kinds & {Kind.ECG, Kind.OTHER} or kinds == {Kind.NAMELESS}:
                 yield names
 
     def has_gain(self, name: str) -> bool:

@@ -3,6 +3,7 @@
 Each sheet with a signal is a record. Sheets are numbered, as one may be named after its patient.
 """
 
+import logging
 import re
 import warnings
 from collections.abc import Iterator
@@ -34,6 +35,8 @@ _HEAD_ROWS = 400  # enough for the titles, and to tell a signal from a list
 _FIRST_ENTRY = re.compile(rb"PK\x03\x04.{26}(?:\[Content_Types\]|_rels/|docProps/|xl/)", re.DOTALL)
 _NO_SIGNAL = "none of its sheets holds a signal"
 
+logger = logging.getLogger("eigenbeat")
+
 
 def is_workbook(start: bytes) -> bool:
     return bool(_FIRST_ENTRY.match(start)) and b"xl/" in start
@@ -55,7 +58,17 @@ def open_workbook(path: Path, member: str | None = None, *, settings: ReadSettin
             chosen = _choose(sheets, settings.variable)
             text.writelines(_lines(chosen[member_index(member, len(chosen))]))
         text.flush()
-        return open_text(Path(text.name))
+
+        def name_the_workbook(record: logging.LogRecord) -> bool:
+            if isinstance(record.args, tuple):
+                record.args = tuple(path if str(a) == text.name else a for a in record.args)
+            return True
+
+        logger.addFilter(name_the_workbook)  # in the text reader's warnings
+        try:
+            return open_text(Path(text.name))
+        finally:
+            logger.removeFilter(name_the_workbook)
 
 
 @contextmanager
