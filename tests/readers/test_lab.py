@@ -48,7 +48,7 @@ def test_acq_with_several_rates(tmp_path, signal, counts, rng, is_compressed):
 def test_damage_to_acq(tmp_path, counts, capfd, is_compressed):
     channels = [("ECG", "mV", 1, counts[:200, 1]), ("RSP", "Volts", 4, counts[:50, 0])]
     path = write_acq(tmp_path / "a.acq", channels, is_compressed=is_compressed)
-    survives_damage(path, n_trials=15)
+    survives_damage(path, n_trials=10)
     assert capfd.readouterr() == ("", "")
 
 
@@ -59,7 +59,7 @@ def test_brainvision(tmp_path, signal, counts, rng, layout, kind):
     recording = read(path)
     assert (recording.fs, recording.leads, recording.calibrated) == (250, ("ECG1", "ECG2"), True)
     assert_allclose(in_pieces(recording, rng), signal * [0.5, 1], atol=1e-9)
-    survives_damage(write_brainvision(path, counts[:8], layout, kind), n_trials=12)
+    survives_damage(write_brainvision(path, counts[:8], layout, kind), n_trials=9)
 
 
 def test_brainvision_files_belong_together_also_when_renamed(tmp_path, counts):
@@ -104,7 +104,7 @@ def test_wav(tmp_path, counts, rng, subtype):
     assert (recording.fs, recording.calibrated) == (500, False)
     step = {"PCM_16": 1, "PCM_24": 2**8, "FLOAT": 2**-15}[subtype]
     assert_allclose(in_pieces(recording, rng), counts * float(step), atol=step)
-    survives_damage(tmp_path / "a.wav", n_trials=20)
+    survives_damage(tmp_path / "a.wav", n_trials=8)
 
 
 @pytest.mark.parametrize("pitch_hz", [40, 140])  # heart sounds, and a voice

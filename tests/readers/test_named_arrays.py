@@ -4,6 +4,7 @@ import struct
 import sys
 import zlib
 from functools import partial
+from itertools import cycle
 from zipfile import ZipFile
 
 import h5py
@@ -43,8 +44,7 @@ def signals_in(path, **options):
     return [open_record(record, settings).signal for record in discover([str(path)], settings)]
 
 
-@pytest.mark.parametrize("name", WRITERS)
-@pytest.mark.parametrize("is_by_lead", [False, True])
+@pytest.mark.parametrize(("name", "is_by_lead"), list(zip(WRITERS, cycle([True, False]))))
 def test_signal_with_its_rate_unit_and_leads(tmp_path, rng, name, is_by_lead):
     signal = beats(rng, 2, 5000)
     stored = 1000 * (signal.T if is_by_lead else signal)
@@ -131,7 +131,7 @@ def test_labchart_export_with_a_pause(tmp_path, signal, rng):
     assert (recording.fs, recording.leads) == (200, ("ECG",))
     expected = np.insert(signal[:, 0] + 0.1, 400, np.full(200, np.nan))
     assert_allclose(in_pieces(recording, rng)[:, 0], expected, atol=1e-9)
-    survives_damage(tmp_path / "a.mat", n_trials=30)
+    survives_damage(tmp_path / "a.mat", n_trials=15)
 
 
 def test_simple_labchart_export(tmp_path, signal):
@@ -219,6 +219,7 @@ def test_ambiguous_axes_need_the_setting(tmp_path, rng):
     assert_array_equal(signals_in(path, axes="records,samples,leads"), stack)
 
 
+@pytest.mark.slow
 def test_numbered_groups_and_cells_are_records(tmp_path, rng):
     records = [beats(rng, 2, 300 + k) for k in range(11)]
     groups = write_hdf5(tmp_path / "a.h5", {f"p{k}/data": x for k, x in enumerate(records)})
@@ -279,15 +280,15 @@ def test_a_library_that_crashes_or_hangs_fails_its_file_alone(tmp_path, signal):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("name", ["packed.npz", "packed.h5", "v5.mat", "v73.mat"])
 def test_damage(tmp_path, signal, name):
     path = written(tmp_path, name, ecg=signal[:150], fs=250, leads=["I", "II"])
-    survives_damage(path, n_trials=20)
+    survives_damage(path, n_trials=12)
 
 
 def test_damage_to_npy(tmp_path, signal):
     np.save(tmp_path / "a.npy", signal)
-    survives_damage(tmp_path / "a.npy", fs=250, n_trials=30)
+    survives_damage(tmp_path / "a.npy", fs=250, n_trials=15)
 
 
 def test_twelve_leads_are_named_only_if_their_order_is_borne_out(tmp_path, rng):

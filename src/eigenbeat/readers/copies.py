@@ -4,7 +4,8 @@ import logging
 import posixpath
 import shutil
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 
@@ -49,6 +50,16 @@ def seekable(file: SourceFile) -> SourceFile:
     if not file.archive:
         return file
     return SourceFile(shared_files((file,)).path(file).as_posix(), file.size, file.stamp)
+
+
+@contextmanager
+def standing_for(original: Path, copy: Path) -> Iterator[None]:
+    """Meanwhile, a warning about the copy names the original."""
+    _originals[copy] = _originals.get(original, str(original))
+    try:
+        yield
+    finally:
+        del _originals[copy]
 
 
 def _remove(folder: str, copies: Iterable[Path]) -> None:

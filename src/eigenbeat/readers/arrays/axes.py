@@ -10,7 +10,8 @@ from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.arrays.variables import numeric_fields
 from eigenbeat.readers.checks import MAX_CHANNELS
 from eigenbeat.readers.stored import Array
-from eigenbeat.readers.tables.table import HEAD_ROWS, MIN_SIGNAL_ROWS, is_smooth
+from eigenbeat.readers.tables.orientation import is_smooth
+from eigenbeat.readers.tables.table import HEAD_ROWS, MIN_SIGNAL_ROWS
 
 RECORDS, LEADS, SAMPLES = "records", "leads", "samples"
 MAX_USUAL_LEADS = 18  # the twelve, with three right and three posterior ones

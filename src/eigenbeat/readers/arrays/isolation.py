@@ -113,7 +113,8 @@ def _serve(requests: IO[bytes], answers: IO[bytes]) -> None:
     """Ends when the parent does, as its requests then end."""
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a core file would hold patients' data
     limits = resource.getrlimit(resource.RLIMIT_AS)
-    opened, arrays = None, {}
+    opened = None
+    arrays: Mapping[str, Array] = {}
     for request in map(json.loads, requests):
         end = {}
         try:

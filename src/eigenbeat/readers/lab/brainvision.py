@@ -58,7 +58,7 @@ def open_brainvision(path: Path) -> Signals:
         check_channel_count(n_channels := int(header["numberofchannels"]))
         fs, n_stated = 1e6 / float(header["samplinginterval"]), int(header.get("datapoints") or 0)
         described = [_channel(header[f"ch{k + 1}"]) for k in range(n_channels)]
-        channels, resolutions = zip(*described, strict=True)
+        channels, resolutions = [c for c, _ in described], [r for _, r in described]
         is_by_channel = {"M": False, "V": True}[header.get("dataorientation", "M")[:1].upper()]
     except (KeyError, ValueError, ZeroDivisionError):
         cause = "its header lacks a channel, their number or the sampling interval"
@@ -69,7 +69,7 @@ def open_brainvision(path: Path) -> Signals:
         values, n_values = _binary(data, header)
     else:
         values, n_values = _text(data, header, channels, is_by_channel)
-    n_samples, n_over = divmod(n_values, n_channels)
+    n_samples, n_over = divmod(n_values, len(channels))
     check_extent(fs, n_samples)
     if is_by_channel and (n_over or n_stated not in (0, n_samples)):  # every channel would shift
         raise ReadError("the length of its data file does not fit its header; copy it again")
@@ -79,13 +79,14 @@ def open_brainvision(path: Path) -> Signals:
     def load(indices: list[int], start: int, stop: int) -> Matrix:
         if is_by_channel:
             parts = [values(k * n_samples + start, k * n_samples + stop) for k in indices]
-            return np.column_stack(parts) * np.take(resolutions, indices)
+            return np.asarray(np.column_stack(parts) * np.take(resolutions, indices))
         step = BLOCK_BYTES // n_channels  # an ECG may be one channel of 256
         spans = (
             (a * n_channels, min(a + step, stop) * n_channels) for a in range(start, stop, step)
         )
         parts = [values(*span).reshape(-1, n_channels)[:, indices] for span in spans]
-        return np.vstack([np.empty((0, len(indices))), *parts]) * np.take(resolutions, indices)
+        samples = np.vstack([np.empty((0, len(indices))), *parts])
+        return np.asarray(samples * np.take(resolutions, indices))
 
     def completed(channel: Channel) -> Channel:
         is_electrode = n_channels > MAX_USUAL_LEADS and not channel.is_lead  # in a cap: "17", "E3"

@@ -3,7 +3,6 @@
 Each sheet with a signal is a record. Sheets are numbered, as one may be named after its patient.
 """
 
-import logging
 import re
 import warnings
 from collections.abc import Iterator
@@ -23,6 +22,7 @@ from eigenbeat.readers.checks import (
     check_unpacked_size,
     import_extra,
 )
+from eigenbeat.readers.copies import standing_for
 from eigenbeat.readers.files import open_file
 from eigenbeat.readers.members import member_index, numbered
 from eigenbeat.readers.settings import ReadSettings
@@ -34,8 +34,6 @@ MAX_ROWS = 2**20  # Excel's own limit
 _HEAD_ROWS = 400  # enough for the titles, and to tell a signal from a list
 _FIRST_ENTRY = re.compile(rb"PK\x03\x04.{26}(?:\[Content_Types\]|_rels/|docProps/|xl/)", re.DOTALL)
 _NO_SIGNAL = "none of its sheets holds a signal"
-
-logger = logging.getLogger("eigenbeat")
 
 
 def is_workbook(start: bytes) -> bool:
@@ -58,17 +56,8 @@ def open_workbook(path: Path, member: str | None = None, *, settings: ReadSettin
             chosen = _choose(sheets, settings.variable)
             text.writelines(_lines(chosen[member_index(member, len(chosen))]))
         text.flush()
-
-        def name_the_workbook(record: logging.LogRecord) -> bool:
-            if isinstance(record.args, tuple):
-                record.args = tuple(path if str(a) == text.name else a for a in record.args)
-            return True
-
-        logger.addFilter(name_the_workbook)  # in the text reader's warnings
-        try:
+        with standing_for(path, Path(text.name)):
             return open_text(Path(text.name))
-        finally:
-            logger.removeFilter(name_the_workbook)
 
 
 @contextmanager
