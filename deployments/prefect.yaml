@@ -14,10 +14,11 @@ deployments:
       limit: 1
       collision_strategy: CANCEL_NEW  # the run in progress, or the next, does that work
     parameters:
-      sources: ["/data/ecg"]
+      sources: ["/data/ecg"]  # absolute paths or URLs, as for `out` and `run.model`
       out: /data/ecg-results
       settings:
         run.steps: [detection, separation, spectral, quality]
+        # notify.block: slack-webhook/ecg  # is told when a run fails, or a record newly does
       prune: false
     work_pool:
       name: eigenbeat

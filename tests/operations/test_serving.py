@@ -6,20 +6,25 @@ import signal
 import urllib.request
 from contextlib import contextmanager
 
+import psutil
 import pytest
 
 from eigenbeat.cli import exit_status
 from eigenbeat.system.user_folders import writable_cache
 from tests.operations.harness import (
     QUICK,
+    add_record,
     answers,
     as_flags,
     descendants,
+    faults,
     have_ended,
+    snapshot,
     start,
     statuses,
     wait_for,
 )
+from tests.tracking.stored import statuses_in
 
 pytestmark = pytest.mark.slow
 
@@ -35,9 +40,9 @@ def post(url, query):
 
 
 @contextmanager
-def serving(*arguments, **options):
+def serving(*arguments, env=None, says=(), **options):
     """Gives the addresses that the command prints, and checks that Ctrl-C ends all of it."""
-    command, urls = start(*arguments, env={"PREFECT_API_URL": None}, **options), {}
+    command, urls = start(*arguments, env={"PREFECT_API_URL": None, **(env or {})}, **options), {}
     try:
         while "Prefect" not in urls:
             line = command.stdout.readline()
@@ -46,7 +51,9 @@ def serving(*arguments, **options):
         yield urls
         children = descendants(command)
         command.send_signal(signal.SIGINT)
-        assert "Traceback" not in command.communicate(timeout=120)[0]
+        output = command.communicate(timeout=120)[0]
+        assert "Traceback" not in output
+        assert all(words in output for words in says), output
         assert command.returncode == 0
         wait_for(lambda: have_ended(children))
     finally:
@@ -56,10 +63,33 @@ def serving(*arguments, **options):
 @pytest.mark.long
 def test_one_command_serves_a_schedule_and_another_shows_its_runs(source, tmp_path):
     when = ("--cron", EVERY_TEN_SECONDS, "--prefect-port", 0)
-    command = ("schedule", source.name, "--out", "results", *when, *as_flags(QUICK))
-    completed = {"flow_runs": {"state": {"type": {"any_": ["COMPLETED"]}}}}
-    with serving(*command, "--workers", 1, cwd=tmp_path) as urls:
-        wait_for(lambda: post(f"{urls['Prefect']}/api/flow_runs/count", completed), pause_s=1)
+    glob = [f"ward/{'../ward/' * 120}r0.hea"] * 600  # more than Prefect takes as parameters
+    hung, told = tmp_path / "hung", tmp_path / "told"
+    hang = f"open({str(hung)!r}, 'w').write(str(os.getpid())); time.sleep(600)"
+    env = faults(tmp_path / "faults", r7=hang) | {"PREFECT_RUNNER_POLL_FREQUENCY": 2}
+    flags = as_flags(QUICK | {"notify.command": "sh -c 'cat >> told' s3cr3t"})
+    command = ("schedule", "ward", *glob, "--out", "results", *when, *flags, "--workers", 1)
+    says = ("Records: 3 new", "The run was cancelled", f"The run failed: {source}: no such folder")
+    with serving(*command, cwd=tmp_path, env=env, says=says) as urls:
+        api = f"{urls['Prefect']}/api"
+
+        def runs(state):
+            return post(
+                f"{api}/flow_runs/filter", {"flow_runs": {"state": {"type": {"any_": [state]}}}}
+            )
+
+        wait_for(lambda: runs("COMPLETED"), pause_s=0.5)
+        add_record(source, "r7", seed=7)
+        worker = psutil.Process(int(wait_for(lambda: hung.exists() and hung.read_text())))
+        source.rename(tmp_path / "unmounted")
+        [running] = runs("RUNNING")
+        post(f"{api}/flow_runs/{running['id']}/set_state", {"state": {"type": "CANCELLING"}})
+        assert wait_for(lambda: runs("CANCELLED"), pause_s=0.5)[0]["id"] == running["id"]
+        assert have_ended([worker])
+        wait_for(lambda: runs("FAILED"), pause_s=0.5)
+    assert told.read_text().startswith("Eigenbeat: the run of ward (601 sources) failed")
+    assert {"FINISHED", "KILLED", "FAILED"} == set(statuses_in(tmp_path / "results"))
+    assert b"s3cr3t" not in b"".join(snapshot(tmp_path / "results").values())
     assert statuses(tmp_path / "results") == {"r0": "ok", "r1": "ok", "r2": "ok"}
 
     ports = ("--mlflow-port", 0, "--prefect-port", 0)

@@ -4,6 +4,7 @@ import json
 import shutil
 import sys
 import threading
+from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from importlib import import_module
 from pathlib import Path
@@ -12,6 +13,7 @@ import pytest
 
 from eigenbeat.cli import exit_status
 from eigenbeat.core.errors import UsageError
+from eigenbeat.runtime.parameters import refuse_relative_paths
 from tests.operations.harness import QUICK, add_record, as_flags, snapshot, statuses
 from tests.tracking.stored import client_of, runs_in
 
@@ -113,6 +115,29 @@ def test_a_deployment_refuses_a_relative_path(deployed, tmp_path, capsys, name, 
     assert cause in run.state.message
     assert f"The run failed: {cause}" in capsys.readouterr().out
     assert not (tmp_path / "a").exists()
+
+
+def test_a_deployment_warns_of_a_relative_mlflow_database(monkeypatch, caplog):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///team.db")
+    refuse_relative_paths({"sources": ["/data"], "out": "/results"})
+    assert "relative path team.db" in caplog.text
+
+
+def test_a_run_is_named_while_it_waits(prefect_client):
+    from prefect.states import Scheduled
+
+    from eigenbeat.runtime.run_names import rename_upcoming
+
+    start = datetime(2100, 3, 1, 2, tzinfo=UTC)
+    flow_id = prefect_client.create_flow(flow_named("process"))
+    run = prefect_client.create_flow_run_from_deployment(
+        prefect_client.create_deployment(flow_id, "upcoming"),
+        parameters={"sources": ["s3://key:secret@ecg/ward"]},
+        state=Scheduled(scheduled_time=start),
+    )
+    assert rename_upcoming("upcoming") == {run.id}
+    assert prefect_client.read_flow_run(run.id).name == f"ward {start.astimezone():%F %T %Z}"
+    prefect_client.delete_flow_run(run.id)
 
 
 def test_a_script_may_give_relative_paths(process, source, monkeypatch):

@@ -19,7 +19,7 @@ from eigenbeat.core.errors import EigenbeatError
 from eigenbeat.readers.discovery import survey
 from eigenbeat.readers.source import Survey
 from eigenbeat.runtime.notifications import COMMAND_VARIABLE, check_block, is_wanted
-from eigenbeat.runtime.parameters import packed_sources
+from eigenbeat.runtime.parameters import packed_sources, relative_mlflow_file
 from eigenbeat.runtime.prefect_server import prefect_server
 from eigenbeat.runtime.progress import LISTENER
 from eigenbeat.runtime.workers import worker_pool
@@ -147,6 +147,8 @@ def _to_be_stored(arguments: dict[str, Any], files: Files) -> dict[str, Any]:
     """
     if command := arguments["settings"].get("notify", {}).pop("command", None):
         os.environ[COMMAND_VARIABLE] = shlex.join(command)
+    if database := relative_mlflow_file():
+        os.environ["MLFLOW_TRACKING_URI"] = f"sqlite:///{Path.cwd() / database}"
     return arguments | {"sources": packed_sources(arguments["sources"], files)}
 
 

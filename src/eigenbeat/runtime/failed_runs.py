@@ -14,11 +14,11 @@ from eigenbeat.runtime.notifications import Message, send
 from eigenbeat.runtime.parameters import is_relative, sources_among
 from eigenbeat.runtime.run_names import label_of
 from eigenbeat.settings import Settings, flattened
-from eigenbeat.settings.notify import NotifySettings
+from eigenbeat.settings.notify import NotifySettings, is_notify_key
 from eigenbeat.store.files import PRIVATE, Files, absolute_location
 from eigenbeat.store.ownership import claim_folder, read_marker
 from eigenbeat.tracking.embedded import DATABASE
-from eigenbeat.tracking.inputs import Data, run_name
+from eigenbeat.tracking.inputs import Data
 from eigenbeat.tracking.runs import TrackedRun
 from eigenbeat.tracking.stores import FOLDER_TAG, Store, configured_uri
 
@@ -42,10 +42,10 @@ class Call:
     def notify(self) -> NotifySettings:
         """Those that are sound, since a wrong setting is among the things to be told of."""
         chosen, given = Settings(), self.arguments.get("settings")
-        for key, value in flattened(given).items() if isinstance(given, Mapping) else ():
-            if str(key).startswith("notify."):
-                with suppress(UsageError):
-                    chosen = chosen.with_values({key: value})
+        pairs = given.items() if isinstance(given, Mapping) else ()
+        for key, value in flattened({k: v for k, v in pairs if is_notify_key(k)}).items():
+            with suppress(UsageError):
+                chosen = chosen.with_values({key: value})
         return chosen.notify
 
     def send_failure(self, cause: str) -> None:
@@ -99,7 +99,7 @@ class Call:
         data, settings = Data.of(sources, []), None
         with suppress(UsageError):
             settings = Settings().with_values(self.arguments.get("settings"))
-        name = run_name(self._command, data, settings or Settings())
+        name = f"{self._command} {label_of(sources)}"
         run = TrackedRun(files, self._command, name, data=data, flow_run_id=self.flow_run_id)
         with suppress(EigenbeatError), run:
             if settings:

@@ -52,6 +52,7 @@ def flow(name: str) -> Callable[[Callable[Parameters, Value]], Flow[Parameters, 
             persist_result=False,
             on_failure=[report_refused_parameters],
             on_crashed=[report_crash],
+            on_cancellation=[report_cancellation],
         )
 
     return decorate
@@ -98,6 +99,12 @@ def report_crash(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> 
     """If the run's process was killed, this is called in the worker, or in `schedule`."""
     if flow_run.deployment_id:
         _report_from_outside(flow, flow_run, state)
+
+
+def report_cancellation(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
+    """Someone asked for it, so nobody is notified."""
+    if flow_run.deployment_id:
+        print_with_time(["The run was cancelled. What is stored is kept, and the next run goes on"])
 
 
 def _report_from_outside(flow: Flow[..., Any], run: FlowRun, state: State[Any]) -> None:

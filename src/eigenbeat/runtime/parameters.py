@@ -1,6 +1,7 @@
 """The flows' parameters: their types, their paths, and what a Prefect server is given of them."""
 
 import json
+import logging
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,14 +11,17 @@ from pydantic import BeforeValidator
 
 from eigenbeat.core.credentials import without_credentials
 from eigenbeat.core.errors import StoreError, UsageError
-from eigenbeat.core.text import shortlist
+from eigenbeat.core.text import plain, shortlist
 from eigenbeat.settings import flattened
 from eigenbeat.settings.loading import CONFIG, NO_FILE
+from eigenbeat.settings.notify import is_notify_key
 from eigenbeat.store.files import PRIVATE, Files
 
 # Prefect refuses parameters over 512 kB, and copies them into each run that it schedules.
 _LONGEST_SOURCES = 20_000  # characters
 _SOURCE_LIST = f"{PRIVATE}/scheduled-sources.json"
+
+logger = logging.getLogger("eigenbeat")
 
 
 def _as_text(location: object) -> object:
@@ -49,6 +53,18 @@ def refuse_relative_paths(arguments: Mapping[str, Any]) -> None:
                 f"{name} is the relative path {path!r}, and a deployment may run in a temporary "
                 "folder that is then deleted; give an absolute path or a URL"
             )
+    if database := relative_mlflow_file():  # a fault of MLflow's never stops a run
+        logger.warning(
+            "MLFLOW_TRACKING_URI has the relative path %s, so this run may be logged in a "
+            "temporary folder; begin an absolute one with sqlite:////",
+            database,
+        )
+
+
+def relative_mlflow_file() -> str | None:
+    """The database that MLFLOW_TRACKING_URI names, if it does so by a relative path."""
+    match = re.fullmatch(r"sqlite:///([^/].*)", os.environ.get("MLFLOW_TRACKING_URI", ""))
+    return match[1] if match else None
 
 
 def _paths(arguments: Mapping[str, Any]) -> Iterator[tuple[str, object]]:
@@ -69,7 +85,7 @@ def for_display(arguments: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(sources := shown.get("sources"), list):
         shown["sources"] = shortlist(list(map(str, sources)), _LONGEST_SOURCES)
     if isinstance(settings := shown.get("settings"), Mapping):
-        shown["settings"] = {k: v for k, v in settings.items() if k.partition(".")[0] != "notify"}
+        shown["settings"] = {k: v for k, v in settings.items() if not is_notify_key(k)}
     return {name: _without_credentials(value) for name, value in shown.items()}
 
 
@@ -78,7 +94,7 @@ def _without_credentials(value: Any) -> Any:
         return {key: _without_credentials(inner) for key, inner in value.items()}
     if isinstance(value, list):
         return list(map(_without_credentials, value))
-    return without_credentials(value) if isinstance(value, str) else value
+    return plain(without_credentials(value)) if isinstance(value, str) else value
 
 
 def packed_sources(sources: list[str], files: Files) -> list[str]:

@@ -3,15 +3,17 @@
 import posixpath
 import re
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from datetime import datetime
 from typing import Any
+from uuid import UUID
 
 from prefect import get_client
 from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.sorting import FlowRunSort
 
 from eigenbeat.core.credentials import without_credentials
 from eigenbeat.core.text import one_line
@@ -20,6 +22,7 @@ from eigenbeat.runtime.parameters import sources_among
 _NAMED = 3  # sources in a name
 _LONGEST_LABEL = 80
 _SAYS_LITTLE = re.compile(r"^RECORDS|[*?\[]")  # without its folder
+_N_UPCOMING = 10  # a frequent schedule has a hundred
 _RENAMING_S = 20  # the server adds upcoming runs about once a minute
 _UPCOMING = FlowRunFilter.model_validate({"state": {"type": {"any_": ["SCHEDULED"]}}})
 
@@ -50,17 +53,33 @@ def rename(run: FlowRun) -> None:
             client.update_flow_run(run.id, name=name)
 
 
+def rename_upcoming(deployment: str, named: Container[UUID] = ()) -> set[UUID]:
+    """Name the next few runs, but for those `named` already. Returns the ids of all of them."""
+    with get_client(sync_client=True) as client:
+        runs = client.read_flow_runs(
+            deployment_filter=DeploymentFilter.model_validate({"name": {"any_": [deployment]}}),
+            flow_run_filter=_UPCOMING,
+            sort=FlowRunSort.EXPECTED_START_TIME_ASC,
+            limit=_N_UPCOMING,
+        )
+        for run in runs:
+            if run.id not in named:
+                client.update_flow_run(
+                    run.id, name=run_name(run.parameters, run.expected_start_time)
+                )
+    return {run.id for run in runs}
+
+
 @contextmanager
 def naming_upcoming_runs(deployment: str) -> Iterator[None]:
     """The server gives a random name to each run that it schedules."""
     stopped = threading.Event()
-    own = DeploymentFilter.model_validate({"name": {"any_": [deployment]}})
 
     def keep_renaming() -> None:
+        named: set[UUID] = set()
         while not stopped.wait(_RENAMING_S):
-            with suppress(Exception), get_client(sync_client=True) as client:  # names can wait
-                for run in client.read_flow_runs(deployment_filter=own, flow_run_filter=_UPCOMING):
-                    rename(run)
+            with suppress(Exception):  # names can wait
+                named = rename_upcoming(deployment, named)
 
     threading.Thread(target=copy_context().run, args=[keep_renaming], daemon=True).start()
     try:

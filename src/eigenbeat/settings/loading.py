@@ -10,6 +10,7 @@ from typing import Any
 
 from eigenbeat.core.errors import UsageError
 from eigenbeat.settings import Settings, flattened
+from eigenbeat.settings.notify import is_notify_key
 
 CONFIG = "config"  # the axis of a grid whose values are settings files
 NO_FILE = "default"
@@ -57,7 +58,7 @@ def grid_points(
     """
     if not grid or not all(grid.values()):
         raise UsageError("the grid is empty; give values, as in --grid scoring.tolerance_ms=50,150")
-    if any(key.partition(".")[0] == "notify" for key in grid):
+    if any(map(is_notify_key, grid)):
         raise UsageError("notify changes no result, so it is no part of a grid; give it with --set")
     points: dict[str, tuple[dict[str, Any], Settings]] = {}
     for combination in product(*grid.values()):

@@ -41,3 +41,8 @@ class NotifySettings(Section):
             return shlex.split(command) if isinstance(command, str) else command
         except ValueError:
             raise ValueError("has a quote that is not closed") from None
+
+
+def is_notify_key(key: object) -> bool:
+    """Whether it names this section, or one of its settings."""
+    return str(key).partition(".")[0] == "notify"
