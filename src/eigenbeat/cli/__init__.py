@@ -35,7 +35,10 @@ for _position, _command in enumerate(_COMMANDS):
 
 
 def main() -> None:
+    from eigenbeat.system.processes import remove_temporary_folders
+
     status = exit_status(sys.argv[1:])
+    remove_temporary_folders(os.getpid())
     sys.stdout.flush()
     sys.stderr.flush()
     os._exit(status)  # all is stored and stopped; Prefect's own exit takes seconds, and is noisy

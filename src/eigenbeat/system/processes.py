@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 LOOPBACK = "127.0.0.1"
-_TEMPORARY_PREFIX = "eigenbeat-copies-{}-"
+_TEMPORARY_PREFIX = f"eigenbeat-{socket.gethostname()}-{{}}-"  # containers can share /tmp and ids
 
 
 def start_child(module: str, arguments: Sequence[str], **options: Any) -> subprocess.Popen[bytes]:
@@ -34,7 +34,7 @@ def stop_child(child: subprocess.Popen[bytes], grace_s: float = 0.0) -> None:
     with suppress(ProcessLookupError, PermissionError):  # none of them is left
         os.killpg(child.pid, signal.SIGKILL)
     child.wait()
-    _remove_temporary_folders(child.pid)
+    remove_temporary_folders(child.pid)
     if child.stdin:
         child.stdin.close()
 
@@ -44,18 +44,18 @@ def follow_parent() -> None:
 
     def watch() -> None:
         os.read(sys.stdin.fileno(), 1)
-        _remove_temporary_folders(os.getpid())
+        remove_temporary_folders(os.getpid())
         os.killpg(os.getpid(), signal.SIGKILL)
 
     threading.Thread(target=watch, daemon=True).start()
 
 
 def temporary_folder() -> str:
-    """A child is killed and cannot tidy up, so its folders are found by its id and removed."""
+    """It bears the id of this process, as workers and the command end without tidying up."""
     return tempfile.mkdtemp(prefix=_TEMPORARY_PREFIX.format(os.getpid()))
 
 
-def _remove_temporary_folders(pid: int) -> None:
+def remove_temporary_folders(pid: int) -> None:
     with suppress(OSError):
         for folder in Path(tempfile.gettempdir()).glob(f"{_TEMPORARY_PREFIX.format(pid)}*"):
             shutil.rmtree(folder, ignore_errors=True)
