@@ -71,6 +71,15 @@ def test_a_setting_can_be_taken_back_wherever_its_run_was_cut_off(tmp_path, out)
         check_equal(read_tables(out), expected)
 
 
+def test_a_broken_record_in_an_archive_is_not_called_deleted(tmp_path, out):
+    source = make_database(tmp_path / "ward", 2)
+    (source / "r0.dat").write_bytes(b"short")
+    process(shutil.make_archive(tmp_path / "packed", "zip", source), out, DETECTION)
+    broken, sound = rows(out, "records")
+    assert (broken["status"], sound["status"]) == ("failed", "ok")
+    assert "deleted" not in broken["error"]
+
+
 def test_a_worker_that_dies_after_the_last_step_costs_nothing(tmp_path, out, monkeypatch):
     def call(_, function, *arguments, timeout_s):
         result = function(*arguments)

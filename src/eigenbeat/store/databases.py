@@ -4,6 +4,7 @@ import hashlib
 import logging
 import sqlite3
 import tempfile
+import threading
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -14,6 +15,7 @@ from eigenbeat.store.files import PRIVATE, Files, replace_file
 from eigenbeat.system.user_folders import user_state, writable_cache
 
 _JOURNALS = ("-wal", "-shm", "-journal")
+_MIGRATING = threading.Lock()  # Alembic keeps the running migration in a global
 
 logger = logging.getLogger("eigenbeat")
 
@@ -86,7 +88,7 @@ def empty_database(kind: str, create: Callable[[Path], None]) -> bytes:
     template = writable_cache() / "templates" / f"{kind}.db"
     if template.is_file() and not _is_damaged(template):
         return template.read_bytes()
-    with tempfile.TemporaryDirectory() as scratch:
+    with _MIGRATING, tempfile.TemporaryDirectory() as scratch:
         created, compact = Path(scratch, "created.db"), Path(scratch, "compact.db")
         create(created)
         with closing(sqlite3.connect(created)) as database:

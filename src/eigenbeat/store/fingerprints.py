@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.discovery import record_exists
 from eigenbeat.readers.files import open_file
-from eigenbeat.readers.remote import is_remote
+from eigenbeat.readers.remote import is_remote, remote_exists
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceFile, SourceRecord
 
@@ -95,8 +96,9 @@ def confirm_unchanged(source: SourceRecord, seen: list[tuple[int, float]]) -> No
 def deletion_among(files: Iterable[SourceFile]) -> str | None:
     """The error to report if one of the files was there when the run began, and is no longer."""
     for file in (file.archive or file for file in files):
+        exists = remote_exists if is_remote(file.location) else os.path.exists
         with suppress(ReadError, OSError):  # out of reach, which is not the same
-            if file.stamp and not still_exists(file.location):
+            if file.stamp and not exists(file.location):
                 return (
                     f"{file.location}: it was deleted or moved during the run; "
                     "put it back and run again, or run with --prune if the record is gone for good"
