@@ -1,4 +1,4 @@
-"""Runs that are cut off before each of their writes, lose a worker, or lose a file."""
+"""Runs that are cut off between two writes, lose a worker, or lose a file."""
 
 import os
 import shutil
@@ -19,6 +19,7 @@ from tests.report.folders import InlineWorker, process
 pytestmark = pytest.mark.slow
 
 DETECTION = {"run.steps": "detection", "run.batch_values": 1}
+LAST_TABLES = ("tables/features/", "tables/records/")  # the steps' own are met by real kills
 
 
 class CutOff(BaseException):
@@ -26,7 +27,7 @@ class CutOff(BaseException):
 
 
 def cut_off_runs(source, start, out, settings):
-    """Leaves `out` as a run from `start` does before its first write, then its second, and on."""
+    """Leaves `out` as a run from `start` does before each of its writes to the last tables."""
     write = Files.write
     for n_writes in count():
         shutil.rmtree(out, ignore_errors=True)
@@ -34,7 +35,7 @@ def cut_off_runs(source, start, out, settings):
         allowed = iter(range(n_writes))
 
         def write_some(files, name, content, allowed=allowed):
-            if name.startswith("tables/") and next(allowed, None) is None:
+            if name.startswith(LAST_TABLES) and next(allowed, None) is None:
                 raise CutOff
             write(files, name, content)
 

@@ -6,14 +6,16 @@ is printed, logged to MLflow, and sent to whoever the `notify` settings name.
 
 import inspect
 import logging
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from prefect import Flow, get_run_logger
+from prefect import Flow, get_client, get_run_logger
 from prefect.client.schemas.objects import FlowRun, State
 from prefect.runtime import deployment, flow_run
+from prefect.settings import PREFECT_API_URL
 
 from eigenbeat import __version__
 from eigenbeat.runtime.artifacts import print_with_time
@@ -26,6 +28,8 @@ from eigenbeat.runtime.run_names import rename, run_name
 
 Parameters = ParamSpec("Parameters")
 Value = TypeVar("Value")
+
+_STARTING_A_SERVER = threading.Lock()  # or two threads each start one, on the same database
 
 logger = logging.getLogger("eigenbeat")
 
@@ -60,6 +64,12 @@ def flow(name: str) -> Callable[[Callable[Parameters, Value]], Flow[Parameters, 
 
 class _Flow(Flow[Parameters, Value]):
     """A direct call has its arguments in memory, and the server keeps them only to show them."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        if not PREFECT_API_URL.value():
+            with _STARTING_A_SERVER:
+                get_client(sync_client=True)  # starts Prefect's temporary server, unless it is up
+        return super().__call__(*args, **kwargs)
 
     def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
         return for_display(super().serialize_parameters(parameters))
