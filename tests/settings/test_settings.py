@@ -65,7 +65,7 @@ def test_a_grid_takes_numbers_words_and_lists_and_drops_repeats():
     assert grid["read.leads"] == [[], ["I", "II"]]
     assert len(grid_points(Settings(), grid)) == 8
     with pytest.raises(UsageError, match=r"read\.unit"):
-        grid_points(Settings(), parse_grid(["read.unit=mV,volts"]))
+        grid_points(Settings(), parse_grid(["read.unit=mV,mmHg"]))
 
 
 def test_a_file_in_the_grid_overrides_the_base_and_yields_to_other_axes(tmp_path):

@@ -45,7 +45,7 @@ def in_millivolts(raw: Recording, scales: Sequence[Scale]) -> Recording:
     def load(start: int, stop: int) -> Matrix:
         samples = raw.excerpt(start, stop)
         with np.errstate(all="ignore"):  # an absurd gain gives inf, which the analyses tolerate
-            return (samples - offsets if has_offset else samples) * factors
+            return np.asarray((samples - offsets if has_offset else samples) * factors)
 
     return replace(raw, _load=load, calibrated=calibrated)
 

@@ -65,7 +65,7 @@ def _settled_names(names: list[str], kinds: list[Kind]) -> dict[str, Kind]:
     has_limb_leads = any(limbs <= set(names) for limbs in _LIMB_LEADS)
     chest = [name for number, name in series.get("C", {}).items() if number <= 6]
     has_eeg = any(is_brain(name) for name in names if name not in chest)
-    settled = {}
+    settled: dict[str, Kind] = {}
     for letters in _electrode_series(series):
         if not (letters == "V" and has_limb_leads):
             settled |= dict.fromkeys(series[letters].values(), Kind.OTHER)

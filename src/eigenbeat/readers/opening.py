@@ -28,8 +28,7 @@ def read(
     Parameters
     ----------
     path : str or path-like
-        A file or an fsspec URL, with or without its extension. The formats are WFDB, EDF, BDF,
-        DICOM, SCP-ECG, HL7 aECG, Parquet, NumPy and delimited text.
+        A file or an fsspec URL, with or without its extension. docs/formats.md lists the formats.
     fs : float, optional
         Sampling rate in Hz, for a file that states none.
     leads : sequence of str, optional

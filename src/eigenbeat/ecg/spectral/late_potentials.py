@@ -60,7 +60,8 @@ def measure_late_potentials(
     if not isinstance(qrs, str) and qrs.speed != 1:
         return LatePotentials(kind, "the score and the criteria are for the human preset only")
     if not recording.calibrated:
-        return LatePotentials(kind, recording.unit_problem or "amplitudes in unknown units")
+        doubt = recording.unit_problem and f"{recording.unit_problem}: are the amplitudes in mV?"
+        return LatePotentials(kind, doubt or "amplitudes in unknown units")
     if isinstance(ensemble, str) or isinstance(qrs, str):
         return LatePotentials(kind, str(ensemble))
     if (height_uv := abs(qrs.average[qrs.wave] - qrs.average[qrs.wave.start]).max()) < MIN_QRS_UV:
