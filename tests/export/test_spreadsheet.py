@@ -49,7 +49,7 @@ def test_numbers_nulls_and_booleans_read_back_exactly(write, rng):
         "flag": [True, False] * 26 + [None],
     }
     path = write(columns)
-    read = pd.read_csv(path)
+    read = pd.read_csv(path, float_precision="round_trip")
     np.testing.assert_allclose(read["double"], [*numbers, np.nan, np.nan, -np.inf], rtol=1e-12)
     assert [float(row[0]) for row in cells(path)[1:51]] == numbers.tolist()
     assert read["flag"].tolist()[:2] == [True, False]
