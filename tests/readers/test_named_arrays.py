@@ -314,3 +314,11 @@ def test_large_arrays_in_npz_are_read_by_windows(tmp_path, rng, monkeypatch, nam
     signal = beats(rng, 2)
     path = written(tmp_path, name, ecg=np.asfortranarray(signal), fs=250)
     assert_array_equal(in_pieces(read(path), rng), signal)
+
+
+def test_hdf5_that_is_rewritten_or_links_to_itself(tmp_path, signal):
+    for scale in (1, 2):
+        path = write_hdf5(tmp_path / "a.h5", {"group/ecg": scale * signal}, chunks=(1, 2))
+        with h5py.File(path, "a") as file:
+            file["group/again"] = file["group"]
+        assert_array_equal(read(path, fs=250).signal, scale * signal)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +24,12 @@ from eigenbeat.readers.tables.table import MIN_SIGNAL_ROWS
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CACHE_BYTES = 2**26  # a chunk of a training set holds parts of hundreds of records
+_CACHE_SLOTS = 10_007  # a prime, as the library asks
 _BYTES_PER_CHUNK = 2**12  # the library's memory and time for a chunk, even one of a single row
 _MAX_TEXTS = 1024  # a longer list names records, not channels
 _ELSEWHERE = "its samples are in other files, which are not followed; save them in this one"
+
+_open_files: list[Any] = []  # in the child process, at most one
 
 
 def is_hdf5(start: bytes) -> bool:
@@ -39,8 +43,19 @@ def hdf5_variables(path: Path) -> dict[str, Array]:
 def open_file(path: Path) -> Any:
     """In the child process."""
     h5py = import_extra("h5py", "lab")
+    _dataset.cache_clear()
+    while _open_files:  # or the library would serve a rewritten file from its cache
+        _open_files.pop().close()
     allow()
-    return h5py.File(path, "r", locking=False, rdcc_nbytes=_CACHE_BYTES, rdcc_nslots=100_003)
+    cache = {"rdcc_nbytes": _CACHE_BYTES, "rdcc_nslots": _CACHE_SLOTS}
+    _open_files.append(h5py.File(path, "r", locking=False, **cache))
+    return _open_files[0]
+
+
+@lru_cache(maxsize=2)
+def _dataset(reference: Any) -> Any:
+    """Only the last ones stay open, as each has its own cache of chunks."""
+    return _open_files[0][reference]
 
 
 def children(group: Any) -> Iterator[tuple[str, Any]]:
@@ -65,7 +80,7 @@ def numbers_of(dataset: Any) -> Array:
     shape, chunk_bytes = dataset.shape, math.prod(dataset.chunks or [0]) * dataset.dtype.itemsize
     n_chunks = math.prod(-(-n // k) for n, k in zip(shape, dataset.chunks or (), strict=False))
     n_of_work = min(dataset.nbytes + n_chunks * _BYTES_PER_CHUNK, MAX_UNPACKED_BYTES)
-    allow(min(n_of_work, dataset.file.id.get_filesize()))  # to list the chunks
+    allow(min(n_of_work, _open_files[0].id.get_filesize()))  # to list the chunks
     if dataset.nbytes > dataset.id.get_storage_size():
         check_unpacked_size(dataset.nbytes, way_out="save it without compression")
         check_unpacked_size(chunk_bytes, MAX_WHOLE_FILE_BYTES, "save it in smaller chunks")
@@ -73,13 +88,16 @@ def numbers_of(dataset: Any) -> Array:
         if not is_written and dataset.nbytes > SMALL_BYTES:
             raise ReadError("most of an array in it was never written; save it again")
 
+    reference = dataset.ref
+
     def read(key: Key) -> NDArray[Any]:
         lengths = [len(range(n)[k]) for n, k in zip(shape, key, strict=True) if type(k) is slice]
         # A narrow part of a compressed array may need every chunk.
         allow(n_of_work if chunk_bytes else math.prod(lengths) * dtype.itemsize)
-        return np.asarray((dataset.fields(fields) if fields else dataset)[key]).astype(dtype)
+        opened = _dataset(reference)
+        return np.asarray((opened.fields(fields) if fields else opened)[key]).astype(dtype)
 
-    if dataset.nbytes <= SMALL_BYTES and max(shape, default=0) < 10 * MIN_SIGNAL_ROWS:
+    if dataset.nbytes <= SMALL_BYTES and max(shape, default=0) < MIN_SIGNAL_ROWS:
         return read((slice(None),) * len(shape))
     return StoredArray(shape, dtype, read)
 
@@ -87,28 +105,38 @@ def numbers_of(dataset: Any) -> Array:
 def _read_tree(path: Path) -> dict[str, Array]:
     h5py = import_extra("h5py", "lab")
     arrays: dict[str, Array] = {}
-    seen, waiting, has_links = set(), [("", open_file(path)["/"])], False
-    while waiting:
-        name, node = waiting.pop()
-        allow()
-        if node in seen:  # hard links may form a cycle
-            continue
-        seen.add(node)
+    seen, kinds_of_link = set(), set()
+
+    def visit(name: str, node: Any) -> None:
+        if hash(node) in seen:  # hard links may form a cycle
+            return
+        seen.add(hash(node))
         below = f"{name}/" if name else ""
-        arrays |= {below + key: value for key, value in _attributes(node)}
+        arrays.update((below + key, value) for key, value in _attributes(node))
         if isinstance(node, h5py.Group):
-            waiting += [(below + key, child) for key, child in children(node)]
-            has_links |= any(type(link) is h5py.ExternalLink for _, link in _links(node))
-        elif isinstance(node, h5py.Dataset) and node.size:
-            if numeric_fields(node.dtype):
-                arrays[name] = numbers_of(node)
-            elif h5py.check_string_dtype(node.dtype) and node.size <= _MAX_TEXTS:
-                if node.external or node.is_virtual:
-                    raise ReadError(_ELSEWHERE)
-                arrays[name] = _as_text(node[()])
-    if has_links and all(math.prod(array.shape) < MIN_SIGNAL_ROWS for array in arrays.values()):
+            for key, link in _links(node):
+                kinds_of_link.add(type(link))
+                if type(link) is h5py.HardLink:
+                    visit(below + key, node[key])
+        elif isinstance(node, h5py.Dataset) and (values := _values_of(node)) is not None:
+            arrays[name] = values
+
+    visit("", open_file(path)["/"])
+    is_empty = all(math.prod(array.shape) < MIN_SIGNAL_ROWS for array in arrays.values())
+    if is_empty and h5py.ExternalLink in kinds_of_link:
         raise ReadError(_ELSEWHERE)
     return arrays
+
+
+def _values_of(dataset: Any) -> Array | None:
+    """Numbers, or a short list of texts."""
+    import h5py
+
+    if dataset.size and numeric_fields(dataset.dtype):
+        return numbers_of(dataset)
+    is_short_text = h5py.check_string_dtype(dataset.dtype) and 0 < (dataset.size or 0) <= _MAX_TEXTS
+    is_here = not (dataset.external or dataset.is_virtual)
+    return _as_text(dataset[()]) if is_short_text and is_here else None
 
 
 def _attributes(node: Any) -> Iterator[tuple[str, NDArray[Any]]]:

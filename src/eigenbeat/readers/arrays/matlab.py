@@ -85,16 +85,16 @@ def _read_hdf5(path: Path) -> dict[str, Array]:
     return _flattened(_from_hdf5(hdf5.open_file(path)["/"], set()))
 
 
-def _from_hdf5(node: Any, seen: set[object]) -> object:
+def _from_hdf5(node: Any, seen: set[int]) -> object:
     """As `_from_scipy`. MATLAB saves each array with its axes reversed."""
     import h5py
 
     allow()
     if "MATLAB_object_decode" in node.attrs:
         return _OBJECT
-    if node in seen or "MATLAB_empty" in node.attrs or "MATLAB_sparse" in node.attrs:
+    if hash(node) in seen or "MATLAB_empty" in node.attrs or "MATLAB_sparse" in node.attrs:
         return None
-    seen.add(node)
+    seen.add(hash(node))
     if isinstance(node, h5py.Group):
         children = {name: child for name, child in hdf5.children(node) if name[0] != "#"}
         fields = {name: _from_hdf5(child, seen) for name, child in children.items()}
