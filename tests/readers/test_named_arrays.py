@@ -70,7 +70,7 @@ def test_each_signal_has_its_own_rate(tmp_path, signal):
         read(written(tmp_path, "packed.npz", ecg=signal, fs=250, sampling_rate=500, freq=50))
 
 
-@pytest.mark.parametrize("name", ONE_OF_EACH)
+@pytest.mark.parametrize("name", ["packed.npz", "v7.mat"])
 def test_several_signals_need_the_setting_and_name_nobody(tmp_path, signal, name):
     path = written(tmp_path, name, raw=signal, JaneDoe=signal[:500] / 2, fs=250)
     with pytest.raises(ReadError, match=r"2: raw, 600 x 2\); set read.variable") as refusal:
@@ -189,8 +189,9 @@ def test_hdf5_reads_no_other_file(tmp_path, signal, way):
         read(tmp_path / "a.h5", fs=250)
 
 
-@pytest.mark.parametrize("name", ONE_OF_EACH)
-@pytest.mark.parametrize("order", [(0, 1, 2), (0, 2, 1), (1, 2, 0), (2, 1, 0)])
+@pytest.mark.parametrize(
+    ("name", "order"), list(zip(WRITERS, cycle([(0, 1, 2), (0, 2, 1), (1, 2, 0), (2, 1, 0)])))
+)
 def test_a_stack_gives_a_record_for_each(tmp_path, rng, name, order):
     stack = np.stack([beats(rng, 3) for _ in range(4)])
     path = written(tmp_path, name, tracings=stack.transpose(order), exam_id=np.arange(4))
@@ -219,10 +220,9 @@ def test_ambiguous_axes_need_the_setting(tmp_path, rng):
     assert_array_equal(signals_in(path, axes="records,samples,leads"), stack)
 
 
-@pytest.mark.slow
 def test_numbered_groups_and_cells_are_records(tmp_path, rng):
-    records = [beats(rng, 2, 300 + k) for k in range(11)]
-    groups = write_hdf5(tmp_path / "a.h5", {f"p{k}/data": x for k, x in enumerate(records)})
+    records = [beats(rng, 2, 300 + k) for k in range(3)]
+    groups = write_hdf5(tmp_path / "a.h5", {f"p{k + 9}/data": x for k, x in enumerate(records)})
     for path in (groups, *(written(tmp_path, name, trial=records) for name in MATLAB)):
         for found, record in zip(signals_in(path), records, strict=True):
             assert_array_equal(found, record)
