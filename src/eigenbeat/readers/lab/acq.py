@@ -111,7 +111,7 @@ def _interleaved(
             file.seek(places[0])
             content = file.read(span + own.sample_size)
         at_every_byte: Vector = np.ndarray(span + 1, own.dtype, content, strides=(1,))
-        return at_every_byte.take(places - places[0])
+        return np.asarray(at_every_byte[places - places[0]])
 
     def counts(k: int, start: int, stop: int) -> Vector:
         step = max(n_in_block // channels[k].frequency_divider, 1)
