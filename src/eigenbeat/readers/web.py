@@ -56,7 +56,7 @@ class WebFileSystem(HTTPFileSystem):  # type: ignore[misc]
             return bytes(await super()._cat_file(url, start, end))
         async with self._response("GET", url, Range=f"bytes=0-{end - 1}") as response:
             try:
-                return await response.content.readexactly(end)  # the server may send it all
+                return bytes(await response.content.readexactly(end))  # more may be sent
             except asyncio.IncompleteReadError as short:
                 return short.partial
 
