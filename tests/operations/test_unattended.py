@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from eigenbeat.cli import exit_status
-from eigenbeat.core.errors import UsageError
+from eigenbeat.core.errors import EigenbeatError, UsageError
 from eigenbeat.runtime.parameters import refuse_relative_paths
 from tests.operations.harness import QUICK, add_record, as_flags, snapshot, statuses
 from tests.tracking.stored import client_of, runs_in
@@ -211,6 +211,17 @@ def test_a_failed_record_is_news_once(process, inbox, webhook, source, out, pref
     assert (inbox.take(), len(received)) == ([], 1)
     assert SECRET.encode() not in b"".join(snapshot(out).values())
     assert SECRET not in str(prefect_client.read_flow_runs(sort="START_TIME_DESC", limit=1))
+
+
+@pytest.mark.parametrize("name", ["fit", "sweep"])
+def test_the_other_flows_notify_of_a_failed_record(prefect_api, inbox, source, out, name):
+    (source / "bad.hea").write_text("nonsense")
+    more = {"grid": {"run.timeout_s": [60, 70]}} if name == "sweep" else {}
+    with pytest.raises(EigenbeatError, match="1 of the records failed"):
+        flow_named(name)([source], out / "to", settings=LIGHT | inbox.settings, workers=1, **more)
+    [message] = inbox.take()
+    assert "1 record newly failed" in message
+    assert "bad.hea" in message
 
 
 def test_a_lost_message_costs_no_result_and_is_sent_again(
