@@ -88,3 +88,13 @@ def test_overwrite_spares_a_record_that_has_a_tables_name(tmp_path, capsys):
     assert exit_status(arguments) == 2
     assert "is the record" in capsys.readouterr().err
     assert list(pd.read_csv(tmp_path / "records.csv")) == list(SIGNAL)
+
+
+def test_records_of_an_archive_are_exported_beside_it(tmp_path):
+    ward = tmp_path / "ward"
+    shutil.make_archive(str(ward / "bed"), "zip", write_strips(tmp_path / "loose", ["a"]))
+    process(ward, tmp_path / "results", {"run.steps": "detection"})
+
+    assert exit_status(["export", "cleaned", str(tmp_path / "results"), f"--out={tmp_path}"]) == 0
+    assert (ward / "bed.zip_exported/a_cleaned.parquet").is_file()
+    assert names_in(ward) == ["bed.zip/a"]

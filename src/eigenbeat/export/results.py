@@ -48,7 +48,7 @@ def export_record(
 ) -> bool:
     """Write below `out/database`. False when the record has no such result that is current."""
     folder = results.folder
-    target = (out / record.database / record.record).resolve()
+    target = _target(out, record).resolve()
     if not target.is_relative_to(out.resolve()):
         raise UsageError(f"{record} would be written outside {out}; export it to another folder")
     if results.facts[record]["status"] not in ("ok", "partial"):
@@ -78,6 +78,14 @@ def export_record(
     with staged(target.parent, overwrite) as staging:
         write_annotations(at, marks, facts["fs_hz"], staging, target.name, _ANNOTATORS[what], notes)
     return True
+
+
+def _target(out: Path, record: RecordId) -> Path:
+    """Among the sources, a zip archive or an array stands where its records' folder would."""
+    *folders, name = Path(record.database, record.record).parts
+    for folder in folders:
+        out /= f"{folder}_exported" if (out / folder).is_file() else folder
+    return out / name
 
 
 def stale_results(results: CurrentResults, what: str, records: Collection[RecordId]) -> Omissions:
