@@ -3,11 +3,11 @@
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from eigenbeat.core.arrays import Matrix
+from eigenbeat.core.arrays import Matrix, Vector
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.channels import Channel
 from eigenbeat.readers.tables.table import Table
@@ -152,7 +152,22 @@ def _parse_plain(text: str, rows: RowFormat) -> Matrix:
         raise ValueError
     block = np.empty((table.num_rows, len(types)))
     for out, cells, kind in zip(block.T, table.columns, types.values(), strict=True):
-        out[:] = list(map(parse_clock, cells.to_pylist())) if kind == "string" else cells.to_numpy()
+        out[:] = list(map(parse_clock, cells.to_pylist())) if kind == "string" else _floats(cells)
     if not np.isfinite(block).all() and (np.isinf(block).any() or np.isnan(block).all(1).any()):
         raise ValueError
     return block
+
+
+def _floats(cells: Any) -> Vector:
+    """An Arrow column, with NaN for an empty cell. Its `to_numpy` would import pandas."""
+    chunks = [np.empty(0)]
+    for chunk in filter(len, cells.chunks):
+        validity, data = chunk.buffers()
+        values = np.frombuffer(data, count=len(chunk))
+        if chunk.null_count:
+            bits = np.frombuffer(validity, np.uint8)
+            values = np.where(
+                np.unpackbits(bits, count=len(chunk), bitorder="little"), values, np.nan
+            )
+        chunks.append(values)
+    return np.concatenate(chunks)

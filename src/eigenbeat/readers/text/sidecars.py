@@ -8,16 +8,16 @@ from eigenbeat.readers.checks import MAX_HEADER_BYTES
 from eigenbeat.readers.files import decode, read_start
 from eigenbeat.readers.source import SourceFile
 
-_EXTENSION = re.compile(r"(?:\.[^./]*?)?(?:\.gz)?$", re.IGNORECASE)
 _BIDS_NAME = re.compile(r"(sub-[^_]+)_(?:(ses-[^_]+)_)?((?:[a-z]+-[^_]+_){0,5})(physio|stim)")
 
 
 def sidecars_of(file: SourceFile) -> list[str]:
-    return [*json_locations(file.location), *inf_locations(file.location)]
+    return json_locations(file.location) + inf_locations(file.location)
 
 
 def inf_locations(location: str) -> list[str]:
-    return [_stem(location) + extension for extension in (".inf", ".INF")]
+    stem = _stem(location)
+    return [f"{stem}.inf", f"{stem}.INF"]
 
 
 def json_locations(location: str) -> list[str]:
@@ -47,5 +47,6 @@ def read_sidecars(locations: list[str]) -> list[str]:
 
 
 def _stem(location: str) -> str:
-    folder, slash, name = location.rpartition("/")
-    return folder + slash + _EXTENSION.sub("", name, count=1)
+    unpacked = location[:-3] if location[-3:].lower() == ".gz" else location
+    stem, dot, extension = unpacked.rpartition(".")
+    return stem if dot and "/" not in extension else unpacked
