@@ -66,6 +66,13 @@ def test_all_are_leads(names):
         ("II,Orbiter 1-2,Tip d", "II"),
         ("ECG II,ECG HIS,ECG CS 1-2", "ECG II"),
         ("ECG,ECG HeartRate", "ECG"),
+        ("ECG100C,Digital input,ECG R-R", "ECG100C"),
+        ("ECG,ICG,dZ/dt,Z0", "ECG"),
+        ("ECG,ecg_valid,leads_connected,LeadOn", "ECG"),
+        ("A0,LO+,LO-", "A0"),
+        ("sensorValue,LO_PLUS,LO_MINUS", "sensorValue"),
+        ("MWMOBILEJ_Bio,MWMOBILEJ_GSC,MWMOBILEJ_Z0,MWMOBILEJ_dZdt", "MWMOBILEJ_Bio"),
+        ("subject1_ecg,subject_id", "subject1_ecg"),
     ],
 )
 def test_electrodes_and_catheters_are_left(names, leads):
@@ -82,6 +89,26 @@ def test_electrodes_and_catheters_are_left(names, leads):
 )
 def test_alone_they_are_no_ecg(names):
     assert [name for name in names.split(",") if leads_among(name, "mV")] == []
+
+
+@pytest.mark.parametrize(
+    ("heading", "end"),
+    [
+        ("time (s),Analog input (V),ECG (mV)", ""),
+        ("time (s),ecg_raw,ecg_mv", ""),
+        ("% Time (s), ECG_DATA[17:0], ECG (mV), LDOFF_PH, LDOFF_PL", ", "),  # Maxim's MAX30003 kit
+    ],
+)
+def test_spare_inputs_and_a_leads_counts_are_left(tmp_path, signal, heading, end):
+    rows = table(np.arange(len(signal)) / 250, (1000 * signal[:, 1]).round(), signal[:, 0])
+    recording = read(write(tmp_path / "a.csv", f"{heading}\n" + rows.replace("\n", f"{end}\n")))
+    assert (recording.leads, recording.calibrated) == (("ECG",), True)
+    np.testing.assert_allclose(recording.signal[:, 0], signal[:, 0], atol=1e-3)
+
+
+def test_a_column_of_rates_is_not_called_ecg(tmp_path, signal):
+    with pytest.raises(NoEcgError, match=r"channels \(bpm\)"):
+        read(write(tmp_path / "a.csv", "bpm\n" + table(70 + signal[:, 0])), fs=250)
 
 
 def test_what_the_format_says_holds():

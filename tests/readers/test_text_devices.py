@@ -134,6 +134,8 @@ def test_bids_cardiac_is_an_ecg_only_if_the_json_says_so(tmp_path, signal):
     about = {"Description": "ECG, lead II", "Units": "V"}
     recording = read(exports.bids(path, signal, Columns=columns, cardiac=about))
     assert_allclose(recording.signal, signal[:, :1] * 1000)
+    labelled = tmp_path / "sub-02_task-rest_recording-ecg_physio.tsv.gz"
+    assert read(exports.bids(labelled, signal, Columns=columns)).leads == ("cardiac",)
 
 
 def test_bids_inherits_from_the_folders_above(tmp_path, signal):
@@ -174,6 +176,13 @@ def test_arduino_log_that_begins_with_minutes_of_lead_off(tmp_path, signal):
     path = write(tmp_path / "a.txt", "!\n" * 70_000 + table(signal[:, 0]))
     assert_array_equal(read(path, fs=250).signal[70_000:], signal[:, :1])
     assert len(records_in(tmp_path)) == 1
+
+
+@pytest.mark.parametrize("mark", ["Leads off detected!", "LEAD OFF", "Lead-off"])
+def test_lead_off_in_words(tmp_path, signal, mark):
+    rows = table(signal[:, 0])
+    recording = read(write(tmp_path / "a.txt", rows + f"{mark}\n" * 20 + rows), fs=250)
+    assert_array_equal(recording.signal[:, 0], [*signal[:, 0], *[np.nan] * 20, *signal[:, 0]])
 
 
 def test_vernier_runs_are_not_simultaneous_leads(tmp_path, signal):

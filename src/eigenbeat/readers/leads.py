@@ -16,6 +16,7 @@ _PREFIXES = {
 _VOLTS = re.compile(rf"({'|'.join(_PREFIXES)})(?:v|volts?|в)")
 OTHER_UNITS = re.compile(
     r"mmhg|cmh2o|k?pa|%|bpm|(?:1|beats|b)?/min|ohms?|°c|deg_?c|l/min|ml|g|m/s.*|[uμ]s|ms|s"
+    r"|m?sec|seconds|microsiemens"
 )
 
 TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
@@ -57,7 +58,8 @@ _CATHETER = re.compile(
 # These are no ECG by themselves, but "ECG red" is named for its electrode.
 _NO_ECG_ALONE = _words(
     "[hv]?eog emg loc roc chin red ir infrared nir green blue leds? "
-    "(?:red|ir|green)(?:led|val*|raw) ambient photo* optical"
+    "(?:red|ir|green)(?:led|val*|raw) ambient photo* optical "
+    "icg dz dzdt z0 impedance microphone force digital.?(?:in|out)(?:put)?"
 )
 _OTHER = _words(
     "abp art bp nbp nibp pap cvp icp lap rap uap press* *pleth* *ppg* bvp puls* spo sao co etco "
@@ -66,13 +68,15 @@ _OTHER = _words(
     "resp* breath* flow airflow nasal snor* thor chest abdo? effort eda gs[rc] pcg scg temp* "
     "acc* gyr* mag pos position light sound hr bpm rate rr ibi hrv uc toco fhr battery "
     "status mark* event* trig* annot* label* class* target quality flag* peaks? beats? symbol "
-    "onsets? offsets? phase off loff leads?off "
+    "onsets? offsets? phase r-r valid connected off ld?off leads?off leads?.?on "
+    "lo[-+] lo.?(?:plus|minus) atmung "
     "id age sex gender height weight bmi patient* subject* diagnos* fold fs sampling"
 )
 _WORD_START = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")  # as in "avgHeartRate"
 _NAMELESS = re.compile(
     r"(?:|ch|chan|channel|kanal|canal|sig|signal|col|column|value|val|wert|valeur|data|raw|adc"
-    r"|amplitude|volts?|voltage|samples?|[mu]v|noise|record .*, signal)[\s_#-]*\d*"
+    r"|amplitude|volts?|voltage|samples?|[mu]v|noise|record .*, signal|potential|a0"
+    r"|(?:sensor|analog|adc|raw)[\s_]?(?:value|data)|(?:\w+_)?bio)[\s_#-]*\d*"
 )
 
 
@@ -119,8 +123,8 @@ def kind_of(name: str, unit: str = "") -> Kind:
         return Kind.ECG
     qualified = _QUALIFIED.fullmatch(folded)
     if _ECG.search(folded) or (qualified and is_standard(qualified[1])):
-        # "ECG_rate" is derived from a lead, "ECG chest" is one.
-        is_derived = _OTHER.search(re.sub("chest|thor|abdo?", "", words))
+        # "ECG_rate" is derived from a lead, "ECG chest" and "Patient ECG" are one.
+        is_derived = _OTHER.search(re.sub("chest|thor|abdo?|patient|subject", "", words))
         is_within = _CATHETER.search(re.sub(r"rv[3-6]$", "", folded))
         return Kind.OTHER if is_derived or is_within else Kind.ECG
     patterns = (_OTHER, _BRAIN, _CATHETER, _NO_ECG_ALONE)

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 from eigenbeat.core.errors import NoEcgError, ReadError
 from eigenbeat.readers.channels import Channel
@@ -14,6 +14,7 @@ MIN_SHAFT_CONTACTS = 4  # of a depth electrode or a catheter
 MIN_SHAFTS = 3
 MAX_UNNAMED_LEADS = 7  # more than these, beside a channel that is singled out as "ECG", are none
 _NUMBERED = re.compile(r"([A-Z]{1,4}'?) ?(\d{1,3})")
+_COPY = re.compile(r"(.+?)[\s_]+(?:raw|adc|counts?|data|filt|filtered)\b.*")
 _LIMB_LEADS = ({"I", "II"}, {"D1", "D2", "aVF"})
 # A catheter's pair of electrodes, or its distal or proximal one.
 _ON_A_CATHETER = re.compile(r"\d ?[-,] ?\d+$|[ _](?:d|p|dist|prox)$", re.IGNORECASE)
@@ -40,14 +41,17 @@ def kinds_in_montage(channels: Sequence[Channel], names: list[str]) -> list[Kind
     kinds = [channel.measures for channel in channels]
     if all(kind is Kind.ECG for kind in kinds) and "II" in names:  # the common case
         return kinds
-    settled = _settled_names(names, kinds)
+    settled = _settled_names(names, kinds) | dict.fromkeys(_copies(channels, names), Kind.OTHER)
     kinds = [
         c.kind or settled.get(n, own) for c, n, own in zip(channels, names, kinds, strict=True)
     ]
     if Kind.ECG not in kinds or Kind.OTHER in kinds:
         return kinds
-    # With leads and no other signals, further voltages are further leads.
-    further = [k for k, c in enumerate(channels) if kinds[k] is not Kind.ECG and _may_be_lead(c)]
+    # With leads and no other signals, further voltages in their unit are further leads.
+    units = {millivolts_per(c.unit) for k, c in enumerate(channels) if kinds[k] is Kind.ECG}
+    further = [
+        k for k, c in enumerate(channels) if kinds[k] is not Kind.ECG and _may_be_lead(c, units)
+    ]
     if len(further) > MAX_UNNAMED_LEADS * kinds.count(Kind.ECG) and not any(
         map(is_standard, names)
     ):
@@ -88,8 +92,23 @@ def _electrode_series(series: dict[str, dict[int, str]]) -> set[str]:
     return found
 
 
-def _may_be_lead(channel: Channel) -> bool:
-    return bool(millivolts_per(channel.unit)) and not _ON_A_CATHETER.search(channel.name)
+def _copies(channels: Sequence[Channel], names: list[str]) -> list[str]:
+    """Loggers write a lead's counts beside its voltage: "ecg_raw" beside "ecg (mV)"."""
+    in_volts = {c.name.casefold() for c in channels if c.is_lead and millivolts_per(c.unit)}
+    return [
+        name
+        for channel, name in zip(channels, names, strict=True)
+        if not (channel.unit or is_standard(name))
+        and (copy := _COPY.fullmatch(channel.name.casefold()))
+        and copy[1] in in_volts
+    ]
+
+
+def _may_be_lead(channel: Channel, units_of_leads: Set[float | None]) -> bool:
+    """An acquisition system has its ECG amplifier in mV, and its spare inputs in V."""
+    unit = millivolts_per(channel.unit)
+    fits = unit in units_of_leads or None in units_of_leads
+    return bool(unit) and fits and not _ON_A_CATHETER.search(channel.name)
 
 
 def _listed(names: list[str], kinds: list[Kind]) -> str:

@@ -13,7 +13,7 @@ from eigenbeat.core.recording import Recording
 from eigenbeat.readers.calibration import Scale, calibrate, in_millivolts, scale_of
 from eigenbeat.readers.channels import Signals
 from eigenbeat.readers.checks import MIN_FS_HZ, as_read_error, check_channel_count, check_extent
-from eigenbeat.readers.leads import distinct_names, millivolts_per
+from eigenbeat.readers.leads import Kind, distinct_names, millivolts_per
 from eigenbeat.readers.lookalikes import (
     LIST_ROWS,
     MAX_LIST_COLUMNS,
@@ -69,7 +69,10 @@ def to_recording(signals: Signals, settings: ReadSettings, source: SourceRecord)
 
 def _choose(signals: Signals, settings: ReadSettings) -> tuple[list[str], list[int]]:
     check_channel_count(len(signals.channels))
-    names = distinct_names([channel.name for channel in signals.channels])
+    # A column that is headed "bpm" has a unit and no name, and is not to be called ECG1.
+    names = distinct_names(
+        [c.name or (c.unit if c.measures is Kind.OTHER else "") for c in signals.channels]
+    )
     return names, choose_leads(signals.channels, names, settings.leads)
 
 

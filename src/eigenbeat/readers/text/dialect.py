@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from enum import Enum
-from itertools import pairwise, zip_longest
+from itertools import pairwise, product, zip_longest
 from statistics import mode
 from typing import NamedTuple
 
@@ -21,7 +21,9 @@ COMMENT_MARKS = ("#", "%", "//")
 SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#num!", "#ref!", "#value!")
 _MISSING_MARKS = ("", "-", "--", "–", "—", ".", "?", "na", "n/a", "nan", "null", "none")
 # What sketches for the AD8232 print in place of a sample while an electrode is off.
-_LEAD_OFF_MARKS = frozenset(["!", "lead off", "leads off", "lead off!", "leads off!"])
+_LEAD_OFF_MARKS = frozenset(
+    ["!", *map("".join, product(["lead", "leads"], [" off", "-off"], ["", " detected"], ["", "!"]))]
+)
 MISSING = _LEAD_OFF_MARKS.union(_MISSING_MARKS, SPREADSHEET_ERRORS)
 PADDING = " \t\"'\xa0\u202f\u200b\u200e\u200f\ufeff"
 

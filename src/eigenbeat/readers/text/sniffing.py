@@ -76,7 +76,7 @@ def _why_no_table(lines: list[str]) -> str | None:
         text = "".join(lines)
         is_numeric = sum(map(str.isdigit, text)) > 10 * sum(map(str.isalpha, text))
         is_signal = is_numeric or any(column.is_lead for column in layout.columns.values())
-    return None if is_signal else "a list or a short table, and not the samples of a signal"
+    return None if is_signal else "no ECG, but a list or a short table"
 
 
 def _passes_quick_check(size: int, start: bytes) -> bool:

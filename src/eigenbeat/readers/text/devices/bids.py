@@ -13,6 +13,7 @@ from eigenbeat.readers.text.sidecars import json_locations, read_sidecars
 
 NAME = "BIDS physio"
 _FILE_NAME = re.compile(r"sub-.*_(?:physio|stim)\.tsv(?:\.gz)?")
+_RECORDING = re.compile(r"_recording-([^_]+)")
 _SAYS_ECG = re.compile(r"\be[ck]g\b|electrocardio", re.IGNORECASE)
 _SAYS_PULSE = re.compile(r"\bppg\b|pleth|oxim", re.IGNORECASE)
 
@@ -28,10 +29,11 @@ def describes(file: TextFile) -> bool:
 def read(file: TextFile) -> Signals:
     if not (texts := read_sidecars(json_locations(file.path.as_posix()))):
         raise ReadError("the JSON file that names its columns is missing; put it beside this file")
+    label = "".join(_RECORDING.findall(file.path.name))
     try:
         keys = {key: value for text in texts for key, value in json.loads(text).items()}
         fs = float(keys["SamplingFrequency"])
-        channels = [_channel(name.strip(), keys.get(name)) for name in keys["Columns"]]
+        channels = [_channel(name.strip(), keys.get(name), label) for name in keys["Columns"]]
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         cause = "its JSON file is damaged, or lacks SamplingFrequency or Columns"
         raise ReadError(f"{cause}; mend it") from None
@@ -41,11 +43,13 @@ def read(file: TextFile) -> Signals:
     return described.read_channels(file, rows, fs)
 
 
-def _channel(name: str, about: Any) -> Channel:
-    """ "cardiac" is a pulse signal by the standard, unless the JSON says that it is an ECG."""
+def _channel(name: str, about: Any, recording: str) -> Channel:
+    """ "cardiac" is a pulse signal by the standard, unless JSON or `recording` says ECG."""
     about = about if isinstance(about, dict) else {}
     channel = Channel(name, str(about.get("Units", "")).replace("n/a", ""))
     said = " ".join(str(about.get(key, "")) for key in ("MeasureType", "LongName", "Description"))
+    if name.casefold() == "cardiac":
+        said += f" {recording}"
     is_ecg = channel.is_lead or (
         (name.casefold() == "cardiac" or channel.measures is not Kind.OTHER)
         and _SAYS_ECG.search(said)
