@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from eigenbeat.core.credentials import without_credentials
 from eigenbeat.core.text import plain
 from eigenbeat.runtime.progress import ProgressListener
 
@@ -41,7 +42,7 @@ class Terminal(ProgressListener, logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         style = "yellow" if record.levelno >= logging.WARNING else None
-        self._notices.print(plain(record.getMessage()), style=style, soft_wrap=True)
+        self._notices.print(_printable(record.getMessage()), style=style, soft_wrap=True)
 
     def begin(self, label: str, n_records: int) -> None:
         self.progress_bar.reset(self._bar, total=n_records, description=plain(label))
@@ -56,7 +57,7 @@ class Terminal(ProgressListener, logging.Handler):
 
     def say(self, *lines: str, style: str | None = None) -> None:
         for line in lines:
-            self._out.print(plain(line), style=style, soft_wrap=True)
+            self._out.print(_printable(line), style=style, soft_wrap=True)
 
     def list_problems(self, causes: Sequence[str], rest: str = "") -> None:
         self.say(*causes[:_PROBLEMS_SHOWN], style="yellow")
@@ -85,6 +86,10 @@ class Terminal(ProgressListener, logging.Handler):
 def shortened(location: str) -> str:
     """Relative, if it lies below the working directory."""
     return location.removeprefix(f"{Path.cwd()}/")
+
+
+def _printable(text: str) -> str:
+    return plain(without_credentials(text))  # under cron or systemd, the output is a log
 
 
 def _cell(value: object) -> str:

@@ -14,3 +14,8 @@ _QUERY = re.compile(rf"(://[^\s\"<>\\?]*)\?[\w.%-]+=(?:\\u0026|(?!['`]|: |\)[\s,
 def without_credentials(text: str) -> str:
     """The text, with no user, password or query in any of its URLs."""
     return _QUERY.sub(r"\1", _USER.sub("://", text))
+
+
+def without_location(message: str, location: str) -> str:
+    """The cause in a message that may begin with this location."""
+    return without_credentials(message).removeprefix(f"{without_credentials(location)}: ")

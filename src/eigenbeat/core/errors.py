@@ -1,8 +1,14 @@
 """The errors that Eigenbeat raises on purpose. Each message gives the cause and the way out."""
 
+from eigenbeat.core.credentials import without_credentials
+
 
 class EigenbeatError(Exception):
     """Base class of the errors whose message is meant for the user."""
+
+    def __str__(self) -> str:
+        """It names files by their URLs, and ends up in logs."""
+        return without_credentials(super().__str__())
 
 
 class UsageError(EigenbeatError, ValueError):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from eigenbeat.core.credentials import without_location
 from eigenbeat.core.errors import NoEcgError, ReadError
 from eigenbeat.core.text import counted
 from eigenbeat.readers.labels import read_labels
@@ -37,7 +38,7 @@ def inspect_record(source: SourceRecord, settings: ReadSettings) -> Inspection:
         try:
             found = _described(open_selection(source, settings), settings)
         except ReadError as error:
-            cause = str(error).removeprefix(f"{source.location}: ")
+            cause = without_location(str(error), source.location)
             found = Inspection(error=cause, holds_ecg=not isinstance(error, NoEcgError))
         if not found.error:
             try:

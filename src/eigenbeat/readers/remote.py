@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from eigenbeat.core.credentials import without_credentials
 from eigenbeat.core.errors import UsageError
 from eigenbeat.core.object_stores import absence_checked
 from eigenbeat.readers.checks import INSTALL_EXTRA
@@ -36,7 +37,7 @@ def remote(url: str) -> Iterator[tuple[Any, str]]:
     except OSError:
         raise
     except Exception as error:
-        raise OSError(f"{url}: {error}") from error
+        raise OSError(without_credentials(f"{url}: {error}")) from error
 
 
 def remote_file(url: str) -> SourceFile | None:

@@ -34,7 +34,7 @@ class WebFileSystem(HTTPFileSystem):  # type: ignore[misc]
         try:
             return await self._details(url)
         except PermissionError:  # what a bucket behind a web address says of a missing file
-            raise FileNotFoundError(url) from None
+            raise FileNotFoundError(without_credentials(url)) from None
 
     async def _exists(self, url: str, **_: Any) -> bool:
         """Rows are pruned on this answer, so a refusal does not count as absence."""

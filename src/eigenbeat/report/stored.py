@@ -9,6 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from eigenbeat.core.arrays import Matrix, Vector
+from eigenbeat.core.credentials import without_credentials, without_location
 from eigenbeat.core.errors import EigenbeatError, ReadError
 from eigenbeat.core.recording import Recording
 from eigenbeat.core.table_schema import TableSchema
@@ -171,8 +172,9 @@ class StoredRecord:
 
     def _no_signal(self, error: EigenbeatError) -> NotShownError:
         self.lacks_signal = True
-        cause = str(error).removeprefix(f"{self.note.location}: ")
-        return NotShownError(f"the signal cannot be shown from {self.note.location}: {cause}")
+        place = without_credentials(self.note.location)
+        cause = without_location(str(error), place)
+        return NotShownError(f"the signal cannot be shown from {place}: {cause}")
 
     def _recording(self) -> Recording:
         if isinstance(self._opened, EigenbeatError):

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
+from eigenbeat.core.credentials import without_credentials
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.runtime.staleness import AnalysisSpec
 from eigenbeat.settings import RunSettings
@@ -37,6 +38,9 @@ class RecordWork:
 
     def stale_steps(self) -> list[str]:
         return self.spec.stale_steps(self.fingerprint or UNKNOWN, self.keys)
+
+    def fail(self, step: str, cause: str) -> None:
+        self.errors[step] = without_credentials(cause)  # it goes to the tables and the report
 
     def columns(self) -> dict[str, Any]:
         """Its values in the records table."""

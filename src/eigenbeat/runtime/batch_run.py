@@ -76,7 +76,7 @@ class BatchRun:
                     raise
                 if error.timed_out or error.record in suspects:
                     work = batch.records[error.record]
-                    work.errors[step] = f"{work.source.location}: {error}"
+                    work.fail(step, f"{work.source.location}: {error}")
                 suspects.add(error.record)
             else:
                 batch.records.update(works)

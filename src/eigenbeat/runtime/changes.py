@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from eigenbeat.core.credentials import without_location
 from eigenbeat.core.table_schema import TableSchema
 from eigenbeat.core.text import counted
 from eigenbeat.ecg.classification.tables import BURDEN, EPISODES
@@ -91,7 +92,7 @@ class Baseline:
         stored: dict[RecordId, _Stored] = {}
         for record, row in self._rows(RECORDS, ["error"]):
             note = RecordNote(**row["note"])
-            error = (row["error"] or "").removeprefix(f"{note.location}: ")
+            error = without_location(row["error"] or "", note.location)
             stored[record] = _Stored(note.signal, note.labels, note.status, error)
         for record, row in self._rows(EPISODES, ["kind"]):
             if record in stored:

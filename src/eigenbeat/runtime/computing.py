@@ -103,11 +103,11 @@ def _attempt(record: RecordId, work: RecordWork, step: str, tally: StepTally) ->
     except StoreError:
         raise
     except OutsideCodeError as error:
-        work.errors[step] = f"{work.source.location}: {error}"
+        work.fail(step, f"{work.source.location}: {error}")
     except Exception as error:  # our own errors name the file already, and any other is a bug
         unexpected = f"{work.source.location}: unexpected {type(error).__name__}: {error}"
         cause = str(error) if isinstance(error, EigenbeatError) else unexpected
-        work.errors[step] = fingerprints.deletion_among(_files_read(work, step)) or cause
+        work.fail(step, fingerprints.deletion_among(_files_read(work, step)) or cause)
         work.holds_ecg = not isinstance(error, NoEcgError)
     finally:
         tally.seconds += time.perf_counter() - started

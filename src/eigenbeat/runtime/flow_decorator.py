@@ -18,6 +18,7 @@ from prefect.runtime import deployment, flow_run
 from prefect.settings import PREFECT_API_URL
 
 from eigenbeat import __version__
+from eigenbeat.core.credentials import without_credentials
 from eigenbeat.runtime.artifacts import print_with_time
 from eigenbeat.runtime.failed_records import records_message
 from eigenbeat.runtime.failed_runs import Call, cause_of
@@ -158,7 +159,7 @@ class _Relay(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if self._run_log:
-            self._run_log.log(record.levelno, "%s", record.getMessage())
+            self._run_log.log(record.levelno, "%s", without_credentials(record.getMessage()))
         if self._prints and record.levelno >= logging.WARNING:
             with suppress(OSError):
                 print_with_time([record.getMessage()])
