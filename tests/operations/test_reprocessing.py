@@ -10,6 +10,7 @@ from eigenbeat.core.errors import UsageError
 from eigenbeat.store.files import Files
 from eigenbeat.store.ownership import locked
 from tests.operations.harness import ONE_A_BATCH, add_record, all_rows, rows, snapshot, statuses
+from tests.stores import web_server
 
 
 def computed(summary):
@@ -141,6 +142,25 @@ def test_another_database_of_the_same_name_takes_no_rows(process, source, out, t
     add_record(tmp_path / "elsewhere/ward", "r0", seed=5)
     with pytest.raises(UsageError, match="would replace"):
         process(tmp_path / "elsewhere/ward", out)
+
+
+@pytest.mark.slow
+def test_a_database_may_leave_a_web_server_and_shows_no_password(process, source, out, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    (source / "bad.hea").write_text("nonsense")
+    with web_server(source.parent) as url:
+        summary = process(
+            f"{url}/ward".replace("//", "//me:hunter2@"), out, {"run.steps": "quality"}
+        )
+    assert f"{url}/ward/bad.hea: not a WFDB header" in summary.problems[0]
+    pages = [page.read_text() for page in out.rglob("*.html")]
+    assert "hunter2" not in str([summary.problems, all_rows(out), pages])
+
+    (source / "bad.hea").unlink()
+    add_record(source, "r1", seed=11)
+    summary = process(source, out, {"run.steps": "quality"}, prune=True)
+    assert computed(summary)["quality"] == {"input changed": 1}
+    assert "bad" in statuses(out)  # its server does not say that it is gone
 
 
 def test_old_rows_of_a_failed_record_are_kept_but_not_counted(process, source, out):

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import pandas as pd
@@ -135,11 +136,12 @@ class Results:
         if (facts := current.facts[record])["status"] not in ("ok", "partial"):
             raise ReadError(f"{record} has no results: {facts['error']}")
         note = current.folder.note(record)
-        if not still_exists(note.location, note.settings):
-            raise ReadError(
-                f"{note.location}: it is gone; put it back, or run again on its new place. "
-                "Its tables can be read without it"
-            )
+        with suppress(OSError):  # `reopen` says why a server cannot be reached
+            if not still_exists(note.location, note.settings):
+                raise ReadError(
+                    f"{note.location}: it is gone; put it back, or run again on its new place. "
+                    "Its tables can be read without it"
+                )
         recording = replace(reopen(note), database=record.database, name=record.record)
         _warn_of_stale_beats(current, [record])
         stored = {table: current.rows(table, record) for table in _MARKS}

@@ -156,13 +156,21 @@ def _is_gone(note: RecordNote | None, source: SourceRecord | None, keys: dict[st
     if source and (any(file.size for file in source.files) or not keys):
         return False
     # Rows without a note were left by a run that was cut off.
-    return not note or not still_exists(note.location, note.settings)
+    return not note or not _is_there(note, if_unreachable=True)
+
+
+def _is_there(note: RecordNote, *, if_unreachable: bool) -> bool:
+    """A server that a database has left, or whose password has changed, must not stop a run."""
+    try:
+        return still_exists(note.location, note.settings)
+    except OSError:
+        return if_unreachable
 
 
 def _refuse_name_clash(source: SourceRecord, note: RecordNote) -> None:
     """A database may move or be copied, but another of the same name must not take its rows."""
     is_beside = source.location.rpartition("/")[0] == note.location.rpartition("/")[0]
-    if is_beside or note.signal == UNKNOWN.signal or not still_exists(note.location, note.settings):
+    if is_beside or note.signal == UNKNOWN.signal or not _is_there(note, if_unreachable=False):
         return
     if signal_hash(source) != note.signal:
         raise UsageError(
