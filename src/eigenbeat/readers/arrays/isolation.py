@@ -83,7 +83,7 @@ def _start() -> subprocess.Popen[bytes]:
     _stop()
     environment = os.environ | {
         "OPENBLAS_NUM_THREADS": "1",
-        "PYTHONPATH": os.pathsep.join(sys.path),
+        "PYTHONPATH": os.pathsep.join(map(str, sys.path)),
     }
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}  # it may quote the file
     _children[os.getpid()] = start_child(__name__, [], env=environment, **pipes)
@@ -97,6 +97,18 @@ def _stop() -> None:
             stop_child(child)
         if child.stdout:
             child.stdout.close()
+
+
+def _after_fork() -> None:
+    """A fork starts its own child. Its copies of the pipes would keep the parent's child alive."""
+    for child in _children.values():
+        for pipe in filter(None, (child.stdin, child.stdout)):
+            pipe.close()
+    _lock.release()
+
+
+# A fork waits for another thread's request, or it would inherit a lock that nobody releases.
+os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_after_fork)
 
 
 def allow(n_bytes: int = 0, cpu_s: float = STEP_CPU_S) -> None:
