@@ -144,7 +144,6 @@ def test_another_database_of_the_same_name_takes_no_rows(process, source, out, t
         process(tmp_path / "elsewhere/ward", out)
 
 
-@pytest.mark.slow
 def test_a_database_may_leave_a_web_server_and_shows_no_password(process, source, out, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     (source / "bad.hea").write_text("nonsense")

@@ -117,6 +117,42 @@ def test_a_deployment_refuses_a_relative_path(deployed, tmp_path, capsys, name, 
     assert not (tmp_path / "a").exists()
 
 
+@pytest.mark.parametrize(
+    ("pool_type", "folder", "lasts"),
+    [
+        (None, "project", True),
+        ("process", "project", True),
+        ("process", "tmpx1y2prefect/clone", False),
+        (None, "tmp/runner_storage", False),
+        ("docker", "project", False),
+    ],
+)
+def test_a_users_deployed_flow_keeps_relative_paths_where_they_last(
+    prefect_client, tmp_path, monkeypatch, pool_type, folder, lasts
+):
+    from prefect import flow
+    from prefect.client.schemas.actions import WorkPoolCreate
+    from prefect.flow_engine import run_flow
+    from prefect.states import Pending
+
+    @flow
+    def nightly():
+        flow_named("process")("unmounted", "results")
+
+    (tmp_path / "tmp").mkdir()
+    (tmp_path / folder).mkdir(parents=True)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "tmp"))
+    monkeypatch.chdir(tmp_path / folder)
+    pool = pool_type and tmp_path.name
+    if pool:
+        prefect_client.create_work_pool(WorkPoolCreate(name=pool, type=pool_type))
+    flow_id = prefect_client.create_flow(nightly)
+    deployment = prefect_client.create_deployment(flow_id, tmp_path.name, work_pool_name=pool)
+    created = prefect_client.create_flow_run_from_deployment(deployment, state=Pending())
+    state = run_flow(nightly, flow_run=created, return_type="state")
+    assert ("no such folder" if lasts else "out is the relative path") in state.message
+
+
 def test_a_deployment_warns_of_a_relative_mlflow_database(monkeypatch, caplog):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///team.db")
     refuse_relative_paths({"sources": ["/data"], "out": "/results"})

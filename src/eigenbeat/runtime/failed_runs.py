@@ -33,6 +33,7 @@ class Call:
     arguments: Mapping[str, Any]
     is_deployed: bool = False
     flow_run_id: str | None = None
+    allows_relative_paths: bool = True
 
     @property
     def out(self) -> str:
@@ -72,7 +73,7 @@ class Call:
 
     def _folder(self) -> Files | None:
         """Where the run's own MLflow database would be."""
-        if not self.out or (self.is_deployed and is_relative(self.out)):
+        if not self.out or (is_relative(self.out) and not self.allows_relative_paths):
             return None
         location = absolute_location(self.out)
         with suppress(UsageError):

@@ -1,7 +1,7 @@
 """Prefect's `flow`, with what a run needs when nobody watches it.
 
-The run is named after its sources and time. A deployment's relative paths are refused. A failure
-is printed, logged to MLflow, and sent to whoever the `notify` settings name.
+The run is named after its sources and time. Relative paths are refused in a folder that will not
+last. A failure is printed, logged to MLflow, and sent to whoever the `notify` settings name.
 """
 
 import inspect
@@ -26,6 +26,7 @@ from eigenbeat.runtime.flow_runs import IS_TRACKED, RecordsFailedError
 from eigenbeat.runtime.notifications import send
 from eigenbeat.runtime.parameters import for_display, refuse_relative_paths, unpacked_sources
 from eigenbeat.runtime.run_names import rename, run_name
+from eigenbeat.runtime.working_folder import working_folder_lasts
 
 Parameters = ParamSpec("Parameters")
 Value = TypeVar("Value")
@@ -42,10 +43,12 @@ def flow(name: str) -> Callable[[Callable[Parameters, Value]], Flow[Parameters, 
         @wraps(function)
         def guarded(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Value:
             bound = inspect.signature(function).bind(*args, **kwargs)
-            call = Call(function.__name__, bound.arguments, bool(deployment.id), flow_run.id)
+            deployed = deployment.id  # also if a user's own deployed flow calls this one
+            lasts = not deployed or working_folder_lasts(deployed)
+            call = Call(function.__name__, bound.arguments, bool(deployed), flow_run.id, lasts)
             with _notices(call, get_run_logger()), _reporting_failure(call):
                 bound.arguments["sources"] = unpacked_sources(bound.arguments["sources"])
-                if call.is_deployed:
+                if not call.allows_relative_paths:
                     refuse_relative_paths(bound.arguments)
                 return function(*bound.args, **bound.kwargs)
 
@@ -119,7 +122,7 @@ def report_cancellation(flow: Flow[..., Any], flow_run: FlowRun, state: State[An
 
 
 def _report_from_outside(flow: Flow[..., Any], run: FlowRun, state: State[Any]) -> None:
-    call = Call(flow.fn.__name__, run.parameters, True, str(run.id))
+    call = Call(flow.fn.__name__, run.parameters, True, str(run.id), allows_relative_paths=False)
     with _notices(call, None):
         _report(call, state.message or str(state.name), is_tracked=state.is_crashed())
     with suppress(Exception):

@@ -46,7 +46,7 @@ def is_relative(location: str) -> bool:
 
 
 def refuse_relative_paths(arguments: Mapping[str, Any]) -> None:
-    """For a deployment. A worker gives each run a working directory that it deletes afterwards."""
+    """For a deployment's run, in a working directory that its worker may delete afterwards."""
     for name, path in _paths(arguments):
         if isinstance(path, str) and is_relative(path):
             raise UsageError(
