@@ -148,6 +148,21 @@ def test_a_list_of_beats_is_no_ecg(tmp_path, rr_s, kind, fs):
         read(write(tmp_path / "a.csv", LISTS[kind](rr_s)), fs=fs)
 
 
+@pytest.mark.parametrize("zero", [128, 512])
+def test_a_long_and_doubtful_list_is_read_at_a_given_rate(tmp_path, caplog, rng, zero):
+    path = write(tmp_path / "a.csv", table(rng.normal(zero, 2, 2500).round()))
+    assert len(read(path, fs=250)) == 2500
+    assert "look like a list" in caplog.text
+    for fs in (None, 1000):  # too short for an ECG
+        with pytest.raises(NoEcgError):
+            read(path, fs=fs)
+
+
+def test_a_long_list_of_resting_heart_rates_is_no_ecg(tmp_path, rng):
+    with pytest.raises(NoEcgError, match="list of heart rates"):
+        read(write(tmp_path / "a.csv", table(rng.normal(70, 2, 2500).round())), fs=250)
+
+
 def test_a_list_can_be_read_by_naming_it(tmp_path, rr_s):
     assert len(read(write(tmp_path / "a.csv", table(rr_s)), fs=250, leads=["ECG1"])) == 400
 

@@ -1,6 +1,8 @@
 """The layouts of devices and programs: each gives its leads in mV, and no other channel."""
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -200,3 +202,12 @@ def test_reading_in_one_cell(tmp_path, signal, export, fs):
     assert_allclose(recording.signal, signal[:, :1] * 1000)
     with pytest.raises(ReadError, match="several readings"):
         read(export(tmp_path / "a.csv", signal, n_readings=2))
+
+
+@pytest.mark.slow
+def test_text_is_read_without_importing_pandas(tmp_path, signal):
+    path = write(tmp_path / "a.csv", "fs=250\nI,II\n1,\n" + table(*signal.T))
+    script = "import sys, eigenbeat; eigenbeat.read(sys.argv[1]).signal; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script, path], text=True).split()
+    assert "pyarrow" in modules
+    assert "pandas" not in modules

@@ -18,7 +18,8 @@ MIN_LIST_ROWS = 20
 HEART_RATES, RR_INTERVALS = "heart rates", "RR intervals"
 # The range of a list's median: in bpm, in ms and in s.
 _MEDIANS = ((HEART_RATES, 35, 200), (RR_INTERVALS, 300, 1500), (RR_INTERVALS, 0.3, 1.5))
-_MAX_SPREAD = 3.0  # nearly all of a list lies within this factor of its median
+_MAX_SPREAD, _NEARLY_ALL = 3.0, 0.98  # a list lies within this factor of its median
+_MIN_VARIATION = 0.05  # of the steps between beat times; a clock's are even
 # The correlation of each step with the next: a premature beat's is negative, a QRS complex's not.
 _ROUGH, _SMOOTH = 0.1, 0.9
 # The largest steps over the usual ones: 1.4 in a sine, and 3.8 in Gaussian noise.
@@ -26,6 +27,7 @@ _UNEVEN, _SHARP = 2.5, 4.5
 _MAX_RATE_STEP_BPM = 2  # in two rows of a monitor's averaged readings
 _MID_8_BITS = (110, 146)
 _BEAT_ROWS = (20, 300)  # between QRS complexes, from 300 a minute at 100 Hz
+_QRS_ROWS = 7  # at 100 Hz
 _MIN_RECURRENCE = 0.55  # the RR intervals of arrhythmic records reach 0.5 by chance
 
 PULSE_STRETCH_S, N_PULSE_STRETCHES = 4.0, 5
@@ -46,6 +48,12 @@ def refuse_list(channels: Sequence[Channel], head: Matrix, way_out: str = "") ->
         raise NoEcgError(f"{no_ecg_among(channels)}{cause}{way_out}")
 
 
+def may_be_faint_ecg(values: Vector) -> bool:
+    """Whether a list lies where a converter rests, so that a small or noisy ECG looks the same."""
+    kind = kind_of_list(values)
+    return kind == RR_INTERVALS or (kind == HEART_RATES and np.nanmedian(values) > _MID_8_BITS[0])
+
+
 def no_ecg_among(channels: Sequence[Channel]) -> str:
     names = [channel.name or "no name" for channel in channels]
     return f"no ECG among its channels ({listed(names, 20)})"
@@ -58,12 +66,12 @@ def kind_of_list(values: Vector) -> str | None:
         return None
     steps = np.diff(values)
     if (steps > 0).all():
-        is_uneven = np.ptp(steps) > 0.05 * np.median(steps)
+        is_uneven = np.ptp(steps) > _MIN_VARIATION * np.median(steps)
         return "beat times" if is_uneven and kind_of_list(steps) == RR_INTERVALS else None
     median = np.median(values)
     kind = next((kind for kind, low, high in _MEDIANS if low <= median <= high), None)
     is_within = (values > median / _MAX_SPREAD) & (values < median * _MAX_SPREAD)
-    if not kind or is_within.mean() < 0.98 or not steps.any():
+    if not kind or is_within.mean() < _NEARLY_ALL or not steps.any():
         return None
     return None if _is_sampled(values, kind) else kind
 
@@ -104,7 +112,7 @@ def _has_recurring_spikes(values: Vector) -> bool:
     """By the autocorrelation of the steps' energy."""
     shortest, longest = _BEAT_ROWS
     energy = (values[2:] - values[:-2]) ** 2
-    energy = np.convolve(np.minimum(energy, np.quantile(energy, 0.99)), np.ones(7), "valid")
+    energy = np.convolve(np.minimum(energy, np.quantile(energy, 0.99)), np.ones(_QRS_ROWS), "valid")
     power = abs(np.fft.rfft(energy - energy.mean(), 2 * len(energy))) ** 2
     lags = np.fft.irfft(power)[: min(len(energy) // 2, longest)]
     rise = (lags - np.minimum.accumulate(lags))[shortest:].max()

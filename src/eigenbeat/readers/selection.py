@@ -18,12 +18,15 @@ from eigenbeat.readers.lookalikes import (
     LIST_ROWS,
     MAX_LIST_COLUMNS,
     is_pulse_wave,
+    may_be_faint_ecg,
     no_ecg_among,
     refuse_list,
 )
 from eigenbeat.readers.montage import choose_leads
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceRecord
+
+MIN_STRIP_S = 8  # devices save no shorter ECG, and most lists are shorter at an ECG's rate
 
 logger = logging.getLogger("eigenbeat")
 
@@ -46,7 +49,7 @@ def select(
     leads = [signals.channels[k] for k in chosen]
     is_guessed = not settings.leads and not any(lead.is_lead for lead in leads)
     if is_guessed:
-        _refuse_lists(signals, names, chosen)
+        _check_for_lists(signals, names, chosen, settings.fs_hz, source.location)
     raw = _at_one_rate(signals, names, chosen, settings, source, copy)
     if is_guessed and is_pulse_wave(raw):
         logger.warning(
@@ -76,7 +79,9 @@ def _choose(signals: Signals, settings: ReadSettings) -> tuple[list[str], list[i
     return names, choose_leads(signals.channels, names, settings.leads)
 
 
-def _refuse_lists(signals: Signals, names: list[str], chosen: list[int]) -> None:
+def _check_for_lists(
+    signals: Signals, names: list[str], chosen: list[int], given_fs: float | None, location: str
+) -> None:
     """Channels that no name makes a lead may hold a value for each beat, or for each second."""
     leads = [signals.channels[k] for k in chosen]
     if rates := [lead.fs for lead in leads if lead.fs is not None]:
@@ -88,7 +93,13 @@ def _refuse_lists(signals: Signals, names: list[str], chosen: list[int]) -> None
     elif len(leads) <= MAX_LIST_COLUMNS and leads[0].n_samples:
         head = signals.load(chosen, 0, min(leads[0].n_samples, LIST_ROWS))
         wanted = ",".join(names[k] for k in chosen)
-        refuse_list(leads, head, f"; if they are an ECG, set read.leads={wanted}")
+        is_long = given_fs and leads[0].n_samples >= MIN_STRIP_S * given_fs
+        try:
+            refuse_list(leads, head, f"; if they are an ECG, set read.leads={wanted}")
+        except NoEcgError as doubt:
+            if not (is_long and any(map(may_be_faint_ecg, head.T))):
+                raise
+            logger.warning("%s: it is read, but there may be %s", location, doubt)
 
 
 def _at_one_rate(
