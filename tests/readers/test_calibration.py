@@ -174,3 +174,10 @@ def test_a_run_stores_and_draws_no_amplitude(tmp_path, caplog):
     write_report(out)
     assert "unit is probably wrong" in pages_of(out)["a"]
     assert "report's section" not in caplog.text
+
+
+def test_leads_that_are_mostly_missing_are_checked_where_they_are_not(ecg):
+    in_turn = np.full((10 * FS, 2), np.nan)  # as a three-channel cart records its groups
+    in_turn[:625, 0], in_turn[1250:1875, 1] = ecg[:625, 0], ecg[1250:1875, 1]
+    assert not verdict(in_turn)
+    assert "far too large" in verdict(1000 * in_turn)

@@ -110,15 +110,15 @@ def _swing(values: Vector, fs: float) -> tuple[float, float]:
 def _measure_leads(recording: Recording) -> list[_Lead]:
     """Those with a signal. A lead shows beats if most stretches have sharp swings of one size."""
     measured: list[list[tuple[float, float]]] = [[] for _ in recording.leads]
-    n_stretches = 0
+    n_held = np.zeros(recording.n_leads, int)  # the stretches in which a lead is not missing
     for stretch in stretches(recording, N_STRETCHES):
-        n_stretches += 1
+        n_held += 2 * np.isfinite(stretch).sum(axis=0) > len(stretch)
         for own, values in zip(measured, stretch.T, strict=True):
             if len(np.unique(values)) >= MIN_LEVELS and (found := _swing(values, recording.fs))[0]:
                 own.append(found)
     leads = []
-    for name, own in zip(recording.leads, measured, strict=True):
-        if len(own) >= min(3, (n_stretches + 1) // 2):  # not just an artefact in a flat lead
+    for name, own, n in zip(recording.leads, measured, n_held, strict=True):
+        if own and 2 * len(own) >= min(n, 6):  # not just an artefact in a flat lead
             usual = sorted(own)[(len(own) - 1) // 2][0]
             beats = [s > MIN_CREST * between and usual / 2 < s < 2 * usual for s, between in own]
             leads.append(_Lead(name, usual, 2 * sum(beats) > len(beats)))
