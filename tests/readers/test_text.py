@@ -279,3 +279,17 @@ def test_real_text_files(ecg_data, name, fs, shape, first):
     recording = read(ecg_data / name)
     assert (recording.fs, recording.signal.shape) == (fs, shape)
     assert recording.signal[0, 0] == pytest.approx(first)
+
+
+@pytest.mark.parametrize(("unit", "fs"), [("hr", 250), ("days", 500)])
+def test_a_unit_in_each_time_does_not_split_the_row(tmp_path, signal, unit, fs):
+    times = [f"{k / 250 / 3600:.12f} {unit}" for k in range(len(signal))]
+    recording = read(write(tmp_path / "a.csv", "Time,ECG\n" + table(times, signal[:, 0])), fs=500)
+    assert (recording.fs, recording.leads) == (fs, ("ECG",))
+    assert_allclose(recording.signal, signal[:, :1])
+
+
+def test_a_unit_in_each_sample_is_a_fault_and_not_a_lack_of_ecg(tmp_path, signal):
+    rows = table(np.arange(len(signal)) / 250, [f"{value:.3f} mV" for value in signal[:, 0]])
+    with pytest.raises(ReadError, match="line 2 has a cell in column 2 that is not a number"):
+        read(write(tmp_path / "a.csv", "Time,ECG\n" + rows))

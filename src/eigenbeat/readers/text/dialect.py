@@ -43,6 +43,7 @@ _DELIMITERS = (";", "\t", "|", ",", SPACES)  # of those that fit equally, the fi
 _PROBE_LINES = 24
 _PROBE_CELLS = 16
 _WORD = re.compile(r"""\d{4}-\d\d-\d\d \d\d:\S+|"[^"]*"|'[^']*'|\[[^\]]*\]|\S+""")
+_UNIT_IN_CELL = re.compile(r"\d [^\W\d]+[,;][-+]?\d|\.\d+[,;][-+\d.]+ [^\W\d]+$")  # "2 days,0.1"
 _TWO_INTEGERS = re.compile(r"\s*([-+]?\d{1,20})(?:,(\d{1,20}(?:[eE][-+]?\d+)?))?\s*")
 _MIN_SWING = 10  # a signal with a larger range has no smooth decimals
 _MARK_CELLS = 2**14
@@ -91,7 +92,8 @@ def parse_clock(cell: str) -> float:
         with suppress(ValueError):
             moment = datetime.fromisoformat(cell.upper())
             return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    if (with_unit := _WITH_UNIT.fullmatch(cell)) and (unit_s := seconds_per(with_unit[2])):
+    with_unit = _WITH_UNIT.fullmatch(cell.replace("hr", "h"))  # in a heading, hr is the heart rate
+    if with_unit and (unit_s := seconds_per(with_unit[2])):
         return float(with_unit[1].replace(",", ".")) * unit_s
     if duration := _DURATION.fullmatch(cell):
         return float(duration[1]) * 86_400 + parse_clock(duration[2])
@@ -160,6 +162,8 @@ def find_dialect(lines: Sequence[str], n_columns: int | None = None) -> Dialect:
     probe = body[:: len(body) // _PROBE_LINES + 1]
     text = "".join(probe)
     delimiters = [delimiter for delimiter in _DELIMITERS if delimiter in text] or [";"]
+    if SPACES in delimiters and all(map(_UNIT_IN_CELL.search, probe)):
+        delimiters.remove(SPACES)
     has_two_cells = delimiters == [","] and text.count(",") < 2 * len(probe)
     if has_two_cells and (n_columns or 1) == 1 and _has_decimal_commas(lines, body, n_columns):
         return Dialect(";", ",")
