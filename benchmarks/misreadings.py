@@ -35,9 +35,10 @@ def outcomes(source: SourceRecord, is_scaled: bool) -> dict[str, object]:
         scaled = in_millivolts(recording, [Scale(factor)] * recording.n_leads)
         found[f"ECG × {factor:g}: unit doubted"] = find_implausible(scaled)
     if recording.duration_s > LISTED_BEATS and (beats := read_labels(source, recording.fs).beats):
-        rr_s = np.diff(beats.samples[:LISTED_BEATS]) / recording.fs
-        found["RR intervals: taken for a list"] = kind_of_list(np.rint(1000 * rr_s))
-        found["Heart rates: taken for a list"] = kind_of_list(np.rint(60 / rr_s))
+        for which, n_beats in ((LISTED_BEATS, LISTED_BEATS), ("All", LIST_ROWS)):
+            rr_s = np.diff(beats.samples[:n_beats]) / recording.fs
+            found[f"{which} RR intervals: taken for a list"] = kind_of_list(np.rint(1000 * rr_s))
+            found[f"{which} heart rates: taken for a list"] = kind_of_list(np.rint(60 / rr_s))
     return found
 
 

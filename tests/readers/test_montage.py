@@ -134,6 +134,7 @@ LISTS = {
     "bpm": lambda rr: table((60 / rr).round()),
     "averaged": lambda rr: table((70 + 6 * np.sin(np.arange(400) / 40)).round()),
     "beat times": lambda rr: table(rr.cumsum().round(3)),
+    "beats' sample numbers": lambda rr: table((360 * rr).cumsum().round()),
     "times and intervals": lambda rr: table(rr.cumsum().round(3), rr),
     "headed": lambda rr: "time,rr_ms\n" + table(rr.cumsum().round(3), 1000 * rr),
     "each second": lambda rr: "time,heartrate\n" + table(range(400), (60 / rr).round()),

@@ -67,13 +67,18 @@ def kind_of_list(values: Vector) -> str | None:
     steps = np.diff(values)
     if (steps > 0).all():
         is_uneven = np.ptp(steps) > _MIN_VARIATION * np.median(steps)
-        return "beat times" if is_uneven and kind_of_list(steps) == RR_INTERVALS else None
+        return "beat times" if is_uneven and _is_compact(steps) else None
     median = np.median(values)
     kind = next((kind for kind, low, high in _MEDIANS if low <= median <= high), None)
-    is_within = (values > median / _MAX_SPREAD) & (values < median * _MAX_SPREAD)
-    if not kind or is_within.mean() < _NEARLY_ALL or not steps.any():
+    if not kind or not _is_compact(values) or not steps.any():
         return None
     return None if _is_sampled(values, kind) else kind
+
+
+def _is_compact(values: Vector) -> bool:
+    median = np.median(values)
+    is_within = (values > median / _MAX_SPREAD) & (values < median * _MAX_SPREAD)
+    return bool(is_within.mean() >= _NEARLY_ALL)
 
 
 def _is_sampled(values: Vector, kind: str) -> bool:
