@@ -187,3 +187,9 @@ def test_a_warning_names_the_workbook(tmp_path, signal, caplog):
     path = write_workbook(tmp_path / "a.xlsx", Data=[[0], *signal[:50, :1].tolist()])
     read(path, fs=250)
     assert f"{path}: line 1 is read as the first sample" in caplog.text
+
+
+def test_brainvision_with_an_unlisted_channel(tmp_path, signal, counts):
+    path = write_brainvision(tmp_path / "a.ahdr", counts)
+    np.column_stack([counts, counts[:, 0]]).astype("<i2").tofile(tmp_path / "a.eeg")
+    assert_allclose(read(path).signal, signal * [0.5, 1], atol=1e-9)

@@ -122,7 +122,7 @@ FORMATS = (
     Format("BIOPAC AcqKnowledge", (".acq",), acq.open_acq, recognises=acq.is_acq),
     Format(
         "BrainVision",
-        (".vhdr",),
+        (".vhdr", ".ahdr"),
         brainvision.open_brainvision,
         recognises=brainvision.is_brainvision,
         companions=brainvision.brainvision_companions,

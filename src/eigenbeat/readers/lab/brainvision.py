@@ -55,9 +55,8 @@ def open_brainvision(path: Path) -> Signals:
     if header.get("datatype", "TIMEDOMAIN").upper() != "TIMEDOMAIN":
         raise NoEcgError("it holds spectra, and no ECG; export the samples")
     try:
-        check_channel_count(n_channels := int(header["numberofchannels"]))
         fs, n_stated = 1e6 / float(header["samplinginterval"]), int(header.get("datapoints") or 0)
-        described = [_channel(header[f"ch{k + 1}"]) for k in range(n_channels)]
+        n_channels = len(described := _channels(header, path))
         channels, resolutions = [c for c, _ in described], [r for _, r in described]
         is_by_channel = {"M": False, "V": True}[header.get("dataorientation", "M")[:1].upper()]
     except (KeyError, ValueError, ZeroDivisionError):
@@ -123,6 +122,13 @@ def _names_of(key: str, header: Entries, location: str) -> list[str]:
 def _find(key: str, header: Entries, path: Path) -> Path | None:
     beside = (path.parent / name for name in _names_of(key, header, str(path)))
     return next((file for file in beside if file.is_file()), None)
+
+
+def _channels(header: Entries, path: Path) -> list[tuple[Channel, float]]:
+    """The data file of an `.ahdr` header has one channel more than is listed."""
+    check_channel_count(n_listed := int(header["numberofchannels"]))
+    unlisted = [(Channel("status"), 1.0)] if path.suffix.lower() == ".ahdr" else []
+    return [_channel(header[f"ch{k + 1}"]) for k in range(n_listed)] + unlisted
 
 
 def _channel(entry: str) -> tuple[Channel, float]:
