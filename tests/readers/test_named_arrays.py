@@ -322,3 +322,96 @@ def test_hdf5_that_is_rewritten_or_links_to_itself(tmp_path, signal):
         with h5py.File(path, "a") as file:
             file["group/again"] = file["group"]
         assert_array_equal(read(path, fs=250).signal, scale * signal)
+
+
+@pytest.mark.parametrize("n_records", [4, 30])
+def test_rows_with_a_class_each_are_records(tmp_path, rng, n_records):
+    stack = np.stack([beats(rng, 1, 2000) for _ in range(n_records)])
+    rows, classes = stack[..., 0], np.arange(n_records) % 2
+    assert_array_equal(signals_in(written(tmp_path, "stored.npz", X=rows, y=classes)), stack)
+    study = {"Data": rows, "Labels": ["ARR", "NSR"] * (n_records // 2)}
+    assert_array_equal(signals_in(written(tmp_path, "v5.mat", ECGData=study)), stack)
+
+
+def test_leads_with_a_class_each_stay_one_record(tmp_path, rng, caplog):
+    leads = beats(rng, 12)
+    path = written(tmp_path, "stored.npz", X=leads.T, y=np.arange(12) % 2)
+    assert_array_equal(signals_in(path), [leads])
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(("n_channels", "is_by_lead"), [(8, True), (32, False)])
+def test_unnamed_channels_that_do_not_beat_together(tmp_path, rng, caplog, n_channels, is_by_lead):
+    signal = np.hstack([beats(rng, 1, 4000) for _ in range(n_channels)])
+    np.save(tmp_path / "a.npy", signal.T if is_by_lead else signal)
+    assert read(tmp_path / "a.npy", fs=100, leads=["ECG2"]).n_leads == 1
+    assert not caplog.text
+    assert_array_equal(read(tmp_path / "a.npy", fs=100).signal, signal)
+    assert "do not beat together" in caplog.text
+
+
+def test_records_that_are_named_by_an_id(tmp_path, rng):
+    records = [beats(rng, 2, 300) for _ in range(20)]
+    for ids in ([f"{k:05}_lr" for k in range(3)], [f"{c}7f/data" for c in "abcdefghijklmnopqrst"]):
+        path = write_hdf5(tmp_path / f"{len(ids)}.h5", dict(zip(ids, records, strict=False)))
+        assert_array_equal(signals_in(path), records[: len(ids)])
+    electrodes = {f"{c}7f": x[:, 0] for c, x in zip("abcdefghijklmnopqrst", records, strict=True)}
+    with pytest.raises(ReadError, match="several variables"):
+        read(write_hdf5(tmp_path / "a.h5", electrodes), fs=100)
+
+
+def test_each_record_of_a_stack_has_its_own_rate(tmp_path, rng):
+    stack = np.stack([beats(rng, 12) for _ in range(2)])
+    path = written(tmp_path, "stored.npz", X=stack, fs=np.array([257, 500]))
+    assert [read(path / name).fs for name in ("0", "1")] == [257, 500]
+
+
+def test_rates_and_times_as_researchers_save_them(tmp_path, signal):
+    ecg, times = signal[:, 0], np.arange(len(signal)) / 250
+    dates = np.datetime64("2024-03-04") + (1000 * times).round().astype("m8[ms]")
+    nested = {"ECG": {"baseline": ecg}, "ECG_SamplingRate": 250, "fs": 128}
+    assert read(written(tmp_path, "v5.mat", **nested)).fs == 250
+    assert read(written(tmp_path, "v7.mat", ecgsig=ecg, tm=times)).fs == 250
+    assert read(written(tmp_path, "packed.npz", ecg=ecg, time=dates)).fs == 250
+    with pytest.raises(ReadError, match="pass --fs"):
+        read(written(tmp_path, "stored.npz", ecg=ecg, fs=1000, fs_new=250))
+
+
+@pytest.mark.parametrize("field", ["v", "y"])
+def test_a_struct_names_its_values(tmp_path, signal, field):
+    signals = {"ppg": {field: signal[:, 0], "fs": 125}, "ekg": {field: signal[:, 1], "fs": 250}}
+    recording = read(written(tmp_path, "v5.mat", data=signals))
+    assert (recording.fs, recording.leads) == (250, ("ECG",))
+    assert_array_equal(recording.signal[:, 0], signal[:, 1])
+
+
+def test_short_names_of_people_are_not_listed(tmp_path, signal):
+    path = written(tmp_path, "stored.npz", Mark=signal, Li_Na=signal, Wu_raw=signal, b=signal)
+    with pytest.raises(ReadError, match=r"\.\.\._raw") as refusal:
+        read(path, fs=250, variable="none")
+    assert not any(name in str(refusal.value).split("npz")[1] for name in ("Mark", "Li", "Wu"))
+
+
+def test_a_pandas_frame(tmp_path, signal, rng):
+    counts = np.rint(1000 * signal).astype(int)
+    frame = {
+        "df/axis1": 1_700_000_000_000_000 + 4000 * np.arange(len(signal)),
+        "df/axis1@kind": "datetime64[us]",
+        "df/block0_items": np.array([b"ppg"]),
+        "df/block0_values": signal[:, :1],
+        "df/block1_items": np.array([b"II (uV)", b"V1 (uV)"]),
+        "df/block1_values": counts,
+    }
+    recording = read(write_hdf5(tmp_path / "a.h5", frame | {"df@pandas_type": "frame"}))
+    assert (recording.fs, recording.leads, recording.calibrated) == (250, ("II", "V1"), True)
+    assert_allclose(in_pieces(recording, rng), counts / 1000)
+    with pytest.raises(ReadError, match="to_parquet"):
+        read(write_hdf5(tmp_path / "b.h5", frame | {"df@pandas_type": "frame_table"}))
+
+
+def test_an_unknown_compression_is_not_called_damage(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        ecg = file.create_dataset("ecg", (200,), "f8", compression=32001, allow_unknown_filter=True)
+        ecg.id.write_direct_chunk((0,), b"packed")
+    with pytest.raises(ReadError, match="save it with gzip"):
+        read(tmp_path / "a.h5", fs=250)

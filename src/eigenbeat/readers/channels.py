@@ -23,7 +23,7 @@ _SPLIT_VOLTS = re.compile(r"(?<=[\s_(\[])([mMuUµ])[ _][vV]\b")  # "mV" in snake
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]\s*(?:in )?([^()\[\]]*?)\s*[)\]}]")
 _SUFFIXED = re.compile(r"(.+?)(?:[\s_]in[\s_]|[\s_/,.-]+|(?<=[a-z])(?=Ms$|Sec))([^\s_/,.-]+)")
 _TIME = re.compile(
-    r"^t$|time|elapsed|^ts$|^clock|zeit|temps|tiempo|tempo|tijd|^tid$|czas|время|时间|時間|時刻"
+    r"^tm?$|time|elapsed|^ts$|^clock|zeit|temps|tiempo|tempo|tijd|^tid$|czas|время|时间|時間|時刻"
 )
 _COUNTER = re.compile(
     r"(?:sample|row|frame|seq|sequence)s?[\s_.]*(?:#|no\.?|nr\.?|num|number|id|idx|index|count)?"

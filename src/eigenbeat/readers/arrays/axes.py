@@ -10,7 +10,7 @@ from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.arrays.variables import numeric_fields
 from eigenbeat.readers.checks import MAX_CHANNELS
 from eigenbeat.readers.stored import Array
-from eigenbeat.readers.tables.orientation import is_smooth
+from eigenbeat.readers.tables.orientation import MIN_BEAT_COLUMNS, is_smooth
 from eigenbeat.readers.tables.table import HEAD_ROWS, MIN_SIGNAL_ROWS
 
 RECORDS, LEADS, SAMPLES = "records", "leads", "samples"
@@ -24,6 +24,7 @@ _STACKS = (
 )
 # The mean correlation of the leads' absolute slopes. It is about 0 between different records.
 _MIN_SIMULTANEITY = 0.1
+_MIN_RECORD_SAMPLES = 500  # a shorter row of a training set is a single beat
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,13 @@ class Arranged:
 
 
 def arrange(
-    array: Array, stated: tuple[str, ...], n_names: Collection[int], is_matlab: bool
+    array: Array,
+    stated: tuple[str, ...] = (),
+    n_names: Collection[int] = (),
+    n_labels: Collection[int] = (),
+    is_matlab: bool = False,
 ) -> Arranged:
-    """`stated` is `read.axes`, and `n_names` has the lengths of the lists of channel names."""
+    """`stated` is `read.axes`. The lists of channel names and of classes have the `n_` lengths."""
     shape = array.shape
     axes = [k for k, length in enumerate(shape) if length != 1]
 
@@ -82,10 +87,14 @@ def arrange(
     n_leads = record.count(LEADS)
     if n_leads in n_names:
         return record
-    if len(shape) > 2 and axes[0] == 0 and second >= MIN_SIGNAL_ROWS:  # one lead of each record
-        is_one = first <= MAX_USUAL_LEADS and _are_simultaneous(record.head)
+    is_stacked = len(shape) > 2 and axes[0] == 0 and second >= MIN_SIGNAL_ROWS
+    if is_stacked or (first in n_labels and second >= _MIN_RECORD_SAMPLES):  # one lead a record
+        is_one = first <= MAX_USUAL_LEADS and are_simultaneous(record.head)
         return record if is_one else with_roles((RECORDS, SAMPLES))
-    if n_leads <= MAX_USUAL_LEADS or (n_leads <= MAX_CHANNELS and _is_one_record(record)):
+    # Only MATLAB programs put records in columns.
+    is_table = first >= second and n_leads < MIN_BEAT_COLUMNS and not is_matlab
+    is_usual = is_table or n_leads <= MAX_USUAL_LEADS
+    if is_usual or (n_leads <= MAX_CHANNELS and _is_one_record(record)):
         return record
     raise ReadError(
         f"each row of its array of shape {shape} may be a beat or a record of its own; set "
@@ -121,10 +130,10 @@ def _likeliest(stacks: list[Arranged], n_names: Collection[int], is_matlab: bool
 
 def _is_one_record(arranged: Arranged) -> bool:
     head = arranged.head
-    return bool(np.mean(list(map(is_smooth, head.T))) >= 0.5) and _are_simultaneous(head)
+    return bool(np.mean(list(map(is_smooth, head.T))) >= 0.5) and are_simultaneous(head)
 
 
-def _are_simultaneous(head: Matrix) -> bool:
+def are_simultaneous(head: Matrix) -> bool:
     """Whether the columns are steep at the same times, as the leads of one heart are."""
     slopes = abs(np.nan_to_num(np.diff(head, axis=0), posinf=0, neginf=0))
     slopes = slopes[slopes.any(axis=1)][:, slopes.any(axis=0)]  # padding is alike in all records

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.arrays.isolation import allow, isolated
-from eigenbeat.readers.arrays.variables import SMALL_BYTES, numeric_fields
+from eigenbeat.readers.arrays.variables import SMALL_BYTES, numeric_fields, texts_of
 from eigenbeat.readers.checks import (
     MAX_UNPACKED_BYTES,
     MAX_WHOLE_FILE_BYTES,
@@ -28,6 +28,10 @@ _CACHE_SLOTS = 10_007  # a prime, as the library asks
 _BYTES_PER_CHUNK = 2**12  # the library's memory and time for a chunk, even one of a single row
 _MAX_TEXTS = 1024  # a longer list names records, not channels
 _ELSEWHERE = "its samples are in other files, which are not followed; save them in this one"
+_PANDAS_TABLE = (
+    "it holds a pandas table, whose column names are pickled; "
+    "save it with to_parquet, or with to_hdf(format='fixed')"
+)
 
 _open_files: list[Any] = []  # in the child process, at most one
 
@@ -75,6 +79,7 @@ def numbers_of(dataset: Any) -> Array:
     """A dataset of numbers, after the checks that it is in the file and within the limits."""
     if dataset.external or dataset.is_virtual:
         raise ReadError(_ELSEWHERE)
+    _check_filters(dataset)
     fields = numeric_fields(dataset.dtype) if dataset.dtype.names else []
     dtype = np.dtype([(name, dataset.dtype[name].str) for name in fields] or dataset.dtype.str)
     shape, chunk_bytes = dataset.shape, math.prod(dataset.chunks or [0]) * dataset.dtype.itemsize
@@ -102,6 +107,16 @@ def numbers_of(dataset: Any) -> Array:
     return StoredArray(shape, dtype, read)
 
 
+def _check_filters(dataset: Any) -> None:
+    import h5py
+
+    stored = dataset.id.get_create_plist()
+    if not all(
+        h5py.h5z.filter_avail(stored.get_filter(k)[0]) for k in range(stored.get_nfilters())
+    ):
+        raise ReadError("its compression, such as Blosc, is not read; save it with gzip or without")
+
+
 def _read_tree(path: Path) -> dict[str, Array]:
     h5py = import_extra("h5py", "lab")
     arrays: dict[str, Array] = {}
@@ -113,6 +128,8 @@ def _read_tree(path: Path) -> dict[str, Array]:
         seen.add(hash(node))
         below = f"{name}/" if name else ""
         arrays.update((below + key, value) for key, value in _attributes(node))
+        if "_table" in "".join(texts_of(arrays.get(f"{below}pandas_type", np.empty(0)))):
+            raise ReadError(_PANDAS_TABLE)
         if isinstance(node, h5py.Group):
             for key, link in _links(node):
                 kinds_of_link.add(type(link))
@@ -136,7 +153,10 @@ def _values_of(dataset: Any) -> Array | None:
         return numbers_of(dataset)
     is_short_text = h5py.check_string_dtype(dataset.dtype) and 0 < (dataset.size or 0) <= _MAX_TEXTS
     is_here = not (dataset.external or dataset.is_virtual)
-    return _as_text(dataset[()]) if is_short_text and is_here else None
+    if not (is_short_text and is_here):
+        return None
+    _check_filters(dataset)
+    return _as_text(dataset[()])
 
 
 def _attributes(node: Any) -> Iterator[tuple[str, NDArray[Any]]]:

@@ -10,8 +10,15 @@ from typing import TypeAlias
 import numpy as np
 
 from eigenbeat.core.arrays import Matrix
-from eigenbeat.readers.arrays import labchart, layouts, opensignals
-from eigenbeat.readers.arrays.axes import LEADS, RECORDS, SAMPLES, Arranged, arrange
+from eigenbeat.readers.arrays import labchart, layouts, opensignals, pandas_frames
+from eigenbeat.readers.arrays.axes import (
+    LEADS,
+    RECORDS,
+    SAMPLES,
+    Arranged,
+    are_simultaneous,
+    arrange,
+)
 from eigenbeat.readers.arrays.matlab import matlab_variables
 from eigenbeat.readers.arrays.numpy_files import is_plain_npy, npy_variables, why_npy_is_no_record
 from eigenbeat.readers.arrays.selection import (
@@ -31,10 +38,11 @@ from eigenbeat.readers.members import member_index, numbered
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceFile
 from eigenbeat.readers.stored import Array
-from eigenbeat.readers.tables.table import Table
+from eigenbeat.readers.tables.table import HEAD_ROWS, Table
 
 Load: TypeAlias = Callable[[Path], Mapping[str, Array]]
 _UNSCALED = "counts"  # as a unit, it keeps `read.unit` from making them a voltage
+_MIN_COMPARED_CHANNELS = 3  # of two true leads, one is too often flat or noisy
 _STAMP_RESOLUTION_S = 2.0  # of the coarsest file systems; a newer file may change unnoticed
 
 logger = logging.getLogger("eigenbeat")
@@ -44,11 +52,27 @@ def open_arrays(
     load: Load, path: Path, member: str | None = None, *, settings: ReadSettings
 ) -> Signals:
     records = _contents(load, path).records(settings)
-    signals = records[member_index(member, len(records))]()
+    signals = records[index := member_index(member, len(records))]()
     if settings.gain is None and any(c.unit == _UNSCALED for c in signals.channels):
-        way_out = "set read.gain, or if it is the .mat file of a WFDB record, add its .hea file"
+        way_out = "set read.gain"
+        if load is matlab_variables:
+            way_out += ", or if it is the .mat file of a WFDB record, add its .hea file"
         logger.warning("%s: it holds counts, whose scale is unknown; %s", path, way_out)
+    if not (index or settings.axes or settings.leads) and _may_be_unrelated(signals):
+        logger.warning(
+            "%s: its unnamed channels do not beat together; if they are records, set read.axes, "
+            "such as records,samples, and if some are other signals, set read.leads",
+            path,
+        )
     return signals
+
+
+def _may_be_unrelated(signals: Signals) -> bool:
+    channels = signals.channels
+    if len(channels) < _MIN_COMPARED_CHANNELS or any(channel.name for channel in channels):
+        return False
+    n_rows = min(channels[0].n_samples, HEAD_ROWS)
+    return not are_simultaneous(signals.load(list(range(len(channels))), 0, n_rows))
 
 
 def members_of(load: Load, file: SourceFile, *, settings: ReadSettings) -> list[str]:
@@ -80,7 +104,7 @@ def _kept(load: Load, path: Path, _stamp: object) -> "_Contents":
 class _Contents:
     def __init__(self, load: Load, path: Path) -> None:
         self._path, self._is_matlab = path, load is matlab_variables
-        self._variables = Variables(load(path))
+        self._variables = Variables(pandas_frames.joined(load(path)))
         self._records: dict[object, list[Callable[[], Signals]]] = {}
 
     @cached_property
@@ -108,8 +132,8 @@ class _Contents:
             )
         records: list[Callable[[], Signals]] = []
         for names in (sorted(names, key=_position) for names in chosen):
-            n_names = set(map(len, variables.names(names[0])))
-            parts = [arrange(variables.arrays[n], axes, n_names, self._is_matlab) for n in names]
+            lengths = set(map(len, variables.names(names[0]))), variables.n_labels(names[0])
+            parts = [arrange(variables.arrays[n], axes, *lengths, self._is_matlab) for n in names]
             signals = partial(self._signals, dict(zip(names, parts, strict=True)), bool(wanted))
             records += [partial(signals, k) for k in range(parts[0].count(RECORDS))]
         return records
@@ -119,7 +143,8 @@ class _Contents:
         columns = [c for name, part in parts.items() for c in self._columns(name, part)]
         if is_named and len(columns) == 1:
             columns = [columns[0]._replace(kind=Kind.ECG)]
-        n_rows, fs = parts[first].count(SAMPLES), variables.rate_hz(first)
+        n_rows = parts[first].count(SAMPLES)
+        fs = variables.rate_hz(first, record, parts[first].count(RECORDS))
         sources = [partial(part.rows, record) for part in parts.values()]
         if times := self._times(first, n_rows):
             columns.append(times[0])
@@ -163,8 +188,12 @@ class _Contents:
         for other in self._time_names.get(parent_of(name), ()):
             array = self._variables.arrays[other]
             if other != name and max(array.shape) == n_rows:
-                column, times = parse_heading(leaf_of(other)), arrange(array, (), (), False)
+                column, times = parse_heading(leaf_of(other)), arrange(array)
                 if not (np.diff(times.head[:, 0]) < 0).any():
+                    if array.dtype.kind in "mM":  # NumPy's dates and durations
+                        return Channel(
+                            "time", "{1} {0}".format(*np.datetime_data(array.dtype))
+                        ), times
                     stated = parse_heading("time", self._variables.units(other, 1)[0])
                     unit = column.unit or (stated.unit if stated.seconds_per_unit else "")
                     return Channel("time", unit), times
@@ -174,7 +203,7 @@ class _Contents:
     def _time_names(self) -> dict[str, list[str]]:
         found: dict[str, list[str]] = {}
         for name, array in self._variables.arrays.items():
-            is_numbers = is_vector(array) and array.dtype.kind in "iuf" and max(array.shape) > 1
+            is_numbers = is_vector(array) and array.dtype.kind in "iufmM" and max(array.shape) > 1
             if is_numbers and parse_heading(leaf_of(name)).is_time:
                 found.setdefault(parent_of(name), []).append(name)
         return found

@@ -15,6 +15,7 @@ from eigenbeat.readers.arrays.variables import (
     leaf_of,
     numeric_fields,
     parent_of,
+    without_names,
 )
 from eigenbeat.readers.channels import Channel, parse_heading
 from eigenbeat.readers.leads import Kind, is_standard, spell
@@ -28,6 +29,7 @@ _MAX_LISTED = 12
 _RECORD = re.compile(
     r"(?:p|id|patient|subject)(?![a-z])[\s_-]*\d*", re.IGNORECASE
 )  # "P01" is no electrode
+_NUMBER = re.compile(r"\d+(?=/|$)|(?<![^/])\d{3,}(?=[_-])")  # "rec12", "00012_lr"
 _MAX_CLASSES = 10  # whole numbers from 0 to below this are labels, not samples
 
 
@@ -51,7 +53,7 @@ def find_candidates(variables: Variables) -> list[Candidate]:
         if is_long and numeric_fields(array.dtype):
             is_lead = is_vector(array) and is_standard(parse_heading(leaf_of(name)).name)
             pattern = f"{parent_of(name)}/*" if is_lead else name
-            series[re.sub(r"\d+(?=/|$)", "#", pattern)].append(name)
+            series[_NUMBER.sub("#", pattern)].append(name)
     candidates = [c for names in series.values() for c in _by_kind(variables, names)]
     return [c for c in candidates if not _is_list(variables.arrays[c.names[-1]], c.kind)]
 
@@ -74,6 +76,10 @@ def choose(variables: Variables, candidates: list[Candidate], wanted: str) -> li
     if not likely:
         cause = f"no ECG among its variables ({listed(candidates)})"
         raise NoEcgError(f"{cause}; name one in read.variable if it is")
+    if len(likely) > 1 and _are_named_by_id(variables, likely):
+        return [
+            [name] for name in sorted((n for c in likely for n in c.names), key=_in_natural_order)
+        ]
     if len(likely) > 1:
         shown = listed(candidates if wanted else likely)
         cause = f"several variables could be the ECG ({shown})"
@@ -84,9 +90,11 @@ def choose(variables: Variables, candidates: list[Candidate], wanted: str) -> li
 def channel_of(variables: Variables, name: str) -> Channel:
     """A vector's channel, by a label that is saved with it, its own name, or its group's."""
     own, group = (
-        Channel() if _RECORD.fullmatch(leaf) else parse_heading(leaf)
+        Channel() if _RECORD.fullmatch(leaf) or leaf.isdecimal() else parse_heading(leaf)
         for leaf in (leaf_of(name), leaf_of(parent_of(name)))
     )
+    if leaf_of(name) in ("v", "y") and f"{parent_of(name)}/z" not in variables.arrays:
+        own = own if group.measures in (Kind.NAMELESS, Kind.UNKNOWN) else Channel()  # "ppg/v"
     if own.measures is not Kind.OTHER and not is_standard(own.name):
         labels = (parse_heading(n[0], own.unit) for n in variables.names(name) if len(n) == 1)
         # A title such as "Patient 12" says nothing of the channel.
@@ -146,6 +154,21 @@ def _likeliest(variables: Variables, candidates: list[Candidate]) -> list[Candid
     return [candidate for candidate in signals if candidate.kind is Kind.ECG] or signals
 
 
+def _are_named_by_id(variables: Variables, candidates: list[Candidate]) -> bool:
+    """Whether many names differ in one part only, with a digit, as "a01/ecg" and "x35/ecg" do."""
+    names = [name for candidate in candidates for name in candidate.names]
+    shapes = {variables.arrays[name].shape for name in names}
+    widths = {math.prod(shape) // max(shape) for shape in shapes}
+    paths = [name.split("/") for name in names]
+    if len(names) <= MAX_USUAL_LEADS or len(widths) > 1 or len(set(map(len, paths))) > 1:
+        return False
+    ids, *others = (parts for parts in zip(*paths, strict=True) if len(set(parts)) > 1)
+    if others or not all(re.search(r"\d", part) for part in ids):
+        return False
+    may_be_channels = widths == {1} and len(shapes) == 1 and ids[0] == paths[0][-1]
+    return not may_be_channels
+
+
 def _matching(candidates: list[Candidate], wanted: str) -> list[Candidate]:
     """By the whole name, by the number in the list, or by a part of the path."""
     path = f"/{wanted.strip('/').replace('.', '/')}/"
@@ -184,9 +207,8 @@ def _as_records(variables: Variables, names: list[str]) -> list[list[str]]:
 
 def _describe(variables: Variables, candidate: Candidate) -> str:
     first, *others = candidate.names
-    path = "/".join(part if is_impersonal(part) else "..." for part in first.split("/"))
     shape = " x ".join(map(str, variables.arrays[first].shape))
-    return f"{path}, {shape}" + (f", and {len(others)} like it" if others else "")
+    return f"{without_names(first)}, {shape}" + (f", and {len(others)} like it" if others else "")
 
 
 def _in_natural_order(name: str) -> list[tuple[int, str]]:

@@ -26,7 +26,11 @@ from eigenbeat.readers.tables.table import ECG_RATES_HZ
 
 SMALL_BYTES = 2**16  # an array up to this size is read at once: it may describe the signal
 _HEADER = re.compile(r"header|hdr|info|meta|metadata|attrs|param(?:eter)?s|settings|chanlocs")
-_RATE = re.compile(rf"{RATE_NAME.pattern}|sr|fsample|fsamp|f_s|s_rate|samp_?(?:rate|freq)|sf")
+_RESAMPLED = "(?:new|target|resampled?|down|downsampled)"  # such a rate contradicts a plain one
+_RATE = re.compile(
+    rf"(?:{_RESAMPLED}_?)?(?:{RATE_NAME.pattern}|sr|fsample|fsamp|f_s|s_rate|samp_?(?:rate|freq)|sf)"
+    rf"(?:_?{_RESAMPLED})?"
+)
 _OWN_RATE = re.compile(r"rate|freq|frequency|hz")  # beside a signal, these may mean a filter's
 _INTERVAL = re.compile(r"isi|dt|ts|interval|sampl(?:e|ing)_?(?:interval|period)")
 _INTERVAL_UNIT = re.compile(r"(?:isi|dt|interval)_units?")
@@ -34,11 +38,13 @@ _UNIT = re.compile(r"(?:signal_?|physical_?)?units?")
 _GAIN = re.compile(r"(?:adc_?)?gains?|scale(?:_?factor)?|conversion|lsb")
 _NAMES = re.compile(
     r"(?:lead|ch|chan|channel|sig|signal|col|column)_?(?:name|label|order)s?"
-    r"|leads?|channels?|columns|labels?|names?|titles?|desc|modality|block0_items"
+    r"|leads?|channels?|columns|labels?|names?|titles?|desc|modality"
 )
+_CLASSES = re.compile(r"(?:\w+_)?(?:y|labels?|targets?|class(?:es)?)(?:_\w+)?")
 _PLAIN_WORDS = re.compile(
-    r"[a-z]{1,2}|train|test|valid|validation|filt|filtered|clean|noisy|original|denoised"
+    r"[a-z]|[^aeiouy]{2}|[lr]a|id|train|test|valid|validation|filt|filtered|clean|noisy|original|denoised"
     r"|tracings?|traces?|waveforms?|signals|trial|values|records?|recordings?|sheet"
+    r"|e[emo]g|p[pc]g|abp|bvp|eda|gsr|co|spo|resp|pleth|pulse|acc|temp|time|rate|peaks|beats|labels?"
 )
 
 
@@ -62,9 +68,14 @@ def is_impersonal(name: str) -> bool:
     return not re.search(r"\d{4}", name) and all(
         is_standard(word)
         or _PLAIN_WORDS.fullmatch(word.casefold())
-        or (kind_of(word) is not Kind.UNKNOWN and len(word) <= len("voltage"))
+        or (kind_of(word) in (Kind.ECG, Kind.NAMELESS) and len(word) <= len("voltage"))
         for word in words
     )
+
+
+def without_names(name: str) -> str:
+    """The name with "..." for each word or long number that may identify a patient."""
+    return re.sub(r"[^\W\d_]+|\d+", lambda word: word[0] if is_impersonal(word[0]) else "...", name)
 
 
 class Variables:
@@ -85,11 +96,16 @@ class Variables:
     def has(self, group: str, *keys: str) -> bool:
         return all(key in self._below.get(group, ()) for key in keys)
 
-    def rate_hz(self, name: str) -> float | None:
+    def rate_hz(self, name: str, record: int = 0, n_records: int = 1) -> float | None:
         """None also if the nearest variables disagree, so that the user is asked."""
+
+        def own(rates: Array) -> Array:
+            is_for_each = math.prod(rates.shape) == n_records
+            return whole(rates).ravel()[record : record + 1] if is_for_each else rates
+
         for group in self._groups(name):
             found = self._in(group, _RATE, name) or self._in(name, _OWN_RATE, name)
-            if rates := {rate for array in found for rate in _positive_numbers(array)}:
+            if rates := {rate for array in found for rate in _positive_numbers(own(array))}:
                 return rates.pop() if len(rates) == 1 else None
             for array in self._in(group, _INTERVAL, name):
                 units = [t for a in self._in(group, _INTERVAL_UNIT, name) for t in texts_of(a)]
@@ -122,6 +138,16 @@ class Variables:
             if kinds & {Kind.ECG, Kind.OTHER} or kinds == {Kind.NAMELESS}:
                 yield names
 
+    def n_labels(self, name: str) -> set[int]:
+        """The lengths of the lists of classes: texts or whole numbers, of which some repeat."""
+        lengths = set()
+        for array in self._nearest(name, _CLASSES):
+            kind, values = array.dtype.kind, whole(array)
+            is_discrete = kind in "biuSU" or (kind == "f" and not (values % 1).any())
+            if is_discrete and len(np.unique(values)) < values.size:
+                lengths.add(next((n for n in array.shape if n > 1), 1))
+        return lengths
+
     def has_gain(self, name: str) -> bool:
         return any(set(_positive_numbers(array)) - {1} for array in self._nearest(name, _GAIN))
 
@@ -141,7 +167,7 @@ class Variables:
         if (group, keys) not in self._found:  # a group may hold thousands of records
             self._found[group, keys] = [below[key] for key in below if keys.fullmatch(key)]
         if len(below) < 256:
-            for word in (own, *re.findall("e[ck]g", own)):
+            for word in (own, *re.findall("e[ck]g", name.casefold())):
                 bare = {key: key.removeprefix(word).removesuffix(word).strip("_") for key in below}
                 if found := [below[k] for k in below if bare[k] != k and keys.fullmatch(bare[k])]:
                     return found

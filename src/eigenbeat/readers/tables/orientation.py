@@ -7,7 +7,7 @@ from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.checks import ONE_ROW_A_SAMPLE
 
 _MIN_SMOOTHNESS = 0.5  # correlation of neighbouring rows; it is about 0 in a list of patients
-_MIN_BEAT_COLUMNS = 64  # in a table with one beat or record in each row
+MIN_BEAT_COLUMNS = 64  # in a table with one beat or record in each row
 _MIN_PACKETS, _MIN_PACKET_COLUMNS = 50, 4
 
 
@@ -31,9 +31,9 @@ def is_smooth(values: Vector) -> bool:
 
 def _is_transposed(head: Matrix) -> bool:
     """Whether a wide table is smooth from left to right, and not from top to bottom."""
-    if head.shape[1] < _MIN_BEAT_COLUMNS:
+    if head.shape[1] < MIN_BEAT_COLUMNS:
         return False
-    rows, columns = (list(map(is_smooth, part[:_MIN_BEAT_COLUMNS])) for part in (head, head.T))
+    rows, columns = (list(map(is_smooth, part[:MIN_BEAT_COLUMNS])) for part in (head, head.T))
     return bool(np.mean(rows) > 0.9 and np.mean(columns) < 0.5)
 
 
