@@ -415,3 +415,12 @@ def test_an_unknown_compression_is_not_called_damage(tmp_path):
         ecg.id.write_direct_chunk((0,), b"packed")
     with pytest.raises(ReadError, match="save it with gzip"):
         read(tmp_path / "a.h5", fs=250)
+
+
+def test_the_variables_of_an_octave_text_are_not_run_together(tmp_path, signal):
+    header = "Created by Octave 8.4.0\nname: ecg\ntype: matrix\nrows: 600\ncolumns: 1"
+    np.savetxt(path := tmp_path / "a.mat", signal[:, 0], header=header)
+    assert_array_equal(read(path, fs=250).signal, signal[:, :1])
+    path.write_text(path.read_text() + "\n\n# name: fs\n# type: scalar\n250\n")
+    with pytest.raises(ReadError, match="with -v7"):
+        read(path, fs=250)

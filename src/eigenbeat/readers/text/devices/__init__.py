@@ -17,6 +17,7 @@ from eigenbeat.readers.text.devices import (
     fitbit,
     labchart,
     labview,
+    octave,
     openbci,
     opensignals,
     polar,
@@ -28,7 +29,8 @@ from eigenbeat.readers.text.file import TextFile
 
 _HEADER_LINES = 24  # each layout shows what it is within these
 _BY_HEADER = (
-    *(acqknowledge, bard, fitbit, labchart, labview, openbci, opensignals, vernier, withings),
+    *(acqknowledge, bard, fitbit, labchart, labview, octave, openbci, opensignals),
+    *(vernier, withings),
     *(watch, arduino, polar),  # these have no word of their own, so they come last
 )
 _BY_SIDECAR = (bids, cardiolab)
