@@ -125,3 +125,10 @@ def test_other_xml_is_passed_over_and_told_the_way_out(tmp_path, counts, text):
     with pytest.raises(ReadError, match="export the ECG as aECG"):
         read(save(tmp_path / "a.xml", text))
     assert [record.name for record in discover([str(tmp_path)], ReadSettings())] == ["b"]
+
+
+def test_philips_chest_leads_by_their_iec_names(tmp_path, counts):
+    text = philips(xli_leads(counts), XLI).replace("V1 V2 V3 V4 V5 V6", "C1 C2 C3 C4 C5 C6")
+    recording = read(save(tmp_path / "a.xml", text))
+    assert recording.leads == TWELVE_LEADS
+    assert_allclose(recording.signal, counts * 0.005)

@@ -4,6 +4,7 @@ XLI compression stores III, aVR, aVL and aVF as their departures from what I and
 """
 
 import base64
+import re
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -26,6 +27,7 @@ MAX_XLI_BYTES = 2**22  # unpacked; 11 s of 16 leads at 500 Hz are 176 kB
 _MAX_XLI_LEAD_BYTES = 2**16  # packed; it is unpacked in one piece, to up to 600 times its size
 _XLI_HEADER_BYTES, _XLI_CODE_BITS = 8, 10
 _TWELVE_LEAD_SETS = {"STD-12", "10-WIRE"}
+_IEC_CHEST_LEAD = re.compile(r"\bC(?=\dR?\b)")  # a cart that is set to IEC writes C1 for V1
 _WAY_OUT = "export it as Philips XML 1.04, aECG or DICOM"
 
 
@@ -39,8 +41,8 @@ def open_philips(path: Path) -> Signals:
     if waveform is None:
         raise ReadError("it holds no rhythm strip; export it again, with its waveform")
     signal = Element("signalcharacteristics") if signal is None else signal
-    if not waveform.get("leadlabels", "").strip():
-        waveform.set("leadlabels", " ".join(_lead_names(signal)))
+    labels = waveform.get("leadlabels", "").strip() or " ".join(_lead_names(signal))
+    waveform.set("leadlabels", _IEC_CHEST_LEAD.sub("V", labels))
     is_packed = _is_packed(waveform)
     if is_packed:
         _check_unpacked_size(waveform.text or "")
