@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
 EDITABLE := --config-settings editable_mode=strict --editable
 
-.PHONY: demo quick test lint install FORCE
+.PHONY: demo quick test lint lowest install FORCE
 
 demo: install
 	$(BIN)/eigenbeat demo --out demo
@@ -19,6 +19,10 @@ lint: install .venv/dev-tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p eigenbeat
 	$(BIN)/lint-imports
+
+lowest: install .venv/dev-tools
+	$(INSTALL) uv
+	$(BIN)/python -m scripts.lowest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 install: .venv/installed
 
