@@ -373,6 +373,7 @@ def test_rates_and_times_as_researchers_save_them(tmp_path, signal):
     assert read(written(tmp_path, "v5.mat", **nested)).fs == 250
     assert read(written(tmp_path, "v7.mat", ecgsig=ecg, tm=times)).fs == 250
     assert read(written(tmp_path, "packed.npz", ecg=ecg, time=dates)).fs == 250
+    assert read(written(tmp_path, "plain.h5", ecg=ecg, t=1000 * times, units="ms")).fs == 250
     with pytest.raises(ReadError, match="pass --fs"):
         read(written(tmp_path, "stored.npz", ecg=ecg, fs=1000, fs_new=250))
 

@@ -30,7 +30,7 @@ from eigenbeat.readers.arrays.selection import (
     is_vector,
 )
 from eigenbeat.readers.arrays.variables import Variables, leaf_of, numeric_fields, parent_of
-from eigenbeat.readers.channels import Channel, Signals, parse_heading
+from eigenbeat.readers.channels import Channel, Signals, parse_heading, seconds_per
 from eigenbeat.readers.checks import check_channel_count
 from eigenbeat.readers.copies import shared_files
 from eigenbeat.readers.leads import TWELVE_LEADS, Kind, millivolts_per, spell
@@ -168,7 +168,9 @@ class _Contents:
             names = next(stated, None) or layouts.usual_lead_names(name, part)
             columns = [parse_heading(each, parse_heading(leaf_of(name)).unit) for each in names]
         units = [
-            column.unit or ("" if column.is_time else unit)
+            # Beside a lead, "ms" is the unit of the times.
+            column.unit
+            or ("" if column.is_time or (column.is_lead and seconds_per(unit)) else unit)
             for column, unit in zip(columns, variables.units(name, len(columns)), strict=True)
         ]
         if name == layouts.eeglab_data(variables):
