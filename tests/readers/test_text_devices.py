@@ -55,7 +55,7 @@ def test_leads_are_read_and_other_channels_are_not(tmp_path, signal, caplog, exp
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("export", [*dict(TWO_LEADS), *OTHERS, *ONE_ROW])
+@pytest.mark.parametrize("export", [*dict(TWO_LEADS), *OTHERS, *ONE_ROW, exports.carto])
 def test_damage_gives_an_error_or_a_record(tmp_path, signal, export):
     path = export(tmp_path / (BIDS_NAME if export is exports.bids else "a.txt"), signal)
     if export is not exports.bids:  # in a short file, more of the damage falls in the header
@@ -127,6 +127,24 @@ def test_openbci_gives_its_channels_without_the_accelerometer(tmp_path, signal, 
     lines = path.read_text().splitlines(keepends=True)
     read(write(path, "".join(lines[:100] + lines[110:])))
     assert "packets were lost" in caplog.text
+
+
+@pytest.mark.parametrize("decimal", ".,")
+def test_openbci_ganglion_with_both_times_and_no_count(tmp_path, signal, decimal):
+    cells = [np.arange(600) % 201, *(signal.T * 1000).round(2), *np.zeros((5, 600))]
+    rows = table(*cells, delimiter=", ").replace(".", decimal)
+    head = "%OpenBCI Raw EEG Data\n%Sample Rate = 200.0 Hz\n"
+    path = write(tmp_path / "a.txt", head + rows.replace("\n", ", 12:14:49.064, 1557936889064\n"))
+    assert (read(path).fs, read(path).n_leads) == (200, 4)
+    assert_allclose(read(path).signal[:, :2], signal)
+
+
+@pytest.mark.parametrize("options", [{}, {"mapping": ""}], ids=["4.0", "4.1"])
+def test_carto_gives_its_surface_leads(tmp_path, signal, options):
+    recording = read(exports.carto(tmp_path / "a.txt", signal, **options))
+    assert (recording.fs, recording.leads, recording.calibrated) == (1000, ("I", "V1"), True)
+    assert_allclose(recording.signal, signal, atol=0.002)
+    assert len(records_in(tmp_path)) == 1
 
 
 def test_bids_cardiac_is_an_ecg_only_if_the_json_says_so(tmp_path, signal):

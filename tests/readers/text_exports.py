@@ -24,6 +24,13 @@ def bard(path, signal, labels=("I", "CS 1", "V1")):
     return write(path, f"{head}\n[Data]\n{table(*counts)}".replace("\n", "\r\n"))
 
 
+def carto(path, signal, mapping="Unipolar Mapping Channel=M1 Reference Channel=I\n"):
+    counts = [np.rint(mv / 0.003).astype(int) for mv in (PULSE, signal[:, 0], PULSE, signal[:, 1])]
+    rows = [("M1(1)", "I(110)", "CS1(11)", "V1(22)"), *zip(*counts, strict=True)]
+    lines = "".join("".join(f"{cell:<30}" for cell in row) + "\n" for row in rows)
+    return write(path, f"ECG_Export_4.0\nRaw ECG to MV (gain) = 0.003000\n{mapping}{lines}")
+
+
 def cardiolab(path, signal, decimal="."):
     write(
         path.with_suffix(".inf"),

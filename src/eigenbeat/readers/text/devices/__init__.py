@@ -14,6 +14,7 @@ from eigenbeat.readers.text.devices import (
     bard,
     bids,
     cardiolab,
+    carto,
     fitbit,
     labchart,
     labview,
@@ -29,7 +30,7 @@ from eigenbeat.readers.text.file import TextFile
 
 _HEADER_LINES = 24  # each layout shows what it is within these
 _BY_HEADER = (
-    *(acqknowledge, bard, fitbit, labchart, labview, octave, openbci, opensignals),
+    *(acqknowledge, bard, carto, fitbit, labchart, labview, octave, openbci, opensignals),
     *(vernier, withings),
     *(watch, arduino, polar),  # these have no word of their own, so they come last
 )

@@ -22,6 +22,7 @@ from eigenbeat.readers.text.titles import stated_rate
 
 NAME = "OpenBCI text"
 _BOARD_SIZES = (16, 8, 4)  # channels of the Cyton with a Daisy, the Cyton and the Ganglion
+_WITH_DECIMAL_COMMAS = re.compile(r"[\d,]+, -?\d+,\d+, ")  # as the computer's locale has it
 _ROWS_AT_ONCE = 2**16
 
 logger = logging.getLogger("eigenbeat")
@@ -35,11 +36,13 @@ def read(file: TextFile) -> Signals:
     first = next((k for k, line in enumerate(file.lines) if re.match(r"\d+\W", bare(line))), None)
     if first is None:
         raise ReadError(NO_SAMPLES)
+    if _WITH_DECIMAL_COMMAS.match(file.lines[first]):
+        file = file.rewritten(lambda text: re.sub(r"(?<=\d),(?=\d)", ".", text))
     header = file.lines[:first]
     probe = list(filter(bare, file.lines[first:][:PROBE_ROWS]))
     dialect = find_dialect(probe, n_columns=2)
     stated = re.search(r"Number of channels *= *(\d{1,4})", "\n".join(header))
-    n_numbers = min(dialect.kinds(row).count(Cell.NUMBER) for row in probe[:-1] or probe) - 1
+    n_numbers = min(_n_leading_numbers(dialect.kinds(row)) for row in probe[:-1] or probe) - 1
     by_width = next((size for size in _BOARD_SIZES if size <= n_numbers), n_numbers)
     check_channel_count(n_channels := int(stated[1]) if stated else by_width)
     if n_channels < 1:
@@ -51,6 +54,11 @@ def read(file: TextFile) -> Signals:
     signals = described.read_channels(file, rows, stated_rate(header))
     _warn_of_lost_rows(file, signals)
     return Signals(signals.channels[1:], lambda ks, a, b: signals.load([k + 1 for k in ks], a, b))
+
+
+def _n_leading_numbers(kinds: Sequence[Cell]) -> int:
+    """A Unix time may follow the clock time, and is no channel."""
+    return kinds[: [*kinds, Cell.CLOCK].index(Cell.CLOCK)].count(Cell.NUMBER)
 
 
 def _channel(heading: str) -> Channel:
