@@ -59,6 +59,8 @@ def test_all_are_leads(names):
         ("Fp1,Cz,C1,C2,I,II", "I,II"),
         ("Fp1,Cz,X,Y", ""),
         ("EEG C3-A2,EOG,D2", "D2"),
+        ("Fp1,Cz,D1,D2,D3,EKG", "EKG"),
+        ("Analog input,ECG100C,AUX 1", "ECG100C"),
         ("VEOG,HEOG,ECG", "ECG"),
         ("I,V1,HIS d,RV 1-2", "I,V1"),
         ("II,V1,aVF,CS12,CS34,CS90", "II,V1,aVF"),

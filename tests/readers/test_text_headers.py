@@ -40,6 +40,12 @@ def test_channels_listed_above_the_samples(read_text, signal, caplog, head, time
     assert_allclose(recording.signal, signal[:, :1] / 1000)
 
 
+@pytest.mark.parametrize("names", [("HIS d", "CS 1-2"), ("Pulse", "Blood pressure"), ("Fp1", "Cz")])
+def test_a_list_without_a_lead_is_heeded(read_text, signal, names):
+    with pytest.raises(NoEcgError, match=", ".join(names)):
+        read_text("Channel 1: {}\nChannel 2: {}\n".format(*names) + table(*signal.T), 250)
+
+
 def test_channels_listed_in_json_beside_the_samples(tmp_path, read_text, signal):
     write(tmp_path / "a.json", json.dumps({"channel_names": ["PPG", "II"]}, indent=2))
     assert_array_equal(read_text(table(PULSE, signal[:, 0]), 250).signal, signal[:, :1])

@@ -137,6 +137,10 @@ def is_brain(name: str) -> bool:
     return bool(_BRAIN.search(name.casefold())) and kind_of(name) is Kind.OTHER
 
 
+def is_catheter(name: str) -> bool:
+    return bool(_CATHETER.search(name.casefold())) and kind_of(name) is Kind.OTHER
+
+
 def find_ecg(kinds: list[Kind]) -> list[int]:
     """The channels to take for the ECG: those named as leads, or else the likeliest."""
     # Among other signals, a name that we do not know is more likely one more of those.

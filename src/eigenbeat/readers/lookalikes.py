@@ -51,7 +51,9 @@ def refuse_list(channels: Sequence[Channel], head: Matrix, way_out: str = "") ->
 def may_be_faint_ecg(values: Vector) -> bool:
     """Whether a list lies where a converter rests, so that a small or noisy ECG looks the same."""
     kind = kind_of_list(values)
-    return kind == RR_INTERVALS or (kind == HEART_RATES and np.nanmedian(values) > _MID_8_BITS[0])
+    if kind == HEART_RATES:
+        return bool(np.nanmedian(values) > _MID_8_BITS[0])
+    return kind == RR_INTERVALS
 
 
 def no_ecg_among(channels: Sequence[Channel]) -> str:

@@ -14,6 +14,7 @@ MIN_SHAFT_CONTACTS = 4  # of a depth electrode or a catheter
 MIN_SHAFTS = 3
 MAX_UNNAMED_LEADS = 7  # more than these, beside a channel that is singled out as "ECG", are none
 _NUMBERED = re.compile(r"([A-Z]{1,4}'?) ?(\d{1,3})")
+_SPARE_INPUT = re.compile(r"analog in|aux", re.IGNORECASE)
 _COPY = re.compile(r"(.+?)[\s_]+(?:raw|adc|counts?|data|filt|filtered)\b.*")
 _LIMB_LEADS = ({"I", "II"}, {"D1", "D2", "aVF"})
 # A catheter's pair of electrodes, or its distal or proximal one.
@@ -75,6 +76,8 @@ def _settled_names(names: list[str], kinds: list[Kind]) -> dict[str, Kind]:
             settled |= dict.fromkeys(series[letters].values(), Kind.OTHER)
     if has_eeg:  # spare inputs of the amplifier, and not Frank's leads
         settled |= {name: Kind.OTHER for name in names if name.upper() in ("X", "Y", "Z")}
+        if any(name.startswith("ECG") for name in names):  # then D1 to D3 are electrodes too
+            settled |= dict.fromkeys(series.get("D", {}).values(), Kind.OTHER)
     elif has_limb_leads and {"C1", "C2"} <= set(chest):  # the European chest electrodes
         settled |= dict.fromkeys(chest, Kind.ECG)
     return settled
@@ -108,7 +111,8 @@ def _may_be_lead(channel: Channel, units_of_leads: Set[float | None]) -> bool:
     """An acquisition system has its ECG amplifier in mV, and its spare inputs in V."""
     unit = millivolts_per(channel.unit)
     fits = unit in units_of_leads or None in units_of_leads
-    return bool(unit) and fits and not _ON_A_CATHETER.search(channel.name)
+    is_other = _ON_A_CATHETER.search(channel.name) or _SPARE_INPUT.match(channel.name)
+    return bool(unit) and fits and not is_other
 
 
 def _listed(names: list[str], kinds: list[Kind]) -> str:

@@ -12,7 +12,7 @@ from itertools import groupby
 from pathlib import Path
 
 from eigenbeat.readers.channels import Channel, is_unit, parse_heading
-from eigenbeat.readers.leads import Kind, is_standard, kind_of
+from eigenbeat.readers.leads import Kind, is_brain, is_catheter, is_standard, kind_of
 from eigenbeat.readers.tables.table import Table
 from eigenbeat.readers.text.dialect import bare
 from eigenbeat.readers.text.sidecars import inf_locations, json_locations, read_sidecars
@@ -32,6 +32,7 @@ _BRACKETED_LIST = re.compile(rf"\b({_LIST_KEY}|units)[\"']?\s*[:=]\s*\[([^\[\]{{
 _OTHER_SIGNAL = re.compile(
     r"(?<![a-z])(?:resp(?:iration|iratory)?|rsp|ppg|pleth|abp|eda|gsr|e[emo]g)(?![a-z])", re.I
 )
+_PULSE = re.compile(r"pulse|pressure", re.I)  # in other lines than a list, these are vital signs
 
 logger = logging.getLogger("eigenbeat")
 
@@ -155,7 +156,9 @@ def _names_signals(channels: Sequence[Channel]) -> bool:
     names = [channel.name for channel in channels if channel.name != "V"]
     if len(channels) == 1:
         return any(map(_is_signal_name, names))
-    return any(kind_of(name) is Kind.ECG or _OTHER_SIGNAL.search(name) for name in names)
+    if any(kind_of(name) is Kind.ECG or _OTHER_SIGNAL.search(name) for name in names):
+        return True
+    return bool(names) and all(is_catheter(n) or is_brain(n) or _PULSE.search(n) for n in names)
 
 
 def _is_known(channel: Channel) -> bool:
