@@ -20,11 +20,12 @@ def compiled(function: Function) -> Function:
     jit = partial(numba.njit, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
     with suppress(RuntimeError):  # numba can write neither beside the source nor in the home
         return cast(Function, jit(cache=True)(function))
-    chosen = numba.config.CACHE_DIR
+    config: Any = numba.config  # its attributes are made as it is loaded
+    chosen = config.CACHE_DIR
     try:
-        numba.config.CACHE_DIR = str(writable_cache() / "numba")
+        config.CACHE_DIR = str(writable_cache() / "numba")
         return cast(Function, jit(cache=True)(function))
     except (RuntimeError, OSError):
         return cast(Function, jit(cache=False)(function))
     finally:
-        numba.config.CACHE_DIR = chosen
+        config.CACHE_DIR = chosen
