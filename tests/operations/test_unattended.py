@@ -319,7 +319,7 @@ def test_the_page_shows_the_progress_and_what_changed(process, prefect_client, s
     assert [row for row in rows[1:] if row[0] != "new finding"] == [
         ("gone", "ward/r0", "rows kept"),
         ("changed", "ward/r1", "its signal"),
-        ("new", "ward/*a*<b>", ""),
+        ("new", "` ward/*a*<b> `", ""),
         ("new", "ward/slow", ""),
     ]
 

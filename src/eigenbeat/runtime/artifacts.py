@@ -64,8 +64,7 @@ def announce(summary: "RunSummary") -> None:
     lines = [*summary.sentences(), headline, *summary.score_sentences()]
     lines += summary.problems[:_PROBLEMS_LISTED]
     publish("eigenbeat-summary", [*lines, f"Results: {summary.out}"])
-    # Prefect shows a table's cells as they are, and not as Markdown.
-    cells = [{k: one_line(v, _LONGEST_CELL) for k, v in row._asdict().items()} for row in rows]
+    cells = [{column: _as_cell(text) for column, text in row._asdict().items()} for row in rows]
     try:
         if cells:
             create_table_artifact(cells, "eigenbeat-changes", headline)
@@ -92,6 +91,15 @@ def print_with_time(lines: Iterable[str]) -> None:
 def as_markdown(lines: Iterable[str]) -> str:
     """A list."""
     return "\n".join(f"- {_as_text(line)}" for line in lines)
+
+
+def _as_cell(text: str) -> str:
+    """Prefect's old page reads a cell as Markdown, and its new one does not. Code suits both."""
+    cell = one_line(text, _LONGEST_CELL)
+    if not re.search(r"[`*<\[&~\\]|(?<![^\W_])_|^[#>+-]", cell):
+        return cell
+    fence = "`" + max(re.findall("`+", cell), default="")
+    return f"{fence} {cell} {fence}"
 
 
 def _as_text(line: str) -> str:
