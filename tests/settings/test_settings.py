@@ -68,6 +68,13 @@ def test_a_grid_takes_numbers_words_and_lists_and_drops_repeats():
         grid_points(Settings(), parse_grid(["read.unit=mV,mmHg"]))
 
 
+def test_a_file_that_overrides_the_catalogue_with_a_default_is_no_repeat(tmp_path):
+    (file := tmp_path / "mine.toml").write_text("[separation]\nfetal = 'auto'")
+    points = grid_points(Settings(), {"config": ["default", file]})
+    used = [own.with_fallbacks({"separation.fetal": "on"}).separation.fetal for _, own in points]
+    assert used == ["on", "auto"]
+
+
 def test_a_file_in_the_grid_overrides_the_base_and_yields_to_other_axes(tmp_path):
     (file := tmp_path / "mine.toml").write_text("[run]\ntimeout_s = 5\nsettle_s = 6")
     base = Settings().with_values({"run.timeout_s": 1, "run.steps": "quality"})

@@ -73,6 +73,11 @@ def catalogue() -> dict[str, Database]:
     return known
 
 
+def catalogued_keys() -> set[str]:
+    """The settings for which giving the default differs from giving nothing."""
+    return {key for database in catalogue().values() for key in database.settings}
+
+
 def fetch(source: str) -> tuple[Database, Path]:
     """The database that a source names, and the folder of its records in the cache."""
     if not (parts := _SOURCE.fullmatch(source.lower())):

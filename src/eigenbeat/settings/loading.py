@@ -56,18 +56,21 @@ def grid_points(
 
     A file of the `config` axis overrides `base`, and the other axes override the file.
     """
+    from eigenbeat.readers.physionet import catalogued_keys  # it loads an HTTP client
+
     if not grid or not all(grid.values()):
         raise UsageError("the grid is empty; give values, as in --grid scoring.tolerance_ms=50,150")
     if any(map(is_notify_key, grid)):
         raise UsageError("notify changes no result, so it is no part of a grid; give it with --set")
     points: dict[str, tuple[dict[str, Any], Settings]] = {}
+    left_open = catalogued_keys()
     for combination in product(*grid.values()):
         values = dict(zip(grid, combination, strict=True))
         single = {key: value for key, value in values.items() if key != CONFIG}
         settings = base.with_values(_file_values(values.get(CONFIG, NO_FILE)) | single)
         if CONFIG in values:
             values[CONFIG] = os.fspath(values[CONFIG])
-        points.setdefault(settings.model_dump_json(), (values, settings))
+        points.setdefault(settings.to_toml(left_open), (values, settings))
     return list(points.values())
 
 

@@ -17,7 +17,7 @@ from mlflow.entities import DatasetInput, InputTag, Metric, Param
 from eigenbeat.core.credentials import without_credentials
 from eigenbeat.core.errors import EigenbeatError
 from eigenbeat.core.text import plain, shortlist
-from eigenbeat.readers.physionet import catalogue
+from eigenbeat.readers.physionet import catalogued_keys
 from eigenbeat.settings import Settings
 from eigenbeat.store.files import Files
 from eigenbeat.tracking.abandoned import COMMAND_TAG, FLOW_RUN_TAG, LOCK_TAG, RunLock
@@ -105,8 +105,7 @@ class TrackedRun:
             self.tag(f"outside.{step}", version)
         self.log_sources(sources)
         self.log_parameters(settings.by_key())
-        left_open = {key for database in catalogue().values() for key in database.settings}
-        text = without_credentials(settings.to_toml(left_open))
+        text = without_credentials(settings.to_toml(left_open=catalogued_keys()))
         self.log_files({"settings.toml": text.encode()})
 
     def log_sources(self, sources: Sequence[str]) -> None:
