@@ -45,7 +45,7 @@ def test_folders_and_globs(ward, signal):
             assert_allclose(open_record(record, ReadSettings()).signal, signal, atol=1e-4)
         assert_allclose(read(f"{url}/ward/bed%201/a").signal, signal)
         assert names(f"{url}/ward/*.csv") == names(f"{url}/ward/?.csv") == ["c"]
-        assert names(f"{url}/ward/**/*.hea") == ["bed 1/a"]
+        assert names(f"{url}/ward/**/*.hea") == names(f"{url}/ward/bed%20*/a") == ["bed 1/a"]
         assert names(f"{url}/*/c.*") == ["ward/c"]
         with pytest.raises(UsageError, match="no such folder"):
             names(f"{url}/absent")
@@ -58,6 +58,24 @@ def test_only_links_into_the_folder_are_followed(ward):
     write(ward.parent / "other" / "e.csv", (ward / "c.csv").read_text())
     with web_server(ward.parent) as url:
         assert names(f"{url}/ward") == ["c"]
+
+
+def test_a_signature_is_no_part_of_a_name_and_finds_no_labels(ward, signal):
+    with web_server(ward.parent) as url:
+        [record] = discover([f"{url}/ward/c.csv?signature=s3cr3t"], ReadSettings())
+        assert (record.name, record.label_files) == ("c", ())
+        assert_allclose(open_record(record, ReadSettings()).signal, signal, atol=1e-4)
+
+
+class WithoutIndex(QuietHandler):
+    def list_directory(self, path):
+        return self.send_error(403)
+
+
+def test_a_folder_without_an_index_page_is_read_by_its_list(ward):
+    write(ward / "RECORDS", "bed 1/a\n")
+    with web_server(ward.parent, WithoutIndex) as url:
+        assert names(f"{url}/ward") == ["bed 1/a"]
 
 
 class WithoutTimes(QuietHandler):

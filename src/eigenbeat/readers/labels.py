@@ -17,6 +17,7 @@ from eigenbeat.readers.formats import stem_of
 from eigenbeat.readers.listing import Listing
 from eigenbeat.readers.locations import parent
 from eigenbeat.readers.placeholders import placeholder
+from eigenbeat.readers.remote import without_query
 from eigenbeat.readers.rhythm_marks import (
     NORMAL_RHYTHM,
     flutter_spans,
@@ -57,6 +58,7 @@ class _Marks(NamedTuple):
 def find_label_files(
     location: str, listing: Listing, settings: ReadSettings
 ) -> Iterator[tuple[LabelKind, SourceFile]]:
+    location = without_query(location)
     stem, is_upper = stem_of(location), location.endswith(".HEA")
 
     def annotated_by(annotator: str) -> SourceFile | None:

@@ -10,6 +10,7 @@ from eigenbeat.readers.exported import is_exported_signal
 from eigenbeat.readers.formats import extension_of, stem_of
 from eigenbeat.readers.locations import printable
 from eigenbeat.readers.record_files import FIRST_EXTENSIONS, RANKED_EXTENSIONS, RecordFiles
+from eigenbeat.readers.remote import without_query
 
 
 def name_records(locations: Iterable[str], root: str, files: RecordFiles) -> dict[str, str]:
@@ -49,6 +50,8 @@ def _rank(location: str) -> tuple[bool, str]:
 
 
 def _without_extension(location: str, files: RecordFiles) -> str:
+    if "?" in location and (bare := without_query(location)) != location:
+        return stem_of(bare) if extension_of(bare) in RANKED_EXTENSIONS else location
     stem, file = stem_of(location), files.file(location)
     if extension_of(location) not in RANKED_EXTENSIONS or location in files.members:
         return location

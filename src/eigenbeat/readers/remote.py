@@ -21,6 +21,15 @@ def is_remote(location: str) -> bool:
     return "://" in location
 
 
+def is_web(location: str) -> bool:
+    return location[:8].lower().startswith(("http://", "https://"))
+
+
+def without_query(location: str) -> str:
+    """A web address may end in a signature or in `?download`, which is no part of a file's name."""
+    return location.partition("?")[0] if is_web(location) else location
+
+
 @contextmanager
 def remote(url: str) -> Iterator[tuple[Any, str]]:
     """A URL's fsspec file system and the path within it. The client's errors become OSError."""
@@ -67,7 +76,7 @@ def remote_files(folder: str) -> dict[str, SourceFile]:
 
 
 def _file_system(url: str) -> tuple[Any, str]:
-    if url.lower().startswith(("http://", "https://")):
+    if is_web(url):
         from eigenbeat.readers.web import WebFileSystem
 
         return WebFileSystem(), url

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from posixpath import basename
 from typing import NamedTuple
+from urllib.parse import quote
 
 from eigenbeat.core.errors import ReadError, UsageError
 from eigenbeat.core.text import listed as in_words
@@ -17,6 +18,7 @@ from eigenbeat.readers.listing import NOT_A_FILE, RESULTS, is_special
 from eigenbeat.readers.locations import absolute, below, parent, stays_inside
 from eigenbeat.readers.placeholders import placeholder
 from eigenbeat.readers.record_files import RecordFiles
+from eigenbeat.readers.remote import is_web
 from eigenbeat.readers.settings import ReadSettings
 from eigenbeat.readers.source import SourceFile
 
@@ -80,14 +82,7 @@ class Search(RecordFiles):
 
     def _resolve(self, source: str, is_alone: bool) -> Source:
         if source.lower().startswith("physionet:"):
-            from eigenbeat.readers.physionet import fetch  # it loads an HTTP client
-
-            database, copy = fetch(source)
-            root, records = (
-                copy.as_posix(),
-                self._in_folder(copy.as_posix()) if copy.is_dir() else [],
-            )
-            return Source(root, records, database=database.name, settings=database.settings)
+            return self._on_physionet(source)
         location = absolute(source)
         if file := self.file(location):
             self._seen.append(file)
@@ -106,9 +101,22 @@ class Search(RecordFiles):
         if is_special(location):
             self.left_out[location] = NOT_A_FILE
             return Source(parent(location), [])
+        return self._in_glob_or_list(source, location)
+
+    def _in_glob_or_list(self, source: str, location: str) -> Source:
+        """For a source that names no file, folder or record."""
         if _WILDCARD.search(source):
             return self._in_glob(location)
+        if index := self.file(f"{location}/{INDEX}"):  # on a web server that lists no folders
+            return self._resolve(index.location, is_alone=True)
         raise UsageError(f"{source}: no such folder, record or file; check the path")
+
+    def _on_physionet(self, source: str) -> Source:
+        from eigenbeat.readers.physionet import fetch  # it loads an HTTP client
+
+        database, copy = fetch(source)
+        records = self._in_folder(copy.as_posix()) if copy.is_dir() else []
+        return Source(copy.as_posix(), records, database=database.name, settings=database.settings)
 
     def _folder(self, folder: str) -> Source:
         if not (records := self._in_folder(folder)) and self.is_result_folder(folder):
@@ -188,7 +196,10 @@ class Search(RecordFiles):
         def matches(location: str) -> bool:
             parts = location.removeprefix(f"{root}/").split("/")
             paths = ["/".join(parts[: k + 1]) for k in range(len(parts))]
-            return any(map(matcher.match, [*paths, paths[-1].rpartition(".")[0]]))
+            paths.append(paths[-1].rpartition(".")[0])
+            if is_web(root):  # a browser writes a space as %20
+                paths += [quote(path, safe="/%") for path in paths]
+            return any(map(matcher.match, paths))
 
         found = self.walk(root)
         self._seen += [file for file in found if matches(file.location)]
