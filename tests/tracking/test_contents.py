@@ -15,7 +15,8 @@ import pytest
 
 from eigenbeat.core.credentials import without_credentials
 from eigenbeat.ecg.simulator import simulate
-from eigenbeat.readers.discovery import _name_databases, discover
+from eigenbeat.readers.discovery import discover
+from eigenbeat.readers.naming import name_databases
 from eigenbeat.settings import Settings
 from eigenbeat.store.fingerprints import data_fingerprint
 from eigenbeat.tracking.inputs import Data, run_name
@@ -99,7 +100,7 @@ def test_credentials_go_and_the_rest_stays(text, expected):
 
 
 def test_a_database_at_the_root_of_a_url_is_not_named_after_the_password():
-    assert list(_name_databases({"https://me:hunter2@host": ""}).values()) == ["host"]
+    assert list(name_databases({"https://me:hunter2@host": ""}).values()) == ["host"]
 
 
 def test_names():
