@@ -4,10 +4,10 @@ A search for the best rhythm always finds one, so the answer rests on these test
 """
 
 import numpy as np
-from scipy.ndimage import median_filter
 from scipy.special import expit
 
 from eigenbeat.core.arrays import Indices, Mask, Vector
+from eigenbeat.dsp.running import running_median
 from eigenbeat.ecg.separation.fetal.detector import GAP_COST
 from eigenbeat.ecg.separation.fetal.leads import Leads
 from eigenbeat.ecg.separation.fetal.qrs_shape import mean_frequency
@@ -111,7 +111,7 @@ def confidence(rhythm: Rhythm, maternal: Indices, leads: Leads) -> Vector:
     for run in rhythm.runs():
         beats, gains = rhythm.beats[run], rhythm.gains[run]
         if len(run) < MIN_RUN_BEATS or not is_locked(beats, gains, maternal, leads.fs):
-            around = median_filter(gains, NEIGHBOURS, mode="mirror")
+            around = running_median(gains, NEIGHBOURS // 2)
             values[run] = expit(np.minimum(around - LOST_GAIN, gains - ABSENT_GAIN))
     has_signal = ~leads.lost[rhythm.beats].all(axis=1)
     return np.asarray(values * has_signal * is_near_mother(rhythm.beats, maternal, leads.fs))
