@@ -119,7 +119,6 @@ def update_folder(
     """Plan what is out of date, run the pipeline on each batch, and write the report."""
     started = time.perf_counter()
     batches = plan(unwalked(found.records), settings, lock, pool.n_workers, prune)
-    files = store_source_files(lock.confirm(), found.files)
     effort = Effort(sum(len(batch.records) for batch in batches), len(batches.gone), prune)
     baseline = Baseline(lock.location, batches, prune=prune)
     finished = []
@@ -127,7 +126,8 @@ def update_folder(
         effort.add(tallies)
         finished.append(state)
     summary = summarise(lock.location, found.records, effort)
-    summary.files, summary.changes = files, baseline.changes()
+    summary.files = store_source_files(lock.confirm(), found.files)
+    summary.changes = baseline.changes()
     try:
         summary.report = report(summary.out, wait_for=finished)
     except StoreError:
