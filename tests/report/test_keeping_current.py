@@ -109,6 +109,16 @@ def test_the_reports_settings_at_the_ends_of_their_ranges(source, out, end):
     assert len(pages_of(out)) == min(end, 4)
 
 
+def test_drawing_a_record_does_not_repeat_its_warning(source, out, caplog):
+    header = source / "a.hea"
+    header.write_text(header.read_text().replace("/mV", "/V"))
+    process(source, out, DETECTION)
+    caplog.clear()
+    write_report(out)
+    assert "far too large" in pages_of(out)["a"]
+    assert not caplog.records
+
+
 def test_a_pruned_record_loses_its_page_and_other_files_stay(source, out):
     notes = Path(out, "report", "records", "notes.html")
     notes.write_text("<h1>x/mine <small>")

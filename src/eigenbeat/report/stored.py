@@ -22,6 +22,7 @@ from eigenbeat.ecg.quality.tables import QUALITY
 from eigenbeat.ecg.subspaces.presets import SPEEDS, Preset, stored_preset
 from eigenbeat.readers.discovery import discover
 from eigenbeat.readers.labels import read_labels
+from eigenbeat.readers.reader_log import without_warnings
 from eigenbeat.readers.source import Labels
 from eigenbeat.report.drawing.paper import MM_PER_S, TRACE_MM, common_gain
 from eigenbeat.settings import Settings
@@ -186,6 +187,7 @@ class StoredRecord:
         if self.facts["status"] == "partial":  # it may have hung or crashed its worker
             return ReadError("a step failed on it, so it is not read again here")
         try:
-            return reopen(self.note)
+            with without_warnings():
+                return reopen(self.note)
         except EigenbeatError as error:
             return error
