@@ -13,7 +13,7 @@ from eigenbeat.ecg.scoring.tables import SCORES
 from eigenbeat.ecg.scoring.targets import CLASS, EPISODES_OF, RECORD_IS, name_of_target, step_scored
 from eigenbeat.readers.source import SourceRecord
 from eigenbeat.runtime.batch import StepTally, identify
-from eigenbeat.runtime.changes import Changes
+from eigenbeat.runtime.changes import FAILED_STATUSES, Changes
 from eigenbeat.runtime.findings import Findings, count_findings
 from eigenbeat.store.fingerprints import digest
 from eigenbeat.store.folder import ResultFolder
@@ -83,7 +83,7 @@ class RunSummary:
 
     @property
     def n_failed(self) -> int:
-        return self.statuses["failed"] + self.statuses["partial"]
+        return sum(self.statuses[status] for status in FAILED_STATUSES)
 
     @property
     def scores(self) -> pa.Table:

@@ -15,6 +15,7 @@ from eigenbeat.readers.tables.timeline import roundest
 from eigenbeat.readers.text.dialect import bare, find_dialect, is_blank
 from eigenbeat.readers.text.file import TextFile
 from eigenbeat.readers.text.rows import RowFormat, RowReader
+from eigenbeat.readers.text.titles import to_float
 
 NUMBER = r"\d{0,12}[.,]?\d{1,20}(?:[eE][-+]?\d{1,3})?"
 PROBE_ROWS = 200
@@ -22,10 +23,6 @@ _PRINTED_PRECISION = 1e-5  # programs print an interval with six digits: 2.77778
 _SURFACE_LEAD = re.compile(r"I{1,3}|-?aV[RLF]|V\dR?|V[xyz]|ECG\d*")
 
 logger = logging.getLogger("eigenbeat")
-
-
-def to_float(number: str) -> float:
-    return float(number.replace(",", "."))
 
 
 def rate_from(interval: str, unit: str) -> float:

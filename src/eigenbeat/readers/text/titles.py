@@ -159,14 +159,14 @@ def rates_in(line: str) -> list[float]:
     line = re.sub(r"(?<=\d)[ \xa0\u202f'](?=\d{3}\b)", "", line[:500].casefold())
     line = re.sub(r"(?<!\d)([1-9]),(?=000\b)", r"\1", line)
     line = re.sub(r"(?<![\d.,])([1-9])[.,](?=\d{3} ?hz)", r"\1", line)
-    rates = [_to_float(m[2]) * (1000 if m[1] or m[3] else 1) for m in _RATE.finditer(line)]
+    rates = [to_float(m[2]) * (1000 if m[1] or m[3] else 1) for m in _RATE.finditer(line)]
     for match in _PERIOD.finditer(line):
-        if period_s := _to_float(match[2]) * (seconds_per(match[3] or match[1] or "") or 0):
+        if period_s := to_float(match[2]) * (seconds_per(match[3] or match[1] or "") or 0):
             rates.append(round(1 / period_s, 9))
     return [rate for rate in rates if rate]
 
 
-def _to_float(number: str) -> float:
+def to_float(number: str) -> float:
     return float(number.replace(",", "."))
 
 

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 
 from eigenbeat.readers.channels import Signals
 from eigenbeat.readers.text import described
-from eigenbeat.readers.text.described import NUMBER, damaged_header, to_float
+from eigenbeat.readers.text.described import NUMBER, damaged_header
 from eigenbeat.readers.text.dialect import bare
 from eigenbeat.readers.text.file import TextFile
+from eigenbeat.readers.text.titles import to_float
 
 NAME = "Bard text export"
 _COUNTS_IN_RANGE = 2**15

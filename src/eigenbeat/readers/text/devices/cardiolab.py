@@ -6,9 +6,10 @@ from pathlib import Path
 from eigenbeat.core.errors import ReadError
 from eigenbeat.readers.channels import Signals
 from eigenbeat.readers.text import described
-from eigenbeat.readers.text.described import NUMBER, to_float
+from eigenbeat.readers.text.described import NUMBER
 from eigenbeat.readers.text.file import TextFile
 from eigenbeat.readers.text.sidecars import inf_locations, read_sidecars
+from eigenbeat.readers.text.titles import to_float
 
 NAME = "CardioLab text export"
 _CHANNEL_LIST = re.compile(r"Channel Number\s+Channel Label")

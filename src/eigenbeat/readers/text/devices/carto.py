@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from eigenbeat.readers.channels import Signals
 from eigenbeat.readers.text import described
-from eigenbeat.readers.text.described import NUMBER, damaged_header, to_float
+from eigenbeat.readers.text.described import NUMBER, damaged_header
 from eigenbeat.readers.text.file import TextFile
+from eigenbeat.readers.text.titles import to_float
 
 NAME = "CARTO text export"
 FS_HZ = 1000.0  # the system's only rate, which the file does not state

@@ -17,10 +17,11 @@ from eigenbeat.readers.channels import Channel, Signals, seconds_per
 from eigenbeat.readers.leads import millivolts_per
 from eigenbeat.readers.tables.table import Table
 from eigenbeat.readers.text import described
-from eigenbeat.readers.text.described import NUMBER, PROBE_ROWS, to_float
+from eigenbeat.readers.text.described import NUMBER, PROBE_ROWS
 from eigenbeat.readers.text.dialect import Cell, Dialect
 from eigenbeat.readers.text.file import TextFile
 from eigenbeat.readers.text.rows import RowFormat, RowReader
+from eigenbeat.readers.text.titles import to_float
 
 NAME = "LabChart text export"
 MAX_PAUSE_S = 3600  # a block that begins later is another session

@@ -7,9 +7,10 @@ import re
 from collections.abc import Sequence
 
 from eigenbeat.readers.channels import Channel, Signals
-from eigenbeat.readers.text.described import NUMBER, to_float
+from eigenbeat.readers.text.described import NUMBER
 from eigenbeat.readers.text.file import TextFile
 from eigenbeat.readers.text.one_row import read_only_row, signal_in_cell
+from eigenbeat.readers.text.titles import to_float
 
 NAME = "Withings export"
 
