@@ -1,47 +1,19 @@
-"""Files of named arrays: MATLAB, HDF5 and npz."""
+"""The signal, rate and leads among named arrays: MATLAB, HDF5 and npz."""
 
-import struct
-import sys
-import zlib
-from functools import partial
 from itertools import cycle
-from zipfile import ZipFile
 
-import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from eigenbeat.core.errors import NoEcgError, ReadError
-from eigenbeat.readers.arrays import hdf5, numpy_files
-from eigenbeat.readers.checks import check_unpacked_size
-from eigenbeat.readers.discovery import discover, survey
-from eigenbeat.readers.opening import open_record, read
+from eigenbeat.readers.discovery import survey
+from eigenbeat.readers.opening import read
 from eigenbeat.readers.settings import ReadSettings
 from tests.readers.fuzzing import survives_damage
-from tests.readers.lab_files import beats, write_hdf5, write_mat, write_mat73, write_npz
-from tests.readers.writers import in_pieces, patch
-
-WRITERS = {
-    "stored.npz": write_npz,
-    "packed.npz": partial(write_npz, save=np.savez_compressed),
-    "plain.h5": write_hdf5,
-    "packed.h5": partial(write_hdf5, compression="gzip"),
-    "v5.mat": write_mat,
-    "v7.mat": partial(write_mat, do_compression=True),
-    "v73.mat": write_mat73,
-}
-ONE_OF_EACH = ["packed.npz", "plain.h5", "v7.mat", "v73.mat"]
-MATLAB = ["v7.mat", "v73.mat"]
-
-
-def written(folder, name, **variables):
-    return WRITERS[name](folder / name, variables)
-
-
-def signals_in(path, **options):
-    settings = ReadSettings(fs_hz=100, **options)
-    return [open_record(record, settings).signal for record in discover([str(path)], settings)]
+from tests.readers.lab_files import beats, write_hdf5, write_mat
+from tests.readers.named_arrays import MATLAB, ONE_OF_EACH, WRITERS, written
+from tests.readers.writers import in_pieces
 
 
 @pytest.mark.parametrize(("name", "is_by_lead"), list(zip(WRITERS, cycle([True, False]))))
@@ -173,124 +145,6 @@ def test_opensignals(tmp_path, signal):
     assert_allclose(recording.signal, signal[:, 1:], atol=0.002)
 
 
-@pytest.mark.parametrize("way", ["link", "storage", "virtual"])
-def test_hdf5_reads_no_other_file(tmp_path, signal, way):
-    other = str(write_hdf5(tmp_path / "other.h5", {"ecg": signal}))
-    with h5py.File(tmp_path / "a.h5", "w") as file:
-        if way == "link":
-            file["ecg"], file["data"] = h5py.ExternalLink(other, "ecg"), h5py.SoftLink("/ecg")
-        elif way == "storage":
-            file.create_dataset("ecg", (600,), "i2", external=[(other, 0, 1200)])
-        else:
-            layout = h5py.VirtualLayout(signal.shape, float)
-            layout[:] = h5py.VirtualSource(other, "ecg", signal.shape)
-            file.create_virtual_dataset("ecg", layout)
-    with pytest.raises(ReadError, match="other files, which are not followed"):
-        read(tmp_path / "a.h5", fs=250)
-
-
-@pytest.mark.parametrize(
-    ("name", "order"), list(zip(WRITERS, cycle([(0, 1, 2), (0, 2, 1), (1, 2, 0), (2, 1, 0)])))
-)
-def test_a_stack_gives_a_record_for_each(tmp_path, rng, name, order):
-    stack = np.stack([beats(rng, 3) for _ in range(4)])
-    path = written(tmp_path, name, tracings=stack.transpose(order), exam_id=np.arange(4))
-    assert_array_equal(signals_in(path), stack)
-
-
-def test_training_sets(tmp_path, rng):
-    stack = np.stack([beats(rng, 1, 300) for _ in range(120)])
-    np.save(tmp_path / "a.npy", stack)
-    assert_array_equal(read(tmp_path / "a.npy/007", fs=100).signal, stack[7])
-    path = written(tmp_path, "packed.npz", X=stack, age=rng.normal(60, 9, 120))
-    assert_array_equal(read(path / "119", fs=100).signal, stack[119])
-    np.save(tmp_path / "b.npy", stack[:30, :, 0])
-    with pytest.raises(ReadError, match=r"read\.axes to records,samples"):
-        read(tmp_path / "b.npy", fs=100)
-    assert_array_equal(signals_in(tmp_path / "b.npy", axes="records,samples"), stack[:30])
-    np.save(tmp_path / "map.npy", beats(rng, 64))
-    assert read(tmp_path / "map.npy", fs=100).n_leads == 64
-
-
-def test_ambiguous_axes_need_the_setting(tmp_path, rng):
-    stack = np.stack([beats(rng, 2)] * 3)
-    path = written(tmp_path, "v5.mat", ecg=stack)
-    with pytest.raises(ReadError, match=r"ambiguous; name them in read\.axes"):
-        read(path, fs=100)
-    assert_array_equal(signals_in(path, axes="records,samples,leads"), stack)
-
-
-def test_numbered_groups_and_cells_are_records(tmp_path, rng):
-    records = [beats(rng, 2, 300 + k) for k in range(3)]
-    groups = write_hdf5(tmp_path / "a.h5", {f"p{k + 9}/data": x for k, x in enumerate(records)})
-    for path in (groups, *(written(tmp_path, name, trial=records) for name in MATLAB)):
-        for found, record in zip(signals_in(path), records, strict=True):
-            assert_array_equal(found, record)
-
-
-def test_nothing_is_unpickled(tmp_path, signal, monkeypatch):
-    objects = np.array([{"fs": 500}] * 200)
-    mixed = written(tmp_path, "stored.npz", ecg=signal, fs=250, notes=objects)
-    pickled = written(tmp_path, "packed.npz", ecg=objects)
-    monkeypatch.setattr("pickle.load", pytest.fail)
-    assert_array_equal(read(mixed).signal, signal)
-    with pytest.raises(ReadError, match="never unpickled"):
-        read(pickled)
-
-
-def test_the_unpacked_size_is_limited(tmp_path, signal, monkeypatch):
-    packed = zlib.compress(struct.pack("<II", 14, 2**31))
-    header = b"MATLAB 5.0".ljust(124) + b"\0\1IM" + struct.pack("<II", 15, len(packed))
-    (tmp_path / "a.mat").write_bytes(header + packed)
-    with h5py.File(tmp_path / "a.h5", "w") as file:
-        file.create_dataset("ecg", (2**33,), "i2", compression="gzip")
-    monkeypatch.setattr(numpy_files, "check_unpacked_size", partial(check_unpacked_size, limit=999))
-    for path in (tmp_path / "a.mat", tmp_path / "a.h5", written(tmp_path, "packed.npz", x=signal)):
-        with pytest.raises(ReadError, match="unpacks to more than the limit"):
-            read(path, fs=250)
-
-
-def test_a_training_set_in_a_zip(tmp_path, rng):
-    stack = np.stack([beats(rng, 12) for _ in range(2)])
-    with ZipFile(tmp_path / "exams.zip", "w") as archive:
-        archive.write(written(tmp_path, "plain.h5", tracings=stack), "exams.hdf5")
-    assert_array_equal(signals_in(tmp_path / "exams.zip"), stack)
-
-
-def test_a_missing_library_is_named(tmp_path, signal, monkeypatch):
-    path = written(tmp_path, "plain.h5", ecg=signal)
-    monkeypatch.setitem(sys.modules, "h5py", None)
-    monkeypatch.setattr(hdf5, "isolated", lambda load, path: load(path))
-    (record,) = discover([str(tmp_path)], ReadSettings())
-    with pytest.raises(ReadError, match=r"needs h5py.*pip install '.\[lab\]'"):
-        open_record(record, ReadSettings())
-    assert record.location == str(path)
-
-
-@pytest.mark.slow
-def test_a_library_that_crashes_or_hangs_fails_its_file_alone(tmp_path, signal):
-    crashing = written(tmp_path, "v5.mat", ecg=signal)
-    patch(crashing, 176, b"\x13")  # the samples' type, which SciPy looks up without a check
-    hanging = write_hdf5(tmp_path / "a.h5", {"ecg": signal, "ecg@unit": "mV"})
-    patch(hanging, hanging.read_bytes().index(b"GCOL") + 24, b"\xff")  # a string's length
-    for path in (crashing, hanging):
-        with pytest.raises(ReadError, match="damaged"):
-            read(path, fs=250)
-    assert_array_equal(read(written(tmp_path, "plain.h5", ecg=signal), fs=250).signal, signal)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["packed.npz", "packed.h5", "v5.mat", "v73.mat"])
-def test_damage(tmp_path, signal, name):
-    path = written(tmp_path, name, ecg=signal[:150], fs=250, leads=["I", "II"])
-    survives_damage(path, n_trials=12)
-
-
-def test_damage_to_npy(tmp_path, signal):
-    np.save(tmp_path / "a.npy", signal)
-    survives_damage(tmp_path / "a.npy", fs=250, n_trials=15)
-
-
 def test_twelve_leads_are_named_only_if_their_order_is_borne_out(tmp_path, rng):
     leads = beats(rng, 12)
     first, second = leads[:, 0], np.roll(leads[:, 1], 3)
@@ -305,65 +159,6 @@ def test_twelve_leads_are_named_only_if_their_order_is_borne_out(tmp_path, rng):
 def test_a_title_names_no_channel(tmp_path, signal, title):
     recording = read(written(tmp_path, "stored.npz", data=signal[:, 0], title=title, fs=250))
     assert recording.leads in (("ECG",), ("data",))
-
-
-@pytest.mark.parametrize("name", ["stored.npz", "packed.npz"])
-def test_large_arrays_in_npz_are_read_by_windows(tmp_path, rng, monkeypatch, name):
-    monkeypatch.setattr(numpy_files, "_MAX_BYTES_AT_ONCE", 1000)
-    monkeypatch.setattr(numpy_files, "BLOCK_BYTES", 1000)
-    signal = beats(rng, 2)
-    path = written(tmp_path, name, ecg=np.asfortranarray(signal), fs=250)
-    assert_array_equal(in_pieces(read(path), rng), signal)
-
-
-def test_hdf5_that_is_rewritten_or_links_to_itself(tmp_path, signal):
-    for scale in (1, 2):
-        path = write_hdf5(tmp_path / "a.h5", {"group/ecg": scale * signal}, chunks=(1, 2))
-        with h5py.File(path, "a") as file:
-            file["group/again"] = file["group"]
-        assert_array_equal(read(path, fs=250).signal, scale * signal)
-
-
-@pytest.mark.parametrize("n_records", [4, 30])
-def test_rows_with_a_class_each_are_records(tmp_path, rng, n_records):
-    stack = np.stack([beats(rng, 1, 2000) for _ in range(n_records)])
-    rows, classes = stack[..., 0], np.arange(n_records) % 2
-    assert_array_equal(signals_in(written(tmp_path, "stored.npz", X=rows, y=classes)), stack)
-    study = {"Data": rows, "Labels": ["ARR", "NSR"] * (n_records // 2)}
-    assert_array_equal(signals_in(written(tmp_path, "v5.mat", ECGData=study)), stack)
-
-
-def test_leads_with_a_class_each_stay_one_record(tmp_path, rng, caplog):
-    leads = beats(rng, 12)
-    path = written(tmp_path, "stored.npz", X=leads.T, y=np.arange(12) % 2)
-    assert_array_equal(signals_in(path), [leads])
-    assert not caplog.text
-
-
-@pytest.mark.parametrize(("n_channels", "is_by_lead"), [(8, True), (32, False)])
-def test_unnamed_channels_that_do_not_beat_together(tmp_path, rng, caplog, n_channels, is_by_lead):
-    signal = np.hstack([beats(rng, 1, 4000) for _ in range(n_channels)])
-    np.save(tmp_path / "a.npy", signal.T if is_by_lead else signal)
-    assert read(tmp_path / "a.npy", fs=100, leads=["ECG2"]).n_leads == 1
-    assert not caplog.text
-    assert_array_equal(read(tmp_path / "a.npy", fs=100).signal, signal)
-    assert "do not beat together" in caplog.text
-
-
-def test_records_that_are_named_by_an_id(tmp_path, rng):
-    records = [beats(rng, 2, 300) for _ in range(20)]
-    for ids in ([f"{k:05}_lr" for k in range(3)], [f"{c}7f/data" for c in "abcdefghijklmnopqrst"]):
-        path = write_hdf5(tmp_path / f"{len(ids)}.h5", dict(zip(ids, records, strict=False)))
-        assert_array_equal(signals_in(path), records[: len(ids)])
-    electrodes = {f"{c}7f": x[:, 0] for c, x in zip("abcdefghijklmnopqrst", records, strict=True)}
-    with pytest.raises(ReadError, match="several variables"):
-        read(write_hdf5(tmp_path / "a.h5", electrodes), fs=100)
-
-
-def test_each_record_of_a_stack_has_its_own_rate(tmp_path, rng):
-    stack = np.stack([beats(rng, 12) for _ in range(2)])
-    path = written(tmp_path, "stored.npz", X=stack, fs=np.array([257, 500]))
-    assert [read(path / name).fs for name in ("0", "1")] == [257, 500]
 
 
 def test_rates_and_times_as_researchers_save_them(tmp_path, signal):
@@ -408,14 +203,6 @@ def test_a_pandas_frame(tmp_path, signal, rng):
     assert_allclose(in_pieces(recording, rng), counts / 1000)
     with pytest.raises(ReadError, match="to_parquet"):
         read(write_hdf5(tmp_path / "b.h5", frame | {"df@pandas_type": "frame_table"}))
-
-
-def test_an_unknown_compression_is_not_called_damage(tmp_path):
-    with h5py.File(tmp_path / "a.h5", "w") as file:
-        ecg = file.create_dataset("ecg", (200,), "f8", compression=32001, allow_unknown_filter=True)
-        ecg.id.write_direct_chunk((0,), b"packed")
-    with pytest.raises(ReadError, match="save it with gzip"):
-        read(tmp_path / "a.h5", fs=250)
 
 
 def test_the_variables_of_an_octave_text_are_not_run_together(tmp_path, signal):
